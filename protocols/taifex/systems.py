@@ -1,0 +1,29 @@
+"""TAIFEX's four trading systems (section 1), and which trading session each is in at a given instant."""
+
+from datetime import date, datetime, timedelta, timezone
+from enum import IntEnum
+
+# Taiwan has kept no daylight saving time since 1979.
+TAIPEI = timezone(timedelta(hours=8), "Asia/Taipei")
+
+
+class SystemType(IntEnum):
+    OPTIONS_DAY = 10
+    OPTIONS_NIGHT = 11
+    FUTURES_DAY = 20
+    FUTURES_NIGHT = 21
+
+    @property
+    def is_night(self) -> bool:
+        return self % 10 == 1
+
+    @property
+    def is_futures(self) -> bool:
+        return self // 10 == 2
+
+    def trading_session(self, instant: datetime) -> date:
+        """The Taipei date on which the current session began.
+
+        Sessions turn over while their system is shut: by day at 06:00, and by night at 14:00.
+        """
+        return (instant.astimezone(TAIPEI) - timedelta(hours=14 if self.is_night else 6)).date()
