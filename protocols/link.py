@@ -1,0 +1,97 @@
+"""What every venue's link tells the code that holds its socket."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from protocols.text import NO_TEXT, Text
+
+UNREADABLE = "?"
+
+# (sent by us, message type, report number or None, came by replay, bytes): a plain tuple, for speed.
+Entry = tuple[bool, str, int | None, bool, bytes]
+
+
+class Now(NamedTuple):
+    """Timers run on the monotonic clock; only message headers use the wall clock."""
+
+    monotonic: float
+    epoch: float
+
+
+class Stage(StrEnum):
+    LOGGING_ON = "logging_on"
+    REPLAYING = "replaying"
+    LIVE = "live"
+
+
+@dataclass(frozen=True)
+class StageChanged:
+    stage: Stage
+    reason: Text = NO_TEXT
+
+
+@dataclass(frozen=True)
+class LogonInvited:
+    """The venue waits for credentials. Answer with `log_on`."""
+
+    # The number of the venue's last report, if it says.
+    venue_seq: int | None
+    # A report that came live under a number already used: a duplicate, or the first sign of a renumbering.
+    out_of_turn: tuple[int, bytes] | None = None
+
+
+@dataclass(frozen=True)
+class LogonAccepted:
+    pass
+
+
+@dataclass(frozen=True)
+class Refused:
+    """Trying again cannot help, and may lock the line."""
+
+    reason: Text
+    spent_logon: bool
+
+
+@dataclass(frozen=True)
+class Broken:
+    """This connection is no use; another may be."""
+
+    reason: Text
+
+
+@dataclass(frozen=True)
+class FlowViolated:
+    pass
+
+
+@dataclass(frozen=True)
+class Warned:
+    text: Text
+
+
+@dataclass(frozen=True)
+class KillSwitchAnswered:
+    """`command` is the request as the venue echoed it."""
+
+    command: str
+    status: int
+
+
+Event = (
+    StageChanged
+    | LogonInvited
+    | LogonAccepted
+    | Refused
+    | Broken
+    | FlowViolated
+    | Warned
+    | KillSwitchAnswered
+)
+
+
+class Output(NamedTuple):
+    to_send: bytes
+    entries: list[Entry]
+    events: list[Event]
