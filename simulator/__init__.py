@@ -1,0 +1,1 @@
+"""The venues' side of every protocol, on real loopback sockets."""

@@ -1,0 +1,36 @@
+"""Checks values from a file or a socket against the signature that they are meant for."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, get_args
+
+Result = TypeVar("Result")
+
+_KINDS = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
+
+
+def call_checked(what: str, function: Callable[..., Result], arguments: Mapping[str, Any]) -> Result:
+    """Call `function`, with a ValueError that names `what` for an unknown, missing or mistyped argument."""
+    parameters = inspect.signature(function).parameters
+    for name, value in arguments.items():
+        if name not in parameters:
+            raise ValueError(f"{what} has no {name!r}; it takes {', '.join(parameters) or 'nothing'}.")
+        kinds = get_args(parameters[name].annotation) or (parameters[name].annotation,)
+        if not any(_is_a(kind, value) for kind in kinds):
+            raise ValueError(f"In {what}, {name} must be {_KINDS[kinds[0]]}.")
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in arguments:
+            raise ValueError(f"{what} needs {name}.")
+    return function(**arguments)
+
+
+def _is_a(kind: type, value: object) -> bool:
+    if kind is float:
+        return type(value) is int or (type(value) is float and math.isfinite(value))
+    return type(value) is kind
+
+
+def require_range(name: str, value: float | None, lowest: float, highest: float) -> None:
+    if value is not None and not lowest <= value <= highest:
+        raise ValueError(f"{name} must be from {lowest} to {highest}, not {value}.")

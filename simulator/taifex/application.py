@@ -1,0 +1,152 @@
+"""Routes a live line's messages. Each comes with its flow status: 0, a warning, or 240 to refuse it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from protocols.taifex.codec import Message, msg_time
+from protocols.taifex.kill_switch import K101
+from protocols.taifex.status import is_error
+from simulator.taifex import checks, copies, entry, kill_switch
+from simulator.taifex.codes import Code, first_fault
+from simulator.taifex.orders import CANCEL, NEW, QUERY
+
+if TYPE_CHECKING:
+    from simulator.taifex.link import Link
+
+ORDER_MESSAGES = ("R01", "R31", "R09", "R39")
+SLOW_SECONDS = 2
+SUBSCRIBE, UNSUBSCRIBE = 1, 2
+MAX_FLOW_GROUP = 99
+# A reply echoes `data`, and must still fit a frame at two bytes a character.
+MAX_DATA_LENGTH = 30_000
+
+
+def needs_number(message: Message) -> bool:
+    return message.type in ORDER_MESSAGES and message["ExecType"] != QUERY
+
+
+def seconds_in_transit(message: Message) -> float:
+    sent = message["hdr"]["msg_time"]
+    return time.time() - float(sent["epoch_s"] + sent["ms"] / 1000)
+
+
+def prepare_file(data: str) -> tuple[int, str]:
+    """The status and the data of the R14 that answers a file request."""
+    return 0, data
+
+
+class Application:
+    """Lasts for one logon, and so do its subscriptions."""
+
+    def __init__(self, link: Link, cancel_order_sec: int) -> None:
+        self._link = link
+        self._market = link.market
+        self._session = link.session
+        self._cancel_order_sec = cancel_order_sec
+        self._subscriptions: dict[int, int] = {}  # flow group: TradeReqID
+        self._handlers: dict[str, Callable[[Message, int], None]] = {"R15": self._start_copies}
+        if link.session.spec.kind == "tmp":
+            self._handlers = {
+                **dict.fromkeys(ORDER_MESSAGES, self._order),
+                **dict.fromkeys(("R07", "R37"), self._quote_request),
+                "R11": self._market_state,
+                "R13": self._file_request,
+                "R17": self._setting,
+            }
+
+    def handle(self, message: Message, status: int) -> bool:
+        """False if the message has no place on this kind of line."""
+        handler = self._handlers.get(message.type)
+        if handler is None or len(message.fields.get("data", "")) > MAX_DATA_LENGTH:
+            return False
+        handler(message, status)
+        return True
+
+    def announce(self, flow_group: int) -> None:
+        if flow_group in self._subscriptions:
+            self._send_state(0, self._subscriptions[flow_group], flow_group)
+
+    def _order(self, request: Message, status: int) -> None:
+        if request["ExecType"] == NEW and self._session.faults.orders_to_lose:
+            self._session.faults.orders_to_lose -= 1
+            return
+        delay = abs(seconds_in_transit(request))
+        if not is_error(status) and request["ExecType"] != CANCEL and 0 < self._cancel_order_sec < delay:
+            status = Code.TOO_LATE
+        elif not status and delay > SLOW_SECONDS:
+            status = Code.SLOW_TO_ARRIVE
+        entry.handle(self._market, self._session, request, status)
+
+    def _quote_request(self, request: Message, status: int) -> None:
+        if not is_error(status):
+            status = checks.quote_request(self._market, self._session, request) or status
+        if not is_error(status):
+            # 3.2: orders, quotes and quote requests share one set of numbers.
+            self._market.book[request["fcm_id"], request["order_no"]] = []
+        self._link.send("R08" if request.type == "R07" else "R38", status, **request.fields)
+
+    def _market_state(self, r11: Message, status: int) -> None:
+        group, wish = r11["flow_group_no"], r11["SubscriptionRequestType"]
+        fault = first_fault(
+            (not is_error(status), status),
+            (1 <= group <= MAX_FLOW_GROUP, Code.BAD_FLOW_GROUP),
+            (wish <= UNSUBSCRIBE, Code.BAD_SUBSCRIPTION),
+        )
+        if not fault and wish == SUBSCRIBE:
+            self._subscriptions[group] = r11["TradeReqID"]
+        elif not fault and wish == UNSUBSCRIBE:
+            self._subscriptions.pop(group, None)
+        self._send_state(fault or status, r11["TradeReqID"], group)
+
+    def _send_state(self, status: int, request_id: int, group: int) -> None:
+        state = 0 if is_error(status) else self._market.trade_status(group)
+        self._link.send("R12", status, TradeReqID=request_id, flow_group_no=group, TradeStatus=state)
+
+    def _file_request(self, r13: Message, status: int) -> None:
+        data, now = r13["data"], time.monotonic()
+        if data.startswith(("K101", "K102")):
+            return  # 2.11: a setting sent as R13 gets no answer at all
+        fault = first_fault(
+            (not is_error(status), status),
+            (r13["fcm_req_id"], Code.BAD_SERIAL),
+            (now >= self._session.next_r13_at, Code.TOO_SOON),
+        )
+        if not fault:
+            self._session.next_r13_at = now + self._market.rules.r13_interval
+            fault, data = prepare_file(data)
+        self._link.send(
+            "R14",
+            fault or status,
+            fcm_req_id=r13["fcm_req_id"],
+            bulletin_seq=0,
+            bulletin_time=msg_time(time.time()),
+            system_type=r13["system_type"],
+            data=data,
+        )
+
+    def _setting(self, r17: Message, status: int) -> None:
+        if self._session.faults.r17s_to_ignore:
+            self._session.faults.r17s_to_ignore -= 1
+            return
+        data = r17["data"]
+        command = K101.decode(data)
+        if is_error(status) or data == "K102":
+            self._link.send("R18", status, data=data)
+        elif command is None:
+            self._link.send("R18", Code.BAD_FORMAT, data=data)
+        else:
+            fault = kill_switch.admit(self._market, self._session, command)
+            self._link.send("R18", fault or status, data=data)
+            if not fault:
+                kill_switch.apply(self._market, command)
+
+    def _start_copies(self, r15: Message, status: int) -> None:
+        fault = copies.check_request(self._session, r15)
+        self._link.send("R16", fault, **r15.fields)
+        if not fault:
+            # On a copy line, L40's cancel_order_sec is the hundreds of reports wanted a second.
+            self._link.feed = copies.open_feed(self._session, r15, self._cancel_order_sec * 100)
+            self._link.pump()

@@ -1,0 +1,207 @@
+"""The control commands. Each public method is one, and its signature is what the command takes."""
+
+import time
+from typing import Any
+
+from protocols.taifex.codec import decode, msg_time
+from protocols.taifex.systems import SystemType
+from protocols.taifex.wire import VENUE_ENCODING
+from simulator.arguments import require_range
+from simulator.taifex import traffic
+from simulator.taifex.application import MAX_FLOW_GROUP
+from simulator.taifex.market import Market
+from simulator.taifex.session import Session
+from simulator.taifex.settings import require_system
+
+MAX_GENERATE, MAX_FLOOD = 100_000, 5_000_000
+MAX_COUNT, MAX_SECONDS = 1_000_000_000, 86_400
+MAX_BULLETIN_BYTES = 4000
+
+Answer = dict[str, Any]
+
+
+class Commands:
+    def __init__(self, markets: dict[SystemType, Market]) -> None:
+        self._markets = markets
+
+    def _all(self) -> dict[str, Session]:
+        return {line.spec.key: line for market in self._markets.values() for line in market.sessions.values()}
+
+    def _find(self, key: str, kind: str | None = None) -> Session:
+        sessions = self._all()
+        if key not in sessions:
+            raise ValueError(f"There is no session {key!r}; there are {', '.join(sessions) or 'none'}.")
+        if kind not in (None, sessions[key].spec.kind):
+            raise ValueError(f"This command needs a {kind} session, and {key} is {sessions[key].spec.kind}.")
+        return sessions[key]
+
+    def _market_of(self, line: Session) -> Market:
+        return self._markets[SystemType(line.spec.system_type)]
+
+    def status(self) -> Answer:
+        return {"sessions": {key: self._describe(line) for key, line in self._all().items()}}
+
+    def _describe(self, line: Session) -> Answer:
+        tally = line.tally
+        return {
+            "broker": line.spec.broker,
+            "kind": line.spec.kind,
+            "state": "live" if line.live_link else "logging_on" if line.links else "down",
+            "last_seq": len(line.stream),
+            "logons": tally.logons,
+            "bad_logons": tally.bad_logons,
+            "disconnects": tally.disconnects,
+            "flow_violations": tally.flow_violations,
+            "peak_per_second": line.flow.peak_per_second,
+            "locked": line.locked,
+            "killed": self._market_of(line).blocks(line, line.spec.fcm_id),
+            "open_orders": len(line.open_orders),
+            "last_ksw_num": tally.last_ksw_num,
+            "source_port": line.source_port,
+            "l60_delay": line.l60_delay,
+        }
+
+    def record(self, session: str) -> Answer:
+        line = self._find(session)
+        return {
+            "reports": [line.as_sent(report).hex() for report in line.reports],
+            "received": [decode(frame).to_json() for frame in line.received],
+            "orders": [
+                {
+                    "order_no": order.terms["order_no"],
+                    "side": order.terms["Side"],
+                    "state": order.state,
+                    "filled": order.filled,
+                    "leaves": order.leaves,
+                    "price": order.terms["Price"],
+                }
+                for sides in self._market_of(line).book.values()
+                for order in sides
+                if order.line is line
+            ],
+        }
+
+    def generate(self, session: str, count: int) -> Answer:
+        require_range("count", count, 0, MAX_GENERATE)
+        line = self._find(session, "tmp")
+        traffic.generate(self._market_of(line), line, count)
+        return {"last_seq": len(line.reports)}
+
+    def flood(self, session: str, count: int) -> Answer:
+        require_range("count", count, 0, MAX_FLOOD)
+        line = self._find(session, "tmp")
+        traffic.flood(self._market_of(line), line, count)
+        return {"last_seq": len(line.reports)}
+
+    def fill(
+        self, session: str, order_no: str, quantity: int | None = None, price: int | None = None
+    ) -> Answer:
+        line = self._find(session, "tmp")
+        market = self._market_of(line)
+        order = next(
+            (
+                order
+                for fcm_id in (line.spec.fcm_id, *market.brokers)
+                for order in market.book.get((fcm_id, order_no), [])
+                if order.leaves and market.same_firm(line, fcm_id)
+            ),
+            None,
+        )
+        if order is None:
+            raise ValueError(f"The broker of session {session} has no open order {order_no!r}.")
+        require_range("quantity", quantity, 1, order.leaves)
+        require_range("price", price, -(2**31), 2**31 - 1)
+        market.fill(order, quantity or order.leaves, price)
+        return {"filled": order.filled, "leaves": order.leaves}
+
+    def bulletin(self, session: str, text: str) -> None:
+        line = self._find(session, "tmp")
+        try:
+            require_range("The length of text", len(text.encode(VENUE_ENCODING)), 1, MAX_BULLETIN_BYTES)
+        except UnicodeEncodeError as error:
+            raise ValueError(f"CP950 has no code for {text[error.start]!r}.") from None
+        line.tally.last_bulletin_seq += 1
+        line.waiting_bulletins.append(
+            {
+                "fcm_req_id": 0,
+                "bulletin_seq": line.tally.last_bulletin_seq,
+                "bulletin_time": msg_time(time.time()),
+                "system_type": line.spec.system_type,
+                "data": text,
+            }
+        )
+        if link := line.live_link:
+            link.pump()
+
+    def market_state(self, system_type: int, flow_group: int, trade_status: int) -> None:
+        market = self._markets[require_system(system_type)]
+        require_range("flow_group", flow_group, 1, MAX_FLOW_GROUP)
+        require_range("trade_status", trade_status, 0, 255)
+        market.trade_statuses[flow_group] = trade_status
+        for line in market.sessions.values():
+            if line.holder and line.holder.application:
+                line.holder.application.announce(flow_group)
+
+    def drop(self, session: str, seconds: float = 0) -> None:
+        require_range("seconds", seconds, 0, MAX_SECONDS)
+        line = self._find(session)
+        line.faults.refused_until = time.monotonic() + seconds
+        line.drop()
+
+    def cut(self, session: str, after_bytes: int) -> None:
+        require_range("after_bytes", after_bytes, 0, MAX_COUNT)
+        line = self._find(session)
+        if after_bytes == 0 and line.links:
+            line.drop()
+        else:
+            line.faults.cut_after_bytes = after_bytes
+
+    def silence(self, session: str, seconds: float) -> None:
+        require_range("seconds", seconds, 0, MAX_SECONDS)
+        self._find(session).faults.silent_until = time.monotonic() + seconds
+
+    def corrupt(self, session: str) -> None:
+        self._find(session).faults.reports_to_corrupt += 1
+
+    def skip(self, session: str) -> None:
+        self._find(session).faults.reports_to_skip += 1
+
+    def restart_link(self, session: str, status: int = 0) -> None:
+        require_range("status", status, 0, 255)
+        links = self._find(session).links
+        if not links:
+            raise ValueError(f"Session {session} is not connected.")
+        for link in list(links):
+            link.restart(status)
+
+    def renumber(self, session: str, keep: int = 0, resend: int = 0) -> Answer:
+        line = self._find(session, "tmp")
+        require_range("keep", keep, 0, len(line.reports))
+        require_range("resend", resend, 0, len(line.reports))
+        line.renumber(keep, resend)
+        return {"last_seq": len(line.reports)}
+
+    def ignore_kill_switch(self, session: str, count: int) -> None:
+        require_range("count", count, 0, MAX_COUNT)
+        self._find(session, "tmp").faults.r17s_to_ignore = count
+
+    def set_ksw_num(self, session: str, number: int) -> None:
+        require_range("number", number, 0, 9999)
+        self._find(session, "tmp").tally.last_ksw_num = number
+
+    def leave_standing(self, session: str, count: int) -> None:
+        require_range("count", count, 0, MAX_COUNT)
+        self._find(session, "tmp").faults.orders_to_leave = count
+
+    def lose_orders(self, session: str, count: int) -> None:
+        require_range("count", count, 0, MAX_COUNT)
+        self._find(session, "tmp").faults.orders_to_lose = count
+
+    def lose_copy(self, session: str) -> None:
+        self._find(session, "tmpdc").faults.copies_to_lose += 1
+
+    def unlock(self, session: str) -> None:
+        self._find(session).unlock()
+
+
+NAMES = tuple(name for name in vars(Commands) if not name.startswith("_"))

@@ -1,0 +1,65 @@
+"""R15 on a TMPCM (2.5.4) or TMPDC (2.10.4) session, and the form that each target_id gives a report."""
+
+from functools import partial
+
+from protocols.taifex.codec import Message, decode, encode
+from simulator.taifex import frames
+from simulator.taifex.codes import Code, first_fault
+from simulator.taifex.feed import Feed
+from simulator.taifex.session import Session
+
+DROP_COPY, OWN_FILLS, CLEARED_REPORTS, CLEARED_FILLS = (7, 17), (3, 13, 23), (8, 18), (9, 19)
+TARGETS = {"tmpdc": DROP_COPY, "tmpcm": OWN_FILLS + CLEARED_REPORTS + CLEARED_FILLS}
+# By the tens digit of target_id.
+LAYOUTS = ("R02", "R32", "R06")
+STRAY_ORDER_NO = "zzzzz"
+
+
+def check_request(session: Session, r15: Message) -> int:
+    spec, target = session.spec, r15["target_id"]
+    member_id = spec.clearing_id if target in CLEARED_REPORTS + CLEARED_FILLS else spec.fcm_id
+    return first_fault(
+        (target in TARGETS[spec.kind], Code.BAD_TARGET_ID),
+        (r15["member_id"] == member_id, Code.BAD_FCM_ID),
+    )
+
+
+def open_feed(session: Session, r15: Message, per_second: int) -> Feed:
+    target = r15["target_id"]
+    if session.original:
+        reports = session.original.reports
+    elif target in OWN_FILLS:
+        reports = session.ledger.own_fills
+    else:
+        reports = session.ledger.cleared_fills if target in CLEARED_FILLS else session.ledger.cleared_reports
+    return Feed(reports, min(r15["req_cm_seq"], len(reports)), partial(_copy, session, target), per_second)
+
+
+def _copy(session: Session, target: int, report: bytes, seq: int) -> bytes:
+    spec = session.spec
+    changes = {"MsgSeqNum": 0, "line_fcm_id": spec.fcm_id, "session_id": spec.session_id, "rpt_seq": seq}
+    if frames.type_of(report) == "R03":
+        return frames.patched(report, **changes)
+    changes["target_id"] = target
+    if target in OWN_FILLS:
+        prefix = 0 if target == 23 else frames.number(report, "session_id") * 1_000_000
+        changes["uniq_id"] = (prefix + frames.number(report, "rpt_seq")) % 2**32
+    elif target in CLEARED_REPORTS and frames.is_fill(report):
+        changes["target_id"] = target + 1
+    elif session.faults.copies_to_lose and frames.is_fill(report):
+        session.faults.copies_to_lose -= 1
+        session.lost_copies.add(seq)
+    if seq in session.lost_copies:
+        report = _stray_fill(report)
+    return frames.patched(frames.in_layout(LAYOUTS[target // 10], report), **changes)
+
+
+def _stray_fill(report: bytes) -> bytes:
+    """A fill that the order line never had. Leaving one out would only look like a gap to ask for again."""
+    fill = decode(report)
+    changes = {
+        "order_no": STRAY_ORDER_NO,
+        "LastPx": fill["LastPx"] // 2,
+        "px_subtotal": fill["LastPx"] // 2 * fill["CumQty"],
+    }
+    return encode(fill.type, fill.fields | changes)

@@ -1,0 +1,45 @@
+"""One logon's place in a stream of reports."""
+
+import time
+from collections.abc import Callable
+
+from simulator.taifex import frames
+from simulator.taifex.session import Faults
+
+BATCH = 500
+# A limited feed may catch up on this much lost time, and no more.
+CATCH_UP_SECONDS = 0.05
+
+
+class Feed:
+    """Gives out `reports` after the first `sent`, each through `shape(report, its number)`."""
+
+    def __init__(
+        self, reports: list[bytes], sent: int, shape: Callable[[bytes, int], bytes], per_second: int = 0
+    ) -> None:
+        self._reports = reports
+        self._shape = shape
+        self._per_second = per_second
+        self._paid_until = time.monotonic()
+        self.sent = sent
+
+    def take(self, count: int, faults: Faults) -> list[bytes]:
+        chosen = self._reports[self.sent : self.sent + count]
+        batch = [self._shape(report, seq) for seq, report in enumerate(chosen, self.sent + 1)]
+        self.sent += len(batch)
+        for index in range(min(faults.reports_to_corrupt, len(batch))):
+            batch[index] = frames.with_bad_checksum(batch[index])
+            faults.reports_to_corrupt -= 1
+        return batch
+
+    def take_live(self, faults: Faults) -> list[bytes]:
+        while faults.reports_to_skip and self.sent < len(self._reports):
+            faults.reports_to_skip -= 1
+            self.sent += 1
+        if not self._per_second:
+            return self.take(BATCH, faults)
+        now = time.monotonic()
+        self._paid_until = max(self._paid_until, now - CATCH_UP_SECONDS)
+        batch = self.take(min(BATCH, int((now - self._paid_until) * self._per_second)), faults)
+        self._paid_until += len(batch) / self._per_second
+        return batch

@@ -1,0 +1,134 @@
+"""One trading system for one trading session: its lines, its book, and fills by chance."""
+
+import heapq
+import time
+from datetime import date
+from random import Random
+
+from protocols.taifex.systems import SystemType
+from protocols.taifex.wire import Fields
+from simulator.taifex.codes import Code
+from simulator.taifex.orders import CANCEL, FILL, FOK, IOC, LIMIT, NEW, NEW_AND_FILL, TERMS, Order
+from simulator.taifex.session import Session
+from simulator.taifex.settings import Rules, SessionSpec
+
+OPEN = 2
+FILL_DELAY_SECONDS = (0.02, 0.2)
+# 23,000.00 and 120.000
+FUTURES_PRICE, OPTIONS_PRICE = 2_300_000, 120_000
+
+# (FCM_ID,) for a whole broker, or (FCM_ID, SOURCE_FCM_ID, SESSION_ID) for one line.
+Switch = tuple[int, ...]
+
+
+class Market:
+    def __init__(self, system: SystemType, day: date, all_specs: list[SessionSpec], rules: Rules) -> None:
+        self.system = system
+        self.day = day
+        self.rules = rules
+        self.random = Random(f"{rules.seed}/{system}")
+        self.brokers = {spec.fcm_id: spec.broker for spec in all_specs}
+        self.sessions = {
+            (spec.fcm_id, spec.session_id): Session(spec, rules)
+            for spec in all_specs
+            if spec.system_type == system
+        }
+        # Futures and options of the same day or night, which a broker-wide kill switch covers together.
+        self.period = [self]
+        # By fcm_id and order_no: one order, the two sides of a quote, or nothing for a quote request.
+        self.book: dict[tuple[int, str], list[Order]] = {}
+        self.switches: set[Switch] = set()
+        self.trade_statuses: dict[int, int] = {}
+        self.last_uniq_id = 0
+        self.invented_orders = 0
+        self.reference_price = FUTURES_PRICE if system.is_futures else OPTIONS_PRICE
+        self._fills_due: list[tuple[float, int, Order]] = []
+        for session in self.sessions.values():
+            self._follow(session)
+
+    def _follow(self, follower: Session) -> None:
+        spec = follower.spec
+        sources = [session for session in self.sessions.values() if session.spec.kind == "tmp"]
+        if spec.kind == "tmpdc":
+            sources = [s for s in sources if (s.spec.firm, s.spec.session_id) == (spec.firm, spec.copy_of)]
+            if not sources:
+                raise ValueError(f"Session {spec.key} copies {spec.copy_of}, which is not an order session.")
+            follower.original = min(sources, key=lambda source: source.spec.fcm_id != spec.fcm_id)
+            follower.original.followers.append(follower)
+        elif spec.kind == "tmpcm":
+            for source in sources:
+                source.followers.append(follower)
+
+    def trade_status(self, flow_group: int) -> int:
+        return self.trade_statuses.get(flow_group, OPEN)
+
+    def same_firm(self, session: Session, fcm_id: int) -> bool:
+        return self.brokers.get(fcm_id, "")[:4] == session.spec.firm
+
+    def blocks(self, session: Session, fcm_id: int) -> bool:
+        spec = session.spec
+        return (fcm_id,) in self.switches or (fcm_id, spec.fcm_id, spec.session_id) in self.switches
+
+    def next_uniq_id(self) -> int:
+        self.last_uniq_id += 1
+        return self.last_uniq_id
+
+    def file(self, order: Order) -> None:
+        self.book.setdefault((order.terms["fcm_id"], order.terms["order_no"]), []).append(order)
+        if order.leaves:
+            order.line.open_orders[order] = None
+
+    def enter(self, session: Session, request: Fields, status: int = 0, *, by_chance: bool = True) -> Order:
+        terms = {name: request[name] for name in TERMS}
+        order = Order(session, terms, self.next_uniq_id(), time.time(), terms["qty"])
+        self.file(order)
+        if terms["TimeInForce"] in (IOC, FOK):
+            self.match_now(order, NEW_AND_FILL, status)
+            return order
+        session.issue(order.layout, order.report(NEW, order.leaves, status))
+        if by_chance and self._lucky():
+            due = time.monotonic() + self.random.uniform(*FILL_DELAY_SECONDS)
+            heapq.heappush(self._fills_due, (due, order.uniq_id, order))
+        return order
+
+    def match_now(self, order: Order, exec_type: str, status: int = 0) -> None:
+        """An IOC or FOK order ends in one report, shaped like the spec's examples for status 47."""
+        before, all_or_none = order.leaves, order.terms["TimeInForce"] == FOK
+        trade: Fields = {}
+        if self._lucky():
+            trade = self._trade(order, before if all_or_none else self._some_of(order), None)
+        if order.leaves:
+            status = (
+                Code.FOK_UNFILLED if all_or_none else Code.IOC_PART_FILLED if trade else Code.IOC_UNFILLED
+            )
+            order.withdraw(order.leaves)
+        order.line.issue(order.layout, order.report(exec_type, before, status) | trade)
+
+    def fill(self, order: Order, quantity: int, price: int | None = None) -> None:
+        before = order.leaves
+        trade = self._trade(order, quantity, price)
+        order.line.issue(order.layout, order.report(FILL, before) | trade)
+
+    def cancel(self, order: Order) -> None:
+        """Cancel an order that no request asked to: the report goes to the order's own line."""
+        before = order.leaves
+        order.withdraw(before)
+        order.line.issue(order.layout, order.report(CANCEL, before) | {"uniq_id": self.next_uniq_id()})
+
+    def tick(self, now: float) -> None:
+        while self._fills_due and self._fills_due[0][0] <= now:
+            order = heapq.heappop(self._fills_due)[2]
+            if order.leaves:
+                self.fill(order, self._some_of(order))
+
+    def _trade(self, order: Order, quantity: int, price: int | None) -> Fields:
+        if price is None:
+            price = order.terms["Price"] if order.terms["OrdType"] == LIMIT else self.reference_price
+        order.trade(quantity, price)
+        return order.last_trade() | order.legs(self.reference_price)
+
+    def _lucky(self) -> bool:
+        return self.random.random() < self.rules.fill_chance
+
+    def _some_of(self, order: Order) -> int:
+        return self.random.choice((order.leaves, self.random.randint(1, order.leaves)))

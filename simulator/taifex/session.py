@@ -1,0 +1,135 @@
+"""All that the exchange remembers about one session, from one connection to the next."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from protocols.taifex.codec import encode, header
+from protocols.taifex.wire import Fields
+from simulator.taifex import frames
+from simulator.taifex.clearing import Ledger
+from simulator.taifex.flow import FlowMeter
+from simulator.taifex.settings import Rules, SessionSpec
+
+if TYPE_CHECKING:
+    from simulator.taifex.link import Link
+    from simulator.taifex.orders import Order
+
+SHORT_REPORTS = 6
+RECEIVED_KEPT = 10_000
+LOCK_AT = {"bad_logons": 3, "flow_violations": 10, "disconnects": 100}
+
+
+@dataclass
+class Tally:
+    logons: int = 0
+    bad_logons: int = 0
+    disconnects: int = 0
+    flow_violations: int = 0
+    last_ksw_num: int = 0
+    last_bulletin_seq: int = 0
+    ap_code: int = 0
+
+
+@dataclass
+class Faults:
+    """What control commands have asked to go wrong. Times are on the monotonic clock."""
+
+    refused_until: float = 0
+    silent_until: float = 0
+    cut_after_bytes: int | None = None
+    reports_to_corrupt: int = 0
+    reports_to_skip: int = 0
+    r17s_to_ignore: int = 0
+    orders_to_leave: int = 0
+    orders_to_lose: int = 0
+    copies_to_lose: int = 0
+
+
+class Session:
+    def __init__(self, spec: SessionSpec, rules: Rules) -> None:
+        self.spec = spec
+        self.tally = Tally()
+        self.faults = Faults()
+        self.flow = FlowMeter(rules.flow_limit if spec.kind == "tmp" else 0)
+        self.received: deque[bytes] = deque(maxlen=RECEIVED_KEPT)
+        self.source_port: int | None = None
+        self.l60_delay: float | None = None
+        self.next_r13_at = 0.0
+        # Every connection that names this session, and the one of them whose L40 was accepted.
+        self.links: set[Link] = set()
+        self.holder: Link | None = None
+        # Report n is at index n - 1, as R02, R32 or R03. Other layouts are made on the way out.
+        self.reports: list[bytes] = []
+        self.waiting_bulletins: list[Fields] = []
+        self.open_orders: dict[Order, None] = {}  # a set, oldest first
+        self.followers: list[Session] = []
+        # For a tmpdc session: whom it copies, and the rpt_seq of each fill that it gets wrong.
+        self.original: Session | None = None
+        self.lost_copies: set[int] = set()
+        self.ledger = Ledger(spec)
+
+    @property
+    def locked(self) -> bool:
+        return any(getattr(self.tally, name) >= limit for name, limit in LOCK_AT.items())
+
+    def unlock(self) -> None:
+        for name in LOCK_AT:
+            setattr(self.tally, name, 0)
+
+    @property
+    def stream(self) -> list[bytes]:
+        """The reports that this session's numbering counts."""
+        return (self.original or self).reports
+
+    @property
+    def silent(self) -> bool:
+        return time.monotonic() < self.faults.silent_until
+
+    @property
+    def live_link(self) -> Link | None:
+        return self.holder if self.holder and self.holder.live else None
+
+    def drop(self) -> None:
+        for link in list(self.links):
+            link.connection.abort()
+
+    def encode(self, name: str, fields: Fields, seq: int = 0) -> bytes:
+        hdr = header(self.spec.fcm_id, self.spec.session_id, time.time(), seq)
+        return encode(name, {**fields, "hdr": hdr})
+
+    def issue(self, name: str, fields: Fields) -> None:
+        """Number a report and keep it. It leaves now if the line is live, or else in the next replay."""
+        seq = len(self.reports) + 1
+        self.extend([self.encode(name, {**fields, "rpt_seq": seq}, seq)])
+
+    def extend(self, reports: list[bytes]) -> None:
+        self.reports += reports
+        for follower in self.followers:
+            if follower.spec.kind == "tmpcm":
+                follower.ledger.take(self.spec, reports)
+        for session in (self, *self.followers):
+            if link := session.live_link:
+                link.pump()
+
+    def answer_query(self, name: str, fields: Fields) -> None:
+        """An answer has no number, so it is neither kept nor copied."""
+        if link := self.live_link:
+            link.connection.write(self.as_sent(self.encode(name, {**fields, "rpt_seq": 0})))
+
+    def as_sent(self, report: bytes) -> bytes:
+        return frames.shortened(report) if self.tally.ap_code == SHORT_REPORTS else report
+
+    def renumber(self, keep: int, resend: int) -> None:
+        again = self.reports[len(self.reports) - resend :]
+        self.reports[keep:] = [
+            frames.patched(report, MsgSeqNum=seq, rpt_seq=seq) for seq, report in enumerate(again, keep + 1)
+        ]
+        self.drop()
+        for follower in self.followers:
+            if follower.original is self:
+                follower.drop()
+                follower.lost_copies = {seq for seq in follower.lost_copies if seq <= keep}

@@ -1,0 +1,93 @@
+"""The exchange's memory as JSON, so that a restart does not renumber. Faults still to come are left out."""
+
+import base64
+import dataclasses
+import zlib
+from typing import Any
+
+from protocols.taifex.framing import FrameError, split
+from protocols.taifex.layouts import BODIES
+from protocols.taifex.wire import Record
+from simulator.taifex.exchange import Exchange
+from simulator.taifex.market import Market
+from simulator.taifex.orders import TERMS, Order
+from simulator.taifex.session import Session, Tally
+
+Saved = dict[str, Any]
+
+_ORDER_STATE = [field.name for field in dataclasses.fields(Order) if field.name not in ("line", "terms")]
+_STREAMS = ("own_fills", "cleared_reports", "cleared_fills")
+# Terms are saved in wire form, since JSON would lose the bytes of a user_define that is not text.
+_TERMS = Record(**{name: BODIES["R32"].fields[name] for name in TERMS})
+
+
+def take(exchange: Exchange) -> Saved:
+    return {str(system): _take_market(market) for system, market in exchange.markets.items()}
+
+
+def restore(exchange: Exchange, saved: Saved) -> None:
+    """What belongs to an earlier trading session, or to a session no longer listed, is forgotten."""
+    for system, market in exchange.markets.items():
+        if saved[str(system)]["day"] == market.day.isoformat():
+            _restore_market(market, saved[str(system)])
+
+
+def _take_market(market: Market) -> Saved:
+    return {
+        "day": market.day.isoformat(),
+        "last_uniq_id": market.last_uniq_id,
+        "invented_orders": market.invented_orders,
+        "switches": list(market.switches),
+        "trade_statuses": list(market.trade_statuses.items()),
+        "sessions": {session.spec.key: _take_session(session) for session in market.sessions.values()},
+        "quote_requests": [key for key, sides in market.book.items() if not sides],
+        "orders": [
+            [order.line.spec.key, _TERMS.write(order.terms).hex(), *(getattr(order, n) for n in _ORDER_STATE)]
+            for sides in market.book.values()
+            for order in sides
+        ],
+    }
+
+
+def _restore_market(market: Market, saved: Saved) -> None:
+    market.last_uniq_id = int(saved["last_uniq_id"])
+    market.invented_orders = int(saved["invented_orders"])
+    market.switches = set(map(tuple, saved["switches"]))
+    market.trade_statuses = dict(saved["trade_statuses"])
+    market.book = {(fcm_id, order_no): [] for fcm_id, order_no in saved["quote_requests"]}
+    sessions = {session.spec.key: session for session in market.sessions.values()}
+    for key in sessions.keys() & saved["sessions"].keys():
+        _restore_session(sessions[key], saved["sessions"][key])
+    for key, terms, *state in saved["orders"]:
+        if key in sessions:
+            market.file(Order(sessions[key], _TERMS.read(bytes.fromhex(terms)), *state))
+
+
+def _take_session(session: Session) -> Saved:
+    return {
+        "tally": dataclasses.asdict(session.tally),
+        "reports": _pack(session.reports),
+        "waiting_bulletins": session.waiting_bulletins,
+        "lost_copies": list(session.lost_copies),
+        **{name: _pack(getattr(session.ledger, name)) for name in _STREAMS},
+    }
+
+
+def _restore_session(session: Session, saved: Saved) -> None:
+    session.tally = Tally(**saved["tally"])
+    session.reports = _unpack(saved["reports"])
+    session.waiting_bulletins = list(saved["waiting_bulletins"])
+    session.lost_copies = set(saved["lost_copies"])
+    for name in _STREAMS:
+        setattr(session.ledger, name, _unpack(saved[name]))
+
+
+def _pack(reports: list[bytes]) -> str:
+    return base64.b64encode(zlib.compress(b"".join(reports), 1)).decode()
+
+
+def _unpack(packed: str) -> list[bytes]:
+    try:
+        return [frame for _, _, frame in split(zlib.decompress(base64.b64decode(packed)))]
+    except (FrameError, zlib.error) as error:
+        raise ValueError("The saved reports are damaged.") from error
