@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from protocols.text import NO_TEXT, Text
 
@@ -95,3 +95,28 @@ class Output(NamedTuple):
     to_send: bytes
     entries: list[Entry]
     events: list[Event]
+
+
+class Link(Protocol):
+    """One connection's state machine. Call `open`, then `receive` and `tick`; after each, `take_output`."""
+
+    last_seq: int
+    last_heard: float
+
+    def open(self, now: Now) -> None: ...
+
+    def receive(self, data: bytes, now: Now) -> None: ...
+
+    def tick(self, now: Now) -> None: ...
+
+    def log_on(self, stored_seq: int, password: str, now: Now) -> bool: ...
+
+    def send_kill_switch(self, command: str, now: Now) -> None: ...
+
+    def connection_lost(self) -> None: ...
+
+    def take_output(self) -> Output: ...
+
+    def next_deadline(self, now: Now) -> float: ...
+
+    def caution(self, now: Now) -> Text: ...

@@ -1,0 +1,1 @@
+"""The Django project, and what every app shares. It imports no app; apps add to `console.registry`."""

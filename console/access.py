@@ -1,0 +1,78 @@
+"""Who may do what. People, API tokens and the command line are all `Actor`s."""
+
+import getpass
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import wraps
+from typing import Any
+
+from django.core.exceptions import PermissionDenied
+from django.db import models
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+
+class Permission(StrEnum):
+    VIEW = "view"
+    TRADE = "trade"
+    OPERATE = "operate"
+    CONFIGURE = "configure"
+    KILL_SWITCH = "kill_switch"
+
+
+class Role(models.TextChoices):
+    VIEWER = "viewer", _("Viewer")
+    TRADER = "trader", _("Trader")
+    OPERATOR = "operator", _("Operator")
+    ADMIN = "admin", _("Admin")
+
+
+GRANTS = {
+    Role.VIEWER: {Permission.VIEW},
+    Role.TRADER: {Permission.VIEW, Permission.TRADE},
+    Role.OPERATOR: {Permission.VIEW, Permission.OPERATE},
+    Role.ADMIN: set(Permission),
+}
+
+
+@dataclass(frozen=True)
+class Actor:
+    name: str
+    permissions: frozenset[Permission]
+
+    def require(self, permission: Permission) -> None:
+        if permission not in self.permissions:
+            message = gettext("%(name)s does not have the %(permission)s permission.")
+            raise PermissionDenied(message % {"name": self.name, "permission": permission})
+
+
+def command_line() -> Actor:
+    """Whoever can read the data folder holds its keys, and so may do anything."""
+    try:
+        user = getpass.getuser()
+    except (KeyError, OSError):
+        user = "?"
+    return Actor(f"shell:{user}", frozenset(Permission))
+
+
+def actor_of(request: HttpRequest) -> Actor:
+    """The API token's holder, or else the person logged in."""
+    actor: Actor = getattr(request, "auth", None) or request.user.actor  # type: ignore[union-attr]
+    return actor
+
+
+View = Callable[..., HttpResponseBase]
+
+
+def requires(permission: Permission) -> Callable[[View], View]:
+    def decorate(view: View) -> View:
+        @wraps(view)
+        def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+            actor_of(request).require(permission)
+            return view(request, *args, **kwargs)
+
+        return guarded
+
+    return decorate

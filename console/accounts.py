@@ -1,0 +1,66 @@
+"""The first admin, and the audit trail of logins."""
+
+import secrets
+from typing import Any
+
+from django.contrib.auth import signals
+
+from console.access import Role
+from console.launcher.folder import DataFolder
+from console.models import AuditEntry, User
+from protocols.text import Text
+
+FIRST_ADMIN = "admin"
+PASSWORD_FILE = "first-admin-password"
+
+
+def new_password() -> str:
+    return secrets.token_hex(10)
+
+
+def first_login(folder: DataFolder) -> Text:
+    """Create the first admin if there is no user at all, and say how to log in."""
+    saved = folder.path / PASSWORD_FILE
+    if not User.objects.exists():
+        folder.write_private(PASSWORD_FILE, password := new_password())
+        User.objects.create_user(FIRST_ADMIN, password=password, role=Role.ADMIN)
+        AuditEntry.record("twlink", "user.create", FIRST_ADMIN, role=Role.ADMIN)
+        return login_text(password)
+    if first_password(folder):
+        return Text("Log in as admin; the password is in %(path)s.", path=str(saved))
+    return Text("Log in with your account. `twlink user reset admin` makes a new password.")
+
+
+def first_password(folder: DataFolder) -> str:
+    """The generated password, for as long as it has not been changed."""
+    saved = folder.path / PASSWORD_FILE
+    admin = User.objects.filter(username=FIRST_ADMIN).first()
+    if saved.exists() and admin and admin.check_password(password := saved.read_text()):
+        return password
+    saved.unlink(missing_ok=True)
+    return ""
+
+
+def login_text(password: str) -> Text:
+    return Text("Username: %(username)s  Password: %(password)s", username=FIRST_ADMIN, password=password)
+
+
+def audit_logins() -> None:
+    signals.user_logged_in.connect(_logged_in)
+    signals.user_logged_out.connect(_logged_out)
+    signals.user_login_failed.connect(_login_failed)
+
+
+def _logged_in(user: User, **kwargs: Any) -> None:
+    AuditEntry.record(user.username, "login")
+
+
+def _logged_out(user: User | None, **kwargs: Any) -> None:
+    if user:
+        AuditEntry.record(user.username, "logout")
+
+
+def _login_failed(credentials: dict[str, str], **kwargs: Any) -> None:
+    # An unknown name is left out: it is often a password typed in the wrong box.
+    name = credentials.get("username", "")
+    AuditEntry.record(name if User.objects.filter(username=name).exists() else "?", "login.failed")

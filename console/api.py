@@ -1,0 +1,97 @@
+"""The JSON API's frame: tokens, paging, and errors whose `detail` names the cause."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
+
+from django.contrib.auth.decorators import login_required
+from django.core.exceptions import PermissionDenied, RequestDataTooBig
+from django.db import DataError, OperationalError
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.utils.translation import gettext as _
+from ninja import Field, NinjaAPI, Schema
+from ninja.errors import AuthenticationError, HttpError, ValidationError
+from ninja.security import HttpBearer
+
+from console import views
+from console.access import Actor, Permission
+from console.errors import Refusal
+from console.models import ApiToken
+
+MAX_PAGE = 10_000
+Item = TypeVar("Item")
+
+
+class TokenAuth(HttpBearer):
+    """Checks the permission too, so that a caller without it is refused before their body is read."""
+
+    def __init__(self, permission: Permission) -> None:
+        super().__init__()
+        self.permission = permission
+
+    def authenticate(self, request: HttpRequest, token: str) -> Actor | None:
+        if not (found := ApiToken.find(token)):
+            return None
+        found.actor.require(self.permission)
+        return found.actor
+
+
+class Paging(Schema):
+    limit: int = Field(1000, ge=1, le=MAX_PAGE)
+    offset: int = Field(0, ge=0, le=2**31)
+
+
+class Page(Schema, Generic[Item]):
+    items: list[Item]
+    # The address of the next page, or null on the last.
+    next: str | None
+
+
+def link_to(request: HttpRequest, **changes: object) -> str:
+    query = request.GET.copy()
+    for name, value in changes.items():
+        query[name] = str(value)
+    return f"{request.get_full_path().partition('?')[0]}?{query.urlencode()}"
+
+
+def paginate(
+    request: HttpRequest, rows: QuerySet[Any] | Sequence[Any], paging: Paging, present: Callable[[Any], Any]
+) -> dict[str, Any]:
+    end = paging.offset + paging.limit
+    found = list(rows[paging.offset : end + 1])
+    return {
+        "items": [present(row) for row in found[: paging.limit]],
+        "next": link_to(request, offset=end) if len(found) > paging.limit else None,
+    }
+
+
+api = NinjaAPI(
+    title="twlink", version="1", auth=TokenAuth(Permission.VIEW), docs_url=None, docs_decorator=login_required
+)
+
+
+def _explain(request: HttpRequest, error: Exception | type[Exception]) -> HttpResponse:
+    match error:
+        case Refusal():
+            return views.problem(request, error.status, error.text.render(_))
+        case AuthenticationError():
+            return views.problem(request, 401, _("The API token is missing or unknown."))
+        case PermissionDenied():
+            return views.problem(request, 403, str(error))
+        case ValidationError():
+            causes = [f"{cause['loc'][-1]}: {cause['msg']}" for cause in error.errors[:10]]
+            return views.problem(request, 422, "; ".join(causes))
+        case OperationalError():
+            return views.database_away(request)
+        case DataError() | UnicodeError():
+            return views.problem(request, 422, _("The request holds a value that cannot be stored."))
+        case RequestDataTooBig() | HttpError(__cause__=RequestDataTooBig()):
+            return views.problem(request, 413, _("The request's body is over 256 KB."))
+    return views.problem(request, 400, _("The request's body is not valid JSON."))
+
+
+for kind in (
+    *(Refusal, AuthenticationError, PermissionDenied, ValidationError, OperationalError),
+    *(DataError, UnicodeError, RequestDataTooBig, HttpError),
+):
+    api.add_exception_handler(kind, _explain)

@@ -1,0 +1,21 @@
+"""Refusals that name their cause. Pages show them as a message, the API as `detail`, commands as one line."""
+
+from protocols.text import TextError
+
+
+class Refusal(TextError):
+    status = 400
+
+
+class Invalid(Refusal):
+    status = 422
+
+
+class NotFound(Refusal):
+    status = 404
+
+
+class Conflict(Refusal):
+    """The request is sound, but the present state does not allow it."""
+
+    status = 409

@@ -1,0 +1,135 @@
+"""What `up` and `demo` share: start everything, say where it is, and keep it running."""
+
+import errno
+import http.client
+import signal
+import sys
+from argparse import ArgumentParser
+from contextlib import suppress
+from types import FrameType
+from typing import Any
+
+from django.core.management.base import BaseCommand
+from django.db import connection
+from django.utils.translation import gettext as _
+
+from console import accounts, schema
+from console.environment import say
+from console.launcher import servers
+from console.launcher.folder import LOOPBACK, DataFolder, bind_error
+from console.launcher.supervisor import Child, Supervisor
+from protocols.text import Text, TextError
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+MAX_WORKERS = 64
+MAX_WEBSOCKET_MESSAGE = 4096
+APPLICATION_TIER = 2
+
+
+class Stopped(BaseException):
+    pass
+
+
+class LaunchCommand(BaseCommand):
+    requires_system_checks = ()
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--port", type=int, default=8000, help=_("the web port"))
+        parser.add_argument("--host", default=LOOPBACK, help=_("the address to listen on"))
+        parser.add_argument("--workers", type=int, default=1, help=_("how many line workers to run"))
+
+    def handle(self, *args: Any, host: str, port: int, workers: int, **options: Any) -> None:
+        self.folder = DataFolder.from_environment()
+        self.child_env: dict[str, str] = {"TWLINK_DATA": str(self.folder.path), "TWLINK_WEB_HOST": host}
+        with self.folder.turn():
+            lock = self.folder.lock_instance()
+        _check_arguments(host, port, workers)
+        if lock is None:
+            raise TextError(
+                Text("twlink is already running on the folder %(path)s.", path=str(self.folder.path))
+            )
+        for number in STOP_SIGNALS:
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+                signal.signal(number, _stop)
+
+        with lock, suppress(Stopped), Supervisor() as supervisor:
+            servers.start_database(self.folder, supervisor)
+            servers.start_redis(self.folder, supervisor)
+            schema.migrate()
+            login = self.set_up(supervisor)
+            connection.close()
+            for child in self._children(host, port, workers):
+                supervisor.start(child)
+            address = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
+            supervisor.wait_until(lambda: _is_healthy(address, port), "daphne")
+            url = f"http://[{address}]:{port}/" if ":" in address else f"http://{address}:{port}/"
+            self.stdout.write(say(Text("twlink is running at %(url)s (Ctrl-C stops it).", url=url)))
+            self.stdout.write(say(login))
+            self.stdout.flush()
+            supervisor.run_forever()
+
+    def set_up(self, supervisor: Supervisor) -> Text:
+        """Runs once the database is ready. Returns how to log in."""
+        return accounts.first_login(self.folder)
+
+    def _children(self, host: str, port: int, workers: int) -> list[Child]:
+        def child(name: str, *argv: str) -> Child:
+            return Child(name, [sys.executable, "-P", "-m", *argv], APPLICATION_TIER, dict(self.child_env))
+
+        def worker(name: str, queue: str) -> Child:
+            quiet = ("--without-gossip", "--without-mingle", "--without-heartbeat")
+            return child(
+                name, *celery, "worker", "--pool=solo", f"--queues={queue}", f"--hostname={name}@%h", *quiet
+            )
+
+        celery = ("celery", "--quiet", "--app=console.celery")
+        limits = [f"--websocket-max-{what}-size={MAX_WEBSOCKET_MESSAGE}" for what in ("message", "frame")]
+        line_workers = [worker(f"lines-{number + 1}", "lines") for number in range(workers)]
+        for line_worker in line_workers:
+            line_worker.pulse = self.folder.path / f"{line_worker.name}.pulse"
+            line_worker.env["TWLINK_PULSE_FILE"] = str(line_worker.pulse)
+        return [
+            *line_workers,
+            child(
+                "daphne",
+                "daphne",
+                "-v0",
+                f"--bind={host}",
+                f"--port={port}",
+                *limits,
+                "console.asgi:application",
+            ),
+            worker("jobs", "jobs"),
+            child("beat", *celery, "beat", "--scheduler=celery.beat:Scheduler"),
+        ]
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    # A second Ctrl-C must not cut the orderly stop short.
+    for each in STOP_SIGNALS:
+        signal.signal(each, signal.SIG_IGN)
+    raise Stopped
+
+
+def _check_arguments(host: str, port: int, workers: int) -> None:
+    if not 0 < port <= 0xFFFF:
+        raise TextError(Text("--port must be from 1 to 65535."))
+    if not 0 < workers <= MAX_WORKERS:
+        raise TextError(Text("--workers must be from 1 to %(most)s.", most=MAX_WORKERS))
+    if (error := bind_error(host, port)) and error.errno == errno.EADDRINUSE:
+        raise TextError(Text("Port %(port)s is already in use; choose another with --port.", port=port))
+    if error:
+        raise TextError(
+            Text("Cannot listen on %(address)s: %(error)s", address=f"{host}:{port}", error=str(error))
+        )
+
+
+def _is_healthy(host: str, port: int) -> bool:
+    client = http.client.HTTPConnection(host, port, timeout=5)
+    try:
+        client.request("GET", "/healthz")
+        return client.getresponse().status == http.client.OK
+    except (OSError, http.client.HTTPException):
+        return False
+    finally:
+        client.close()

@@ -1,0 +1,62 @@
+"""Tells the web processes, through the channel layer, that something has changed.
+
+A nudge carries nothing and may be lost: it only brings the next snapshot forward.
+"""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from channels.layers import get_channel_layer
+from django.db import transaction
+
+GROUP = "browsers"
+PATIENCE_SECONDS = 2
+
+logger = logging.getLogger(__name__)
+
+
+def nudge_browsers() -> None:
+    """Once the present transaction commits. Never waits for Redis."""
+    transaction.on_commit(lambda: _publisher().set())
+
+
+@cache
+def _publisher() -> threading.Event:
+    # One long-lived loop: the layer opens a new connection for each loop that it meets.
+    wanted = threading.Event()
+
+    def publish() -> None:
+        loop = asyncio.new_event_loop()
+        while wanted.wait():
+            wanted.clear()
+            with suppress(Exception):
+                loop.run_until_complete(_send())
+
+    threading.Thread(target=publish, name="nudges", daemon=True).start()
+    return wanted
+
+
+async def _send() -> None:
+    layer: Any = get_channel_layer()
+    async with asyncio.timeout(PATIENCE_SECONDS):
+        await layer.group_send(GROUP, {"type": "changed"})
+
+
+async def listen(on_nudge: Callable[[], None]) -> None:
+    layer: Any = get_channel_layer()
+    while True:
+        try:
+            channel = await layer.new_channel()
+            await layer.group_add(GROUP, channel)
+            while await layer.receive(channel):
+                on_nudge()
+        except Exception as error:
+            logger.info("No nudges for now, so pages follow the timer alone: %s", error)
+            with suppress(Exception):
+                await layer.flush()
+            await asyncio.sleep(PATIENCE_SECONDS)

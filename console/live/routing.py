@@ -1,0 +1,22 @@
+from typing import Any
+
+from channels.auth import AuthMiddlewareStack
+from channels.generic.websocket import AsyncWebsocketConsumer
+from django.urls import re_path
+
+from console.live.consumer import LiveConsumer
+
+
+class NoSuchSocket(AsyncWebsocketConsumer):
+    channel_layer_alias = "none"
+
+    async def connect(self) -> None:
+        await self.close()
+
+
+def websocket_routes() -> list[Any]:
+    routes: dict[str, Any] = {
+        "^live$": AuthMiddlewareStack(LiveConsumer.as_asgi()),
+        "": NoSuchSocket.as_asgi(),
+    }
+    return [re_path(pattern, application) for pattern, application in routes.items()]

@@ -1,0 +1,35 @@
+"""PostgreSQL advisory locks, numbered in one place so that no two collide."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+
+from django.db import connection, transaction
+
+NAMESPACE = int.from_bytes(b"twlk")
+
+
+class Lock(IntEnum):
+    MIGRATIONS = 1
+    CONFIGURATION = 2
+    KILL_SWITCHES = 3
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """A transaction that runs alone among those under this lock."""
+        with transaction.atomic():
+            self._call("pg_advisory_xact_lock")
+            yield
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """For work that makes its own transactions."""
+        self._call("pg_advisory_lock")
+        try:
+            yield
+        finally:
+            self._call("pg_advisory_unlock")
+
+    def _call(self, function: str) -> None:
+        with connection.cursor() as cursor:
+            cursor.execute(f"SELECT {function}(%s, %s)", [NAMESPACE, self.value])

@@ -1,0 +1,40 @@
+from collections.abc import Callable
+from typing import Any
+
+from django.contrib import messages
+from django.contrib.auth.middleware import LoginRequiredMiddleware
+from django.db import DataError, OperationalError
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.translation import gettext
+
+from console import views
+from console.errors import Refusal
+
+
+class LoginMiddleware(LoginRequiredMiddleware):
+    """Asks for a login on every page, and turns what a page refuses into a message."""
+
+    def process_view(
+        self, request: HttpRequest, view_func: Callable[..., Any], view_args: Any, view_kwargs: Any
+    ) -> HttpResponseBase | None:
+        if request.path.startswith(views.API_ROOT):
+            return None  # the API checks tokens itself
+        try:
+            return super().process_view(request, view_func, view_args, view_kwargs)
+        except OperationalError:
+            return views.database_away(request)
+
+    def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponseBase | None:
+        match exception:
+            case Refusal() if request.method == "POST":
+                messages.error(request, exception.text.render(gettext))
+                return views.go_back(request)
+            case Refusal():
+                return views.problem(request, exception.status, exception.text.render(gettext))
+            case OperationalError():
+                return views.database_away(request)
+            case DataError():
+                return views.problem(
+                    request, 400, gettext("The request holds a value that cannot be stored.")
+                )
+        return None

@@ -1,0 +1,49 @@
+"""What apps add to the console, from their `AppConfig.ready`. Pages and routes are found by module name:
+an app's `urls.urlpatterns`, and its `api.router`.
+"""
+
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from django_stubs_ext import StrOrPromise
+
+from console.access import Permission
+
+if TYPE_CHECKING:
+    from console.config.sections import Section
+    from console.runtime.host import Host
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A part of a page that is kept live. Its topic is its name, or `name:argument`."""
+
+    template: str
+    load: Callable[[str], dict[str, Any]]
+    # Banners are on every page. A panel with no slot is placed by a template's `{% live %}`.
+    slot: Literal["banner", "dashboard"] | None = None
+    order: int = 0
+
+
+@dataclass(frozen=True)
+class MenuItem:
+    label: StrOrPromise
+    url_name: str
+    order: int
+    permission: Permission = Permission.VIEW
+
+
+panels: dict[str, Panel] = {}
+menu: list[MenuItem] = []
+# Templates included in every page's header.
+header_templates: list[str] = []
+config_sections: dict[str, "Section"] = {}
+# By Celery queue: a worker that consumes the queue runs the service until it stops.
+services: dict[str, Callable[["Host"], Coroutine[Any, Any, None]]] = {}
+
+
+def topics_in(slot: str) -> list[str]:
+    return sorted(
+        (name for name, panel in panels.items() if panel.slot == slot), key=lambda n: panels[n].order
+    )

@@ -1,0 +1,30 @@
+"""A command is a row plus NOTIFY. The row is the truth, so a slow poll stands behind every signal."""
+
+import asyncio
+from contextlib import suppress
+
+from django.db import connection
+
+CHANNEL = "twlink"
+
+
+def notify(topic: str) -> None:
+    """Wake the workers that watch `topic`, once the present transaction commits."""
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_notify(%s, %s)", [CHANNEL, topic])
+
+
+class Bell:
+    """Wakes one waiting loop. A ring while it is busy is kept for its next wait."""
+
+    def __init__(self) -> None:
+        self._rung = asyncio.Event()
+
+    def ring(self) -> None:
+        self._rung.set()
+
+    async def wait(self, at_most: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(at_most):
+                await self._rung.wait()
+        self._rung.clear()

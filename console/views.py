@@ -1,0 +1,116 @@
+"""The pages that belong to no app, and the frame around every page."""
+
+from typing import Any
+
+from django.conf import settings
+from django.contrib import messages
+from django.contrib.auth import views as auth_views
+from django.contrib.auth.decorators import login_not_required
+from django.core.paginator import Paginator
+from django.db import DatabaseError, connection, transaction
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, JsonResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.template.loader import render_to_string
+from django.urls import reverse_lazy
+from django.utils.http import url_has_allowed_host_and_scheme
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_POST
+
+from console import registry
+from console.access import Permission, actor_of, requires
+from console.live.nudges import nudge_browsers
+from console.models import AuditEntry, Event
+
+API_ROOT = "/api/"
+PAGE_SIZE = 100
+
+
+def page_frame(request: HttpRequest) -> dict[str, Any]:
+    permissions = actor_of(request).permissions if request.user.is_authenticated else frozenset()
+    menu = [item for item in registry.menu if item.permission in permissions]
+    return {
+        "can": permissions,
+        "user": request.user,
+        "menu": sorted(menu, key=lambda item: item.order),
+        "banners": registry.topics_in("banner"),
+        "header_templates": registry.header_templates,
+        "simulated": settings.SIMULATED,
+    }
+
+
+def dashboard(request: HttpRequest) -> HttpResponse:
+    return render(request, "console/dashboard.html", {"topics": registry.topics_in("dashboard")})
+
+
+@requires(Permission.CONFIGURE)
+def audit(request: HttpRequest) -> HttpResponse:
+    page = Paginator(AuditEntry.objects.order_by("-id"), PAGE_SIZE).get_page(request.GET.get("page"))
+    return render(request, "console/audit.html", {"page": page})
+
+
+@require_POST
+@requires(Permission.OPERATE)
+@transaction.atomic
+def acknowledge(request: HttpRequest, pk: int) -> HttpResponse:
+    alarm, name = get_object_or_404(Event, pk=pk), actor_of(request).name
+    if Event.open_alarms().filter(pk=pk).update(acknowledged_by=name):
+        AuditEntry.record(name, "alarm.acknowledge", alarm.subject_name, alarm=str(alarm.text))
+        nudge_browsers()
+    return go_back(request)
+
+
+class PasswordView(auth_views.PasswordChangeView):
+    template_name = "console/password.html"
+    success_url = reverse_lazy("dashboard")
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        response = super().form_valid(form)
+        AuditEntry.record(actor_of(self.request).name, "user.password", form.user.username)
+        messages.success(self.request, _("Your password is changed."))
+        return response
+
+
+@login_not_required
+def healthz(request: HttpRequest) -> HttpResponse:
+    try:
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT 1")
+    except DatabaseError:
+        return JsonResponse({"detail": _("The database cannot be reached.")}, status=503)
+    return JsonResponse({"status": "ok"})
+
+
+def go_back(request: HttpRequest) -> HttpResponseRedirect:
+    previous = request.headers.get("Referer", "")
+    return redirect(
+        previous if url_has_allowed_host_and_scheme(previous, request.get_host()) else "dashboard"
+    )
+
+
+def problem(request: HttpRequest, status: int, detail: str) -> HttpResponse:
+    """An error page that needs neither a login nor the database."""
+    if request.path.startswith(API_ROOT):
+        return JsonResponse({"detail": detail}, status=status)
+    return HttpResponse(
+        render_to_string("console/problem.html", {"status": status, "detail": detail}), status=status
+    )
+
+
+def database_away(request: HttpRequest) -> HttpResponse:
+    return problem(request, 503, _("The database cannot be reached. Live lines stay up; try again shortly."))
+
+
+def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return problem(request, 400, _("The request is malformed or too large, or its host name is not allowed."))
+
+
+def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return problem(request, 403, str(exception))
+
+
+def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return problem(request, 404, _("There is nothing at this address."))
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    return problem(request, 500, _("twlink failed to answer. The cause is in its log."))

@@ -1,0 +1,1 @@
+"""The tools of a checkout, which `./run` starts."""
