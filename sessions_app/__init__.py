@@ -1,0 +1,1 @@
+"""Exchange lines: their configuration, the workers that hold them, the journal and the kill switch."""

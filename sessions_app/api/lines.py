@@ -1,0 +1,109 @@
+from datetime import datetime
+from typing import Any
+
+from django.http import HttpRequest
+from django.utils.translation import gettext
+from ninja import Field, Query, Router, Schema
+
+from console.access import Permission, actor_of
+from console.api import MAX_PAGE, Page, Paging, TokenAuth, link_to, paginate
+from sessions_app import board, controls
+from sessions_app.board import LineView
+from sessions_app.journal import reading
+from sessions_app.models import LineState, Route
+
+router = Router(tags=["lines"])
+
+
+class WorkerOut(Schema):
+    name: str
+    host: str
+    pid: int
+
+
+class LineOut(Schema):
+    name: str
+    protocol: str
+    state: LineState
+    reason: str
+    route: Route
+    worker: WorkerOut | None
+    stored_seq: int
+    enabled: bool
+    blocked: bool
+
+
+class ReportOut(Schema):
+    seq: int
+    numbering: int
+    at: datetime
+    type: str
+    fields: dict[str, Any]
+    hex: str
+
+
+class ReportQuery(Schema):
+    after: int = Field(0, ge=0, le=2**32)
+    numbering: int | None = Field(None, ge=0)
+    limit: int = Field(1000, ge=1, le=MAX_PAGE)
+
+
+def present(view: LineView) -> dict[str, Any]:
+    line, status = view.line, view.status
+    worker = {"name": status.worker_name, "host": status.worker_host, "pid": status.worker_pid}
+    return {
+        "name": line.name,
+        "protocol": line.protocol,
+        "state": view.state,
+        "reason": view.reason.render(gettext),
+        "route": view.route,
+        "worker": worker if view.is_held else None,
+        "stored_seq": view.stored_seq,
+        "enabled": line.enabled,
+        "blocked": view.is_blocked,
+    }
+
+
+@router.get("/lines", response=Page[LineOut])
+def list_lines(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+    return paginate(request, board.views(), paging, present)
+
+
+@router.get("/lines/{name}", response=LineOut)
+def get_line(request: HttpRequest, name: str) -> dict[str, Any]:
+    return present(board.named(name))
+
+
+@router.post("/lines/{name}/start", response=LineOut, auth=TokenAuth(Permission.OPERATE))
+def start_line(request: HttpRequest, name: str, counts_cleared: bool = False) -> dict[str, Any]:
+    controls.start(board.named(name).line, actor_of(request), counts_cleared=counts_cleared)
+    return present(board.named(name))
+
+
+@router.post("/lines/{name}/stop", response=LineOut, auth=TokenAuth(Permission.OPERATE))
+def stop_line(request: HttpRequest, name: str) -> dict[str, Any]:
+    controls.stop(board.named(name).line, actor_of(request))
+    return present(board.named(name))
+
+
+@router.get("/lines/{name}/reports", response=Page[ReportOut])
+def list_reports(request: HttpRequest, name: str, query: Query[ReportQuery]) -> dict[str, Any]:
+    line = board.named(name).line
+    found = reading.reports(line, query.after, query.numbering, query.limit + 1)
+    items = [
+        {
+            "seq": frame.seq,
+            "numbering": numbering,
+            "at": frame.at,
+            "type": frame.type,
+            "fields": reading.read(line, frame).fields,
+            "hex": frame.data.hex(),
+        }
+        for numbering, frame in found[: query.limit]
+    ]
+    if len(found) == len(items):
+        return {"items": items, "next": None}
+    return {
+        "items": items,
+        "next": link_to(request, after=items[-1]["seq"], numbering=items[-1]["numbering"]),
+    }

@@ -1,0 +1,113 @@
+"""Lines as people and scripts should see them: a worker's word counts only while its lease runs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from django.db.models import Exists, OuterRef, Q
+from django.db.models.functions import Now
+
+from console.errors import NotFound
+from console.models import Event
+from protocols.text import NO_TEXT, Text
+from sessions_app.budget import Budget
+from sessions_app.kill_switch.switches import standing_legs
+from sessions_app.models import Line, LineState, LineStatus, Route
+from sessions_app.models.lines import CONNECTED_STATES
+
+TONE_ORDER = ("bad", "warn", "good", "idle")
+IS_HELD = Q(status__lease_until__gt=Now())
+
+
+@dataclass(frozen=True)
+class LineView:
+    line: Line
+    is_held: bool
+    is_blocked: bool
+    alarm: Text
+
+    @property
+    def status(self) -> LineStatus:
+        return self.line.status
+
+    @cached_property
+    def _state_and_reason(self) -> tuple[LineState, Text]:
+        line, status = self.line, self.status
+        if self.is_held and (line.enabled or status.state in CONNECTED_STATES):
+            return LineState(status.state), status.reason or self.alarm
+        if not line.enabled:
+            return LineState.STOPPED, status.reason if status.is_halted else NO_TEXT
+        if status.is_halted:
+            return LineState.NEEDS_ATTENTION, status.reason
+        if status.holder:
+            text = Text(
+                "Its worker, %(name)s, has died, frozen or lost the database.", name=status.worker_name
+            )
+            return LineState.RETRYING, text
+        state = LineState.CONNECTING if status.state == LineState.STOPPED else LineState.RETRYING
+        if line.source_ip:
+            return state, Text(
+                "Waiting for a worker on a host that has the address %(ip)s.", ip=line.source_ip
+            )
+        return state, Text("Waiting for a line worker.")
+
+    @property
+    def state(self) -> LineState:
+        return self._state_and_reason[0]
+
+    @property
+    def reason(self) -> Text:
+        return self._state_and_reason[1]
+
+    @property
+    def tone(self) -> str:
+        return "warn" if self.state == LineState.LIVE and self.reason else self.state.tone
+
+    @property
+    def is_connected(self) -> bool:
+        return self.state in CONNECTED_STATES
+
+    @property
+    def gauges(self) -> dict[str, Any]:
+        return self.status.gauges if self.is_held else {}
+
+    @property
+    def stored_seq(self) -> int:
+        return self.status.stored_seq if self.status.trading_session == self.line.trading_session else 0
+
+    @property
+    def route(self) -> Route:
+        return Route(self.status.route if self.is_held else Route.PRIMARY)
+
+    @property
+    def address(self) -> str:
+        in_use = self.gauges.get("address") if self.is_connected else None
+        return in_use or "{}:{}".format(*self.line.address(self.route))
+
+    @property
+    def has_waiting_edit(self) -> bool:
+        return self.is_connected and self.status.revision != self.line.revision
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.line, self.status)
+
+
+def views(**filters: Any) -> list[LineView]:
+    """Two queries, however many lines."""
+    blocked = Exists(standing_legs().filter(lines=OuterRef("pk")))
+    lines = Line.objects.filter(**filters).select_related("status").annotate(held=IS_HELD, blocked=blocked)
+    alarms = dict(Event.open_alarms().order_by("id").values_list("subject", "text"))
+    return [
+        LineView(line, bool(line.held), line.blocked, alarms.get(line.subject, NO_TEXT)) for line in lines
+    ]
+
+
+def problems_first() -> list[LineView]:
+    return sorted(views(), key=lambda view: TONE_ORDER.index(view.tone))
+
+
+def named(name: str) -> LineView:
+    for view in views(name=name) if name.isprintable() else ():
+        return view
+    raise NotFound(Text("No line is named %(name)s.", name=name))

@@ -1,0 +1,144 @@
+"""Checks edits to lines against each other and against what is running, and saves them together."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from console import secrets
+from console.access import Actor
+from console.config.sections import HIDDEN, Change
+from console.models import AuditEntry, Level
+from protocols.text import Text
+from sessions_app.board import LineView
+from sessions_app.controls import announce_change
+from sessions_app.forms import KEYS
+from sessions_app.kill_switch import switches
+from sessions_app.models import Line, LineStatus
+
+Problem = tuple["Edit", str, Text]
+
+
+@dataclass(eq=False)
+class Edit:
+    before: LineView | None
+    after: Line
+    differences: dict[str, tuple[Any, Any]]
+
+    @classmethod
+    def of(cls, before: LineView | None, values: dict[str, Any]) -> "Edit":
+        """`values` is a valid `LineForm`'s cleaned data."""
+        old = before.line if before else None
+        after = copy.copy(old) if old else Line()
+        differences = {}
+        for key in KEYS:
+            setattr(after, key, values[key])
+            was = getattr(old, key, None)
+            if was != values[key] and (old or values[key] != ""):
+                differences[key] = (was, values[key])
+        if values["password"] and values["password"] != _password_of(old):
+            after.encrypted_password = secrets.encrypt(values["password"])
+            differences["password"] = (HIDDEN if old else None, HIDDEN)
+        return cls(before, after, differences)
+
+    @property
+    def changes_settings(self) -> bool:
+        return bool(self.differences.keys() - {"enabled", "name"})
+
+    @property
+    def change(self) -> Change:
+        note = None
+        if self.before and self.before.is_connected and self.changes_settings and self.after.enabled:
+            note = Text("The line is connected, so this takes effect at its next connect.")
+        elif self.before and self.before.status.is_halted:
+            note = Text("The line needs attention, and stays down until someone starts it.")
+        return Change(self.after.name, self.before is None, self.differences, note)
+
+
+def _password_of(line: Line | None) -> str:
+    try:
+        return secrets.decrypt(line.encrypted_password) if line else ""
+    except secrets.Undecryptable:
+        return ""
+
+
+def problems(edits: list[Edit]) -> Iterator[Problem]:
+    """Call under the configuration lock if the edits are then to be saved."""
+    for edit in edits:
+        yield from ((edit, key, text) for key, text in _own_problems(edit))
+    edited = [edit.after.pk for edit in edits if edit.before]
+    taken = _Taken(list(Line.objects.exclude(pk__in=edited)))
+    for edit in edits:
+        yield from ((edit, key, text) for key, text in taken.clashes(edit.after))
+        taken.add(edit.after)
+
+
+def _own_problems(edit: Edit) -> Iterator[tuple[str, Text]]:
+    line, before = edit.after, edit.before
+    yield from line.venue.problems(line)
+    if not line.encrypted_password:
+        yield "password", Text("A new line needs its password.")
+    # The kill switch and the journal must never mistake one session for another.
+    for key in edit.differences.keys() & {"protocol", "broker", *line.venue.identity_keys}:
+        if before and before.is_connected:
+            yield key, Text("Stop the line before changing which session it is.")
+        elif before and before.is_blocked:
+            yield key, Text("Release the kill switch on this line before changing which session it is.")
+
+
+class _Taken:
+    """Names, sessions and source ports, each of which belongs to one line."""
+
+    def __init__(self, lines: list[Line]) -> None:
+        self._names: set[str] = set()
+        self._sessions: dict[str, Line] = {}
+        self._source_ports: defaultdict[int | None, list[Line]] = defaultdict(list)
+        for line in lines:
+            self.add(line)
+
+    def add(self, line: Line) -> None:
+        self._names.add(line.name.casefold())
+        self._sessions.setdefault(line.venue.identity(line), line)
+        if line.source_port:
+            self._source_ports[line.source_port].append(line)
+
+    def clashes(self, line: Line) -> Iterator[tuple[str, Text]]:
+        if line.name.casefold() in self._names:
+            yield "name", Text("Another line already has this name.")
+        if other := self._sessions.get(line.venue.identity(line)):
+            yield (
+                line.venue.identity_keys[-1],
+                Text("Line %(name)s already has this session.", name=other.name),
+            )
+        for other in self._source_ports[line.source_port]:
+            # With no address of its own, a line may leave from any of the host's.
+            if line.source_ip == other.source_ip or not (line.source_ip and other.source_ip):
+                yield (
+                    "source_port",
+                    Text("Line %(name)s already has this source address and port.", name=other.name),
+                )
+                break
+
+
+def save(edits: list[Edit], actor: Actor) -> None:
+    edits = [edit for edit in edits if edit.differences]
+    for edit in edits:
+        line = edit.after
+        line.revision += edit.changes_settings
+        if edit.before:
+            # Only what changed, so that a stop made a moment ago is not undone.
+            fields = [key.replace("password", "encrypted_password") for key in edit.differences]
+            line.save(update_fields=[*fields, "revision"])
+            text = Text("%(name)s changed %(keys)s.", name=actor.name, keys=", ".join(edit.differences))
+        else:
+            line.save()
+            LineStatus.objects.create(line=line)
+            text = Text("Added by %(name)s.", name=actor.name)
+        line.event(Level.INFO, text).save()
+        AuditEntry.record(
+            actor.name, "line.edit" if edit.before else "line.add", line.name, **edit.differences
+        )
+    if edits:
+        switches.cover([edit.after for edit in edits])
+        announce_change()

@@ -1,0 +1,1 @@
+"""Writing the journal, resuming from it, and reading it back."""

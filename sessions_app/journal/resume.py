@@ -1,0 +1,108 @@
+"""At each logon: which numbering the venue is in, and where in it to resume."""
+
+from array import array
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from django.db import transaction
+
+from console.models import Level
+from protocols.link import Entry, LogonInvited
+from protocols.text import Text
+from sessions_app.kill_switch import switches
+from sessions_app.models import Frame, Line, LineStatus, Numbering
+
+
+class LeaseLost(Exception):
+    pass
+
+
+class Repeats:
+    """Recognises, by what they say, reports that the journal holds under an earlier numbering."""
+
+    def __init__(self, line: Line, numbering: Numbering) -> None:
+        self.numbering = numbering
+        self._fingerprint = line.venue.fingerprint
+        earlier = line.numberings.filter(identity=numbering.identity, pk__lt=numbering.pk)
+        # A venue that has not yet started its new session would replay the old one's reports.
+        self._last_session = earlier.filter(trading_session__lt=numbering.trading_session).last()
+        self._this_session = array("Q")
+        if numbering.index:
+            numberings = list(earlier.filter(trading_session=numbering.trading_session))
+            reports = Frame.objects.filter(numbering__in=numberings, seq__isnull=False, repeat=False)
+            self._this_session.extend(
+                sorted(map(self._fingerprint, reports.values_list("data", flat=True).iterator()))
+            )
+
+    def among(self, entries: list[Entry]) -> set[int]:
+        """The numbers of those that are repeats."""
+        repeats = set()
+        if self._this_session:
+            repeats = {seq for _, _, seq, _, data in entries if seq and self._is_known(data)}
+        if self._last_session and (
+            replay := {seq: data for _, _, seq, replayed, data in entries if seq and replayed}
+        ):
+            old = self._last_session.reports.filter(seq__range=(min(replay), max(replay)))
+            for seq, data in old.values_list("seq", "data"):
+                if seq in replay and self._fingerprint(data) == self._fingerprint(replay[seq]):
+                    repeats.add(seq)
+        return repeats
+
+    def _is_known(self, report: bytes) -> bool:
+        fingerprint = self._fingerprint(report)
+        index = bisect_left(self._this_session, fingerprint)
+        return index < len(self._this_session) and self._this_session[index] == fingerprint
+
+
+@dataclass(frozen=True)
+class Resumption:
+    repeats: Repeats
+    stored_seq: int
+    # Read afresh, since a connection can outlive a change of password.
+    encrypted_password: str
+
+
+def resume(line: Line, fence: int, invitation: LogonInvited, last: Repeats | None) -> Resumption:
+    """Call with the line's journal flushed. Safe to repeat."""
+    with transaction.atomic():
+        status = LineStatus.objects.filter(line=line, fence=fence)
+        if not status.select_for_update().exists():
+            raise LeaseLost
+        numbering, stored_seq = _current_numbering(line, invitation)
+        status.update(stored_seq=stored_seq)
+    repeats = last if last and last.numbering == numbering else Repeats(line, numbering)
+    return Resumption(repeats, stored_seq, Line.objects.get(pk=line.pk).encrypted_password)
+
+
+def _current_numbering(line: Line, invitation: LogonInvited) -> tuple[Numbering, int]:
+    session = {"identity": line.venue.identity(line), "trading_session": line.trading_session}
+    numbering = line.numberings.filter(**session).last()
+    if numbering:
+        stored_seq = numbering.last_seq()
+        if not _went_backwards(line, numbering, stored_seq, invitation):
+            return numbering, stored_seq
+        # With nothing but repeats so far, the venue has merely turned its session later than we did.
+        if numbering.reports.filter(repeat=False).exists():
+            line.event(Level.ALARM, _alarm(stored_seq, invitation)).save()
+    # A venue that has forgotten its numbers may have forgotten its kill switches too.
+    switches.reassert(line)
+    return line.numberings.create(**session, index=numbering.index + 1 if numbering else 0), 0
+
+
+def _went_backwards(line: Line, numbering: Numbering, stored_seq: int, invitation: LogonInvited) -> bool:
+    if invitation.venue_seq is not None and invitation.venue_seq < stored_seq:
+        return True
+    if not invitation.out_of_turn:
+        return False
+    seq, report = invitation.out_of_turn
+    stored = numbering.reports.filter(seq=seq).first()
+    return stored is not None and line.venue.fingerprint(bytes(stored.data)) != line.venue.fingerprint(report)
+
+
+def _alarm(stored_seq: int, invitation: LogonInvited) -> Text:
+    return Text(
+        "The exchange's report numbers went backwards, from %(stored)s to %(now)s. The old reports are kept, "
+        "and none is counted twice. Phone the exchange, and check open orders and fills.",
+        stored=stored_seq,
+        now=invitation.out_of_turn[0] if invitation.out_of_turn else invitation.venue_seq or 0,
+    )

@@ -1,0 +1,1 @@
+"""The kill switch. Every change to one is made under a single lock, so they happen in one order."""

@@ -1,0 +1,184 @@
+"""What people do to kill switches. Committing a switch is what blocks orders locally."""
+
+from collections.abc import Iterable
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from console.access import Actor
+from console.errors import Conflict, Invalid, NotFound
+from console.live.nudges import nudge_browsers
+from console.locks import Lock
+from console.models import AuditEntry, Level
+from console.runtime.signals import notify
+from protocols.text import NO_TEXT, Text
+from sessions_app.models import KillLeg, KillSwitch, Line
+
+KILL_SWITCHES = "kill-switches"
+MAX_REASON = 500
+
+Scope, State, LegState = KillSwitch.Scope, KillSwitch.State, KillLeg.State
+# Listed, rather than "not released", so that the index serves however long the history grows.
+STANDING = [state for state in LegState if state != LegState.RELEASED]
+GIVEN_UP = (LegState.REFUSED, LegState.UNANSWERED)
+
+
+def standing() -> QuerySet[KillSwitch]:
+    return KillSwitch.objects.exclude(state=State.RELEASED)
+
+
+def standing_legs() -> QuerySet[KillLeg]:
+    return KillLeg.objects.filter(state__in=STANDING)
+
+
+def engaged_legs() -> QuerySet[KillLeg]:
+    return standing_legs().filter(switch__released_by="")
+
+
+def blocking(line: Line) -> KillSwitch | None:
+    """The switch that forbids new orders on this line, if any."""
+    leg = standing_legs().filter(lines=line).select_related("switch").first()
+    return leg.switch if leg else None
+
+
+def get(switch_id: int) -> KillSwitch:
+    if switch := KillSwitch.objects.filter(pk=switch_id).first():
+        return switch
+    raise NotFound(Text("There is no kill switch %(id)s.", id=switch_id))
+
+
+def engage(scope: str, target: str, reason: str, actor: Actor) -> KillSwitch:
+    reason = reason.strip()
+    if not 0 < len(reason) <= MAX_REASON:
+        raise Invalid(Text("Give a reason, of up to %(most)s characters.", most=MAX_REASON))
+    target = {Scope.ALL: "", Scope.BROKER: target.strip().upper(), Scope.LINE: target.strip()}[Scope(scope)]
+    with Lock.KILL_SWITCHES.transaction():
+        lines = _lines_for(scope, target)
+        switch = KillSwitch.objects.create(scope=scope, target=target, reason=reason, engaged_by=actor.name)
+        _add_legs(switch, lines, [])
+        AuditEntry.record(actor.name, "kill_switch.engage", target or scope, id=switch.pk, reason=reason)
+        text = Text(
+            "%(name)s engaged the kill switch on %(scope)s: %(reason)s",
+            name=actor.name,
+            scope=switch.scope_text,
+            reason=reason,
+        )
+        switch.record(Level.WARNING, text)
+        announce()
+    return switch
+
+
+def release(switch_id: int, actor: Actor) -> KillSwitch:
+    with Lock.KILL_SWITCHES.transaction():
+        switch = get(switch_id)
+        if switch.state == State.RELEASED:
+            return switch
+        legs = switch.legs.filter(state__in=GIVEN_UP if switch.is_releasing else STANDING)
+        start_over(legs)
+        switch.released_by = switch.released_by or actor.name
+        switch.save()
+        AuditEntry.record(actor.name, "kill_switch.release", switch.target or switch.scope, id=switch.pk)
+        switch.record(Level.INFO, Text("%(name)s asked for release.", name=actor.name))
+        for leg in switch.legs.filter(state__in=STANDING):
+            release_quietly(leg)
+        settle(switch)
+    return switch
+
+
+def send_again(switch_id: int, actor: Actor) -> None:
+    with Lock.KILL_SWITCHES.transaction():
+        switch = get(switch_id)
+        if not start_over(switch.legs.filter(state__in=GIVEN_UP)):
+            raise Conflict(Text("No part of this switch has been refused or left unanswered."))
+        AuditEntry.record(actor.name, "kill_switch.send_again", switch.target or switch.scope, id=switch.pk)
+        settle(switch)
+
+
+def cover(lines: list[Line]) -> None:
+    """Bring new or changed lines under the switches that stand."""
+    with Lock.KILL_SWITCHES.transaction():
+        for switch in standing().filter(released_by="").exclude(scope=Scope.LINE):
+            covered = [line for line in lines if switch.scope == Scope.ALL or line.broker == switch.target]
+            _add_legs(switch, covered, list(switch.legs.all()))
+            settle(switch)
+
+
+def reassert(line: Line) -> None:
+    """Tell the venue again of the blocks on this line. Repeating one can only reduce risk."""
+    if engaged_legs().filter(lines=line).exists():
+        with Lock.KILL_SWITCHES.transaction():
+            restart(engaged_legs().filter(lines=line))
+
+
+def overlapping(leg: KillLeg) -> QuerySet[KillLeg]:
+    return engaged_legs().filter(Q(target=leg.target) | Q(lines__in=leg.lines.all()), protocol=leg.protocol)
+
+
+def release_quietly(leg: KillLeg) -> bool:
+    """Release a leg without telling the venue, where it never knew or another switch needs the same block."""
+    heirs = engaged_legs().filter(protocol=leg.protocol, target=leg.target)
+    if leg.may_be_engaged and not heirs.update(may_be_engaged=True):
+        return False
+    leg.state = LegState.RELEASED
+    leg.save()
+    return True
+
+
+def start_over(legs: QuerySet[KillLeg]) -> int:
+    return legs.update(state=LegState.REQUESTED, attempts=0, problem=NO_TEXT)
+
+
+def restart(legs: QuerySet[KillLeg]) -> None:
+    ids = list(legs.values_list("pk", flat=True))
+    start_over(KillLeg.objects.filter(pk__in=ids))
+    for switch in KillSwitch.objects.filter(legs__in=ids).distinct():
+        settle(switch)
+
+
+def settle(switch: KillSwitch) -> None:
+    """Work out the switch's state from its legs, claiming no more than all of them have reached."""
+    states = set(switch.legs.values_list("state", flat=True))
+    state: str
+    if switch.released_by and states <= {LegState.RELEASED}:
+        state = State.RELEASED
+    elif LegState.REFUSED in states:
+        state = State.REFUSED
+    elif switch.released_by:
+        state = State.SENT if switch.state in (State.REFUSED, State.RELEASED) else switch.state
+    elif states <= {LegState.REQUESTED}:
+        state = State.REQUESTED
+    else:
+        state = State.CONFIRMED if states == {LegState.CONFIRMED} else State.SENT
+    if state != switch.state:
+        switch.state = state
+        switch.released_at = timezone.now() if state == State.RELEASED else None
+        switch.save(update_fields=["state", "released_at"])
+    announce()
+
+
+def announce() -> None:
+    notify(KILL_SWITCHES)
+    nudge_browsers()
+
+
+def _lines_for(scope: str, target: str) -> list[Line]:
+    if scope == Scope.ALL:
+        return list(Line.objects.all())
+    found = Line.objects.filter(Q(name=target) if scope == Scope.LINE else Q(broker=target))
+    if lines := [line for line in found if line.venue.kill_rules]:
+        return lines
+    if scope == Scope.LINE:
+        raise NotFound(Text("No order line is named %(name)s.", name=target))
+    raise NotFound(Text("No order line belongs to broker %(code)s.", code=target))
+
+
+def _add_legs(switch: KillSwitch, lines: Iterable[Line], legs: list[KillLeg]) -> None:
+    memberships = []
+    for line in lines:
+        if rules := line.venue.kill_rules:
+            target, label = rules.target(line, whole_broker=switch.scope != Scope.LINE)
+            leg = next((leg for leg in legs if (leg.protocol, leg.target) == (line.protocol, target)), None)
+            if leg is None:
+                legs.append(leg := switch.legs.create(protocol=line.protocol, target=target, label=label))
+            memberships.append(KillLeg.lines.through(killleg=leg, line=line))
+    KillLeg.lines.through.objects.bulk_create(memberships, ignore_conflicts=True)

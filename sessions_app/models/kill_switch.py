@@ -1,0 +1,123 @@
+"""A switch is what a person asked for; its legs are what venues must be told; commands are the tellings."""
+
+from django.db import models
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+from django_stubs_ext import StrOrPromise
+
+from console.models import Event, Level
+from console.models.fields import SentenceField
+from protocols.text import Text
+from sessions_app.models.lines import Line
+
+
+class KillSwitch(models.Model):
+    class Scope(models.TextChoices):
+        ALL = "all", _("Everything")
+        BROKER = "broker", _("One broker")
+        LINE = "line", _("One line")
+
+    class State(models.TextChoices):
+        REQUESTED = "requested", _("Not yet sent to the exchange")
+        SENT = "sent", _("Not yet confirmed by the exchange")
+        CONFIRMED = "confirmed", _("Confirmed by the exchange")
+        REFUSED = "refused", _("Refused by the exchange")
+        RELEASED = "released", _("Released")
+
+    scope = models.CharField(max_length=8, choices=Scope)
+    target = models.CharField(max_length=64, blank=True)
+    state = models.CharField(max_length=16, choices=State, default=State.REQUESTED, db_index=True)
+    reason = models.TextField()
+    engaged_by = models.CharField(max_length=200)
+    engaged_at = models.DateTimeField(default=timezone.now)
+    # Set when release is asked for; the state changes only once the venues agree.
+    released_by = models.CharField(max_length=200, blank=True)
+    released_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-id"]
+
+    def get_absolute_url(self) -> str:
+        return reverse("kill-switch", args=[self.pk])
+
+    @property
+    def is_releasing(self) -> bool:
+        return bool(self.released_by) and self.state != self.State.RELEASED
+
+    @property
+    def progress(self) -> tuple[str, StrOrPromise]:
+        """Its tone and label."""
+        if self.is_releasing and self.state != self.State.REFUSED:
+            return "warn", _("Release not yet confirmed by the exchange")
+        return {"confirmed": "good", "released": "idle"}.get(self.state, "bad"), self.State(self.state).label
+
+    @property
+    def subject(self) -> str:
+        return f"kill-switch:{self.pk}"
+
+    @property
+    def scope_text(self) -> Text:
+        if self.scope == self.Scope.LINE:
+            return Text("line %(name)s", name=self.target)
+        if self.scope == self.Scope.BROKER:
+            return Text("every line of broker %(code)s", code=self.target)
+        return Text("every line of every broker")
+
+    def record(self, level: Level, text: Text) -> None:
+        Event.objects.create(level=level, subject=self.subject, subject_name=f"#{self.pk}", text=text)
+
+
+class KillLeg(models.Model):
+    class State(models.TextChoices):
+        """Of the engagement or, once release has been asked for, of the release."""
+
+        REQUESTED = "requested", _("Waiting for a live line")
+        SENT = "sent", _("Sent; no answer yet")
+        CONFIRMED = "confirmed", _("Confirmed by the exchange")
+        REFUSED = "refused", _("Refused by the exchange")
+        UNANSWERED = "unanswered", _("No answer. Phone the exchange")
+        RELEASED = "released", _("Released")
+
+    switch = models.ForeignKey(KillSwitch, models.CASCADE, related_name="legs")
+    # New orders on these are refused for as long as the leg is not released.
+    lines = models.ManyToManyField(Line, related_name="kill_legs")
+    protocol = models.CharField(max_length=32)
+    # The venue's own terms for what to block. Two legs with equal targets are one block to the venue.
+    target = models.JSONField()
+    label = SentenceField()
+    state = models.CharField(max_length=16, choices=State, default=State.REQUESTED, db_index=True)
+    problem = SentenceField()
+    # Whether the venue may be holding this block, and so must be told of a release.
+    may_be_engaged = models.BooleanField(default=False)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    # While a command is in flight: when to stop waiting for its answer.
+    answer_by = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["id"]
+
+    @property
+    def tone(self) -> str:
+        return {"confirmed": "good", "released": "idle", "sent": "warn"}.get(self.state, "bad")
+
+
+class KillCommand(models.Model):
+    """Committed before it is sent. The latest on a line is also that line's counter."""
+
+    leg = models.ForeignKey(KillLeg, models.CASCADE, related_name="commands")
+    line = models.ForeignKey(Line, models.PROTECT, related_name="kill_commands")
+    trading_session = models.DateField()
+    number = models.PositiveIntegerField()
+    releases = models.BooleanField()
+    data = models.CharField(max_length=64)
+    sent_at = models.DateTimeField(default=timezone.now)
+    status = models.PositiveSmallIntegerField(null=True)
+
+    class Meta:
+        ordering = ["id"]
+
+    @property
+    def answer(self) -> Text:
+        rules = self.line.venue.kill_rules
+        return rules.explain(self.status) if rules and self.status is not None else Text("No answer.")

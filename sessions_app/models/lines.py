@@ -1,0 +1,144 @@
+"""A line as admins set it, and as its worker last saw it."""
+
+from datetime import date
+from typing import TYPE_CHECKING
+
+from django.db import models
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from console.models import Event, Leased, Level
+from console.models.fields import SentenceField
+from protocols.text import Text
+
+if TYPE_CHECKING:
+    from sessions_app.venues.base import Venue
+
+
+class Route(models.TextChoices):
+    PRIMARY = "primary", _("Primary")
+    BACKUP = "backup", _("Backup")
+
+
+class LineState(models.TextChoices):
+    STOPPED = "stopped", _("Stopped")
+    SCHEDULED = "scheduled", _("Outside hours")
+    CONNECTING = "connecting", _("Connecting")
+    LOGGING_ON = "logging_on", _("Logging on")
+    REPLAYING = "replaying", _("Replaying")
+    LIVE = "live", _("Live")
+    RETRYING = "retrying", _("Retrying")
+    NEEDS_ATTENTION = "needs_attention", _("Needs attention")
+
+    @property
+    def tone(self) -> str:
+        tones = {
+            "stopped": "idle",
+            "scheduled": "idle",
+            "live": "good",
+            "retrying": "bad",
+            "needs_attention": "bad",
+        }
+        return tones.get(self.value, "warn")
+
+
+CONNECTED_STATES = (LineState.LOGGING_ON, LineState.REPLAYING, LineState.LIVE)
+
+
+class Line(models.Model):
+    name = models.CharField(max_length=64, unique=True)
+    protocol = models.CharField(max_length=32)
+    broker = models.CharField(max_length=7)
+    fcm_id = models.PositiveIntegerField()
+    cm_id = models.PositiveIntegerField()
+    session_id = models.PositiveIntegerField()
+    system_type = models.PositiveSmallIntegerField()
+    encrypted_password = models.TextField()
+    host = models.CharField(max_length=253)
+    port = models.PositiveIntegerField()
+    backup_host = models.CharField(max_length=253, blank=True)
+    backup_port = models.PositiveIntegerField(null=True, blank=True)
+    source_ip = models.CharField(max_length=15, blank=True)
+    source_port = models.PositiveIntegerField(null=True, blank=True)
+    enabled = models.BooleanField(default=False)
+    # Rises with each edit, so that a page can tell a stale form or a connection made with older settings.
+    revision = models.PositiveIntegerField(default=0)
+
+    class Meta:
+        ordering = ["name"]
+        constraints = [
+            # Deferred, so that one file can swap two lines' sessions.
+            models.UniqueConstraint(
+                fields=["system_type", "fcm_id", "session_id"],
+                name="one_line_a_session",
+                deferrable=models.Deferrable.DEFERRED,
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("line", args=[self.pk])
+
+    @property
+    def venue(self) -> "Venue":
+        from sessions_app.venues import VENUES
+
+        return VENUES[self.protocol]
+
+    @property
+    def trading_session(self) -> date:
+        return self.venue.trading_session(self, timezone.now())
+
+    @property
+    def description(self) -> Text:
+        return self.venue.describe(self)
+
+    @property
+    def subject(self) -> str:
+        return f"line:{self.pk}"
+
+    @property
+    def has_backup(self) -> bool:
+        return bool(self.backup_host or self.backup_port)
+
+    def address(self, route: str) -> tuple[str, int]:
+        if route == Route.BACKUP:
+            return self.backup_host or self.host, self.backup_port or self.port
+        return self.host, self.port
+
+    def event(self, level: Level, text: Text) -> Event:
+        """An entry for this line's timeline, not yet saved."""
+        return Event(level=level, subject=self.subject, subject_name=self.name, text=text)
+
+
+class LineStatus(Leased):
+    line = models.OneToOneField(Line, models.CASCADE, primary_key=True, related_name="status")
+
+    state = models.CharField(max_length=16, choices=LineState, default=LineState.STOPPED)
+    reason = SentenceField()
+    since = models.DateTimeField(default=timezone.now)
+    route = models.CharField(max_length=8, choices=Route, default=Route.PRIMARY)
+    revision = models.PositiveIntegerField(default=0)
+    gauges = models.JSONField(default=dict)
+
+    # What has been spent of the venue's patience; see `budget`.
+    trading_session = models.DateField(null=True)
+    connections = models.PositiveIntegerField(default=0)
+    flow_violations = models.PositiveIntegerField(default=0)
+    bad_logons = models.PositiveIntegerField(default=0)
+    unanswered_logons = models.PositiveIntegerField(default=0)
+    proven_credentials = models.CharField(max_length=64, blank=True)
+    one_more_try = models.BooleanField(default=False)
+
+    # The journal's ends.
+    position = models.BigIntegerField(default=0)
+    stored_seq = models.BigIntegerField(default=0)
+    # Counts the holder's writes, so that one whose commit was never heard of is not made twice.
+    writes = models.BigIntegerField(default=0)
+
+    @property
+    def is_halted(self) -> bool:
+        return self.state == LineState.NEEDS_ATTENTION

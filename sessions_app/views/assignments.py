@@ -1,0 +1,91 @@
+"""Adding and editing lines: fill in the form, review the difference, apply."""
+
+import json
+from typing import Any
+
+from django.contrib import messages
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.translation import gettext as _
+
+from console import secrets
+from console.access import Permission, actor_of, requires
+from console.errors import Conflict
+from console.locks import Lock
+from protocols.text import Text
+from sessions_app import board, edits
+from sessions_app.board import LineView
+from sessions_app.config import settings_of
+from sessions_app.edits import Edit
+from sessions_app.forms import LineForm
+
+
+def overview(request: HttpRequest) -> HttpResponse:
+    return render(request, "sessions_app/assignments.html", {"views": board.views()})
+
+
+@requires(Permission.CONFIGURE)
+def edit(request: HttpRequest, pk: int | None = None) -> HttpResponse:
+    with Lock.CONFIGURATION.transaction():
+        before = _find(pk)
+        if request.method != "POST":
+            return _form_page(request, before, LineForm(initial=settings_of(before.line) if before else None))
+        if request.POST.get("version") != _version(before):
+            raise Conflict(Text("Someone changed this line meanwhile. Here it is as it stands now."))
+        is_reviewed = "reviewed" in request.POST
+        form = LineForm(_unseal(request.POST["reviewed"]) if is_reviewed else request.POST)
+        planned = _check(form, before)
+        if planned is None or "back" in request.POST:
+            return _form_page(request, before, form)
+        if not is_reviewed:
+            return _review_page(request, form, planned)
+        edits.save([planned], actor_of(request))
+    note = planned.change.note
+    messages.success(request, f"{_('Saved.')} {note.render(_) if note else ''}")
+    return redirect(planned.after)
+
+
+def _find(pk: int | None) -> LineView | None:
+    if pk is None:
+        return None
+    for view in board.views(pk=pk):
+        return view
+    raise Http404
+
+
+def _version(view: LineView | None) -> str:
+    return f"{view.line.revision}/{view.line.enabled}/{view.line.name}" if view else ""
+
+
+def _check(form: LineForm, before: LineView | None) -> Edit | None:
+    if not form.is_valid():
+        return None
+    planned = Edit.of(before, form.cleaned_data)
+    for _edit, key, problem in edits.problems([planned]):
+        form.add_error(key, problem.render(_))
+    if not planned.differences:
+        form.add_error(None, _("Nothing to change."))
+    return None if form.errors else planned
+
+
+def _form_page(request: HttpRequest, before: LineView | None, form: LineForm) -> HttpResponse:
+    context = {"view": before, "form": form, "version": _version(before)}
+    return render(request, "sessions_app/line_form.html", context)
+
+
+def _review_page(request: HttpRequest, form: LineForm, planned: Edit) -> HttpResponse:
+    context = {
+        "change": planned.change,
+        "rows": [(form.fields[key].label, *values) for key, values in planned.differences.items()],
+        # Encrypted, since it may hold the password; and what is applied is then just what was reviewed.
+        "reviewed": secrets.encrypt(json.dumps(form.cleaned_data)),
+        "version": _version(planned.before),
+    }
+    return render(request, "sessions_app/line_review.html", context)
+
+
+def _unseal(sealed: str) -> Any:
+    try:
+        return dict(json.loads(secrets.decrypt(sealed)))
+    except (secrets.Undecryptable, ValueError, TypeError):
+        raise Conflict(Text("The reviewed change could not be read. Please enter it again.")) from None

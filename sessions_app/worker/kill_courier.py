@@ -1,0 +1,58 @@
+"""Carries kill-switch commands from the database to this worker's live lines, and answers back."""
+
+import time
+from collections.abc import Mapping
+
+from console.runtime.database import RETRY_SECONDS, Database, Unavailable
+from console.runtime.host import Host
+from protocols.flow import Priority
+from protocols.link import KillSwitchAnswered
+from sessions_app.kill_switch import dispatch
+from sessions_app.kill_switch.dispatch import Carrier
+from sessions_app.kill_switch.switches import KILL_SWITCHES
+from sessions_app.worker.runner import LineRunner
+
+POLL_SECONDS = 0.25
+
+
+class KillCourier:
+    def __init__(self, host: Host, runners: Mapping[int, LineRunner]) -> None:
+        self._host = host
+        self._runners = runners
+        self._bell = host.bells[KILL_SWITCHES]
+        self._answers: list[tuple[int, KillSwitchAnswered]] = []
+
+    def wake(self) -> None:
+        self._bell.ring()
+
+    def take_answer(self, line_id: int, answer: KillSwitchAnswered) -> None:
+        self._answers.append((line_id, answer))
+        self.wake()
+
+    async def run(self) -> None:
+        # A connection of its own, so that it never waits behind the journal.
+        database = Database("kill-switch")
+        try:
+            while True:
+                await self._bell.wait(POLL_SECONDS)
+                try:
+                    await self._deliver(database)
+                except Unavailable:
+                    await self._bell.wait(RETRY_SECONDS)
+        finally:
+            database.close()
+
+    async def _deliver(self, database: Database) -> None:
+        while self._answers:
+            await database.run(dispatch.record_answer, *self._answers[0])
+            del self._answers[0]
+        carriers = {
+            line_id: Carrier(
+                runner.line, runner.status.fence, runner.flow.room(Priority.KILL_SWITCH, time.monotonic())
+            )
+            for line_id, runner in self._runners.items()
+            if runner.is_live
+        }
+        for command in await database.run(dispatch.due_commands, self._host.token, carriers):
+            if (runner := self._runners.get(command.line_id)) and (connection := runner.connection):
+                connection.act(connection.link.send_kill_switch, command.data)

@@ -1,0 +1,64 @@
+"""Claiming lines. Renewing and giving them up are part of each journal write."""
+
+from datetime import timedelta
+
+from django.db import transaction
+from django.db.models import F, Q
+from django.db.models.expressions import RawSQL
+from django.db.models.functions import Now
+from django.utils import timezone
+
+from console.models import Level, Worker
+from console.models.workers import LEASE
+from console.runtime.host import Host
+from protocols.text import NO_TEXT, Text
+from sessions_app.models import Line, LineState, LineStatus, Route
+from sessions_app.models.lines import CONNECTED_STATES
+
+# The exchange drops a silent peer after 35 s. Until then a frozen holder has the only logon.
+VENUE_TIMEOUT = timedelta(seconds=40)
+_STILL_CONNECTED = RawSQL("SELECT application_name FROM pg_stat_activity WHERE application_name <> ''", [])
+
+
+def _claimable(host: Host) -> Q:
+    free = Q(holder="")
+    if host.may_take_over:
+        holder_is_dead = ~Q(holder__in=_STILL_CONNECTED) | Q(holder=host.token)
+        has_no_logon = (
+            holder_is_dead | ~Q(state__in=CONNECTED_STATES) | Q(lease_until__lt=Now() - VENUE_TIMEOUT)
+        )
+        free |= Q(lease_until__lt=Now()) & has_no_logon
+    return free & Q(line__enabled=True) & ~Q(state=LineState.NEEDS_ATTENTION)
+
+
+def survey(host: Host) -> tuple[dict[int, Line], set[int], int]:
+    """Every enabled line, those that could be claimed, and how many line workers are alive."""
+    lines = Line.objects.filter(enabled=True).in_bulk()
+    free = set(LineStatus.objects.filter(_claimable(host)).values_list("pk", flat=True))
+    return lines, free & lines.keys(), Worker.objects.filter(queue=host.queue, expected_by__gt=Now()).count()
+
+
+@transaction.atomic
+def claim(host: Host, line_ids: list[int]) -> list[LineStatus]:
+    rows = LineStatus.objects.filter(_claimable(host), pk__in=line_ids).select_related("line")
+    claimed = list(rows.select_for_update(of=["self"], skip_locked=True))
+    for status in claimed:
+        if status.holder:
+            text = Text(
+                "%(new)s took over from %(old)s, which was lost.", new=host.name, old=status.worker_name
+            )
+            status.line.event(Level.WARNING, text).save()
+    mine = LineStatus.objects.filter(pk__in=[status.pk for status in claimed])
+    mine.filter(state=LineState.STOPPED).update(route=Route.PRIMARY)
+    mine.update(
+        holder=host.token,
+        worker_name=host.name,
+        worker_host=host.machine,
+        worker_pid=host.pid,
+        fence=F("fence") + 1,
+        lease_until=Now() + LEASE,
+        state=LineState.CONNECTING,
+        reason=NO_TEXT,
+        since=timezone.now(),
+    )
+    return list(mine.select_related("line"))

@@ -1,0 +1,90 @@
+"""Claims this worker's share of the lines, runs each, and hands them back on the way out."""
+
+import asyncio
+import time
+from contextlib import suppress
+from math import ceil
+
+from console.runtime.database import Database, Unavailable
+from console.runtime.host import Host
+from protocols.text import Text
+from sessions_app.controls import LINES, announce_change
+from sessions_app.models import Line, LineState
+from sessions_app.worker import leases
+from sessions_app.worker.connection import can_bind
+from sessions_app.worker.kill_courier import KillCourier
+from sessions_app.worker.logbook import Scribe
+from sessions_app.worker.runner import LineRunner, Shared
+
+POLL_SECONDS = 0.5
+# How long a line over this worker's share is left for another worker.
+COURTESY_SECONDS = 0.6
+PARTING_SECONDS = 3
+
+
+async def hold_lines(host: Host) -> None:
+    await LineService(host).run()
+
+
+class LineService:
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._runners: dict[int, LineRunner] = {}
+        self._free_since: dict[int, float] = {}
+        self._courier = KillCourier(host, self._runners)
+        self._shared = Shared(Scribe(), Database("logons"), self._courier.wake, self._courier.take_answer)
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            scribe = tasks.create_task(self._shared.scribe.run())
+            courier = tasks.create_task(self._courier.run())
+            steering = tasks.create_task(self._steer())
+            await self._host.stopping.wait()
+            steering.cancel()
+            await self._hand_back()
+            scribe.cancel()
+            courier.cancel()
+        self._shared.logon_database.close()
+
+    async def _steer(self) -> None:
+        host = self._host
+        while True:
+            with suppress(Unavailable):
+                lines, free, workers = await host.database.run(leases.survey, host)
+                self._follow(lines)
+                if host.is_listening and (wanted := self._choose(lines, free, workers)):
+                    for status in await host.database.run(leases.claim, host, wanted):
+                        runner = self._runners[status.pk] = LineRunner(status.line, status, self._shared)
+                        runner.task.add_done_callback(lambda _: host.bells[LINES].ring())
+            await host.bells[LINES].wait(POLL_SECONDS)
+
+    def _follow(self, lines: dict[int, Line]) -> None:
+        for line_id, runner in list(self._runners.items()):
+            if runner.task.done():
+                del self._runners[line_id]
+            elif line_id in lines:
+                runner.follow(lines[line_id])
+            else:
+                runner.stop(LineState.STOPPED)
+
+    def _choose(self, lines: dict[int, Line], free: set[int], workers: int) -> list[int]:
+        now = time.monotonic()
+        usable = [pk for pk in sorted(free - self._runners.keys()) if can_bind(lines[pk].source_ip)]
+        self._free_since = {pk: self._free_since.get(pk, now) for pk in usable}
+        room = ceil(len(lines) / max(1, workers)) - len(self._runners)
+        return [
+            pk
+            for rank, pk in enumerate(usable)
+            if rank < room or now - self._free_since[pk] > COURTESY_SECONDS
+        ]
+
+    async def _hand_back(self) -> None:
+        for runner in self._runners.values():
+            runner.stop(LineState.RETRYING, Text("Its worker was stopped."))
+        with suppress(TimeoutError, Unavailable):
+            async with asyncio.timeout(PARTING_SECONDS):
+                await asyncio.gather(
+                    *(runner.task for runner in self._runners.values()), return_exceptions=True
+                )
+                await self._host.database.run(self._host.sign_off)
+                await self._host.database.run(announce_change)
