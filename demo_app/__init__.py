@@ -1,0 +1,1 @@
+"""The console joined to the simulator: sample lines, and a page of faults to trigger."""

@@ -1,0 +1,29 @@
+from django.conf import settings
+from django.contrib import messages
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+
+from console.access import Permission, actor_of, requires
+from console.errors import Invalid
+from console.models import AuditEntry
+from demo_app.faults import FAULTS, trigger
+from protocols.text import Text
+from sessions_app import board
+from sessions_app.models import Line
+
+
+@requires(Permission.OPERATE)
+def faults(request: HttpRequest) -> HttpResponse:
+    if not settings.SIMULATED:
+        raise Http404
+    if request.method != "POST":
+        context = {"lines": Line.objects.all(), "chosen": request.GET.get("line"), "faults": FAULTS}
+        return render(request, "demo_app/faults.html", context)
+    line, name = board.named(request.POST.get("line", "")).line, request.POST.get("fault", "")
+    if name not in FAULTS:
+        raise Invalid(Text("Choose a fault."))
+    trigger(name, line)
+    AuditEntry.record(actor_of(request).name, "demo.fault", line.name, fault=name)
+    messages.info(request, f"{line.name} · {FAULTS[name].label} · {FAULTS[name].effect}")
+    return redirect(reverse("faults", query={"line": line.name}))
