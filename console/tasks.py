@@ -1,7 +1,9 @@
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
 from celery import Task, shared_task
+from django.db import OperationalError
 
 from console.models import Worker
 
@@ -11,4 +13,5 @@ CANARY_PATIENCE = timedelta(seconds=20)
 @shared_task(bind=True)
 def canary(task: "Task[Any, Any]") -> None:
     """Proves beat, Redis and a job worker together: a worker can look alive and yet consume nothing."""
-    Worker.report(task.request.hostname or "jobs", "jobs", CANARY_PATIENCE)
+    with suppress(OperationalError):  # the line workers report that outage, once
+        Worker.report(task.request.hostname or "jobs", "jobs", CANARY_PATIENCE)

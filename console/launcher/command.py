@@ -22,7 +22,8 @@ from protocols.text import Text, TextError
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 MAX_WORKERS = 64
-MAX_WEBSOCKET_MESSAGE = 4096
+# The limit on a frame holds what comes in; that on a message also holds what we send.
+WEBSOCKET_LIMITS = {"frame": 4096, "message": 8 * 1024 * 1024}
 APPLICATION_TIER = 2
 
 
@@ -83,7 +84,7 @@ class LaunchCommand(BaseCommand):
             )
 
         celery = ("celery", "--quiet", "--app=console.celery")
-        limits = [f"--websocket-max-{what}-size={MAX_WEBSOCKET_MESSAGE}" for what in ("message", "frame")]
+        limits = [f"--websocket-max-{what}-size={size}" for what, size in WEBSOCKET_LIMITS.items()]
         line_workers = [worker(f"lines-{number + 1}", "lines") for number in range(workers)]
         for line_worker in line_workers:
             line_worker.pulse = self.folder.path / f"{line_worker.name}.pulse"
@@ -119,9 +120,8 @@ def _check_arguments(host: str, port: int, workers: int) -> None:
     if (error := bind_error(host, port)) and error.errno == errno.EADDRINUSE:
         raise TextError(Text("Port %(port)s is already in use; choose another with --port.", port=port))
     if error:
-        raise TextError(
-            Text("Cannot listen on %(address)s: %(error)s", address=f"{host}:{port}", error=str(error))
-        )
+        address = f"{host}:{port}"
+        raise TextError(Text("Cannot listen on %(address)s: %(error)s", address=address, error=str(error)))
 
 
 def _is_healthy(host: str, port: int) -> bool:

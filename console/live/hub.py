@@ -68,7 +68,8 @@ class Hub:
             try:
                 pictures = await take([browser.viewer for browser in browsers])
                 shown = (browser.show(panels) for browser, panels in zip(browsers, pictures, strict=True))
-                await asyncio.gather(*shown, return_exceptions=True)
+                for failure in filter(None, await asyncio.gather(*shown, return_exceptions=True)):
+                    logger.warning("A page could not be updated: %r", failure)
             except OperationalError as error:
                 logger.warning("Pages are stale, as the database cannot be reached: %s", error)
             except Exception:
