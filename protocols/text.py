@@ -11,7 +11,7 @@ class Text:
 
     __slots__ = ("template", "values")
 
-    def __init__(self, template: str, /, **values: Text | str | int) -> None:
+    def __init__(self, template: str = "", /, **values: Text | str | int) -> None:
         self.template = template
         self.values = values
 
@@ -56,7 +56,7 @@ class Text:
         return hash(self.template)
 
 
-NO_TEXT = Text("")
+NO_TEXT = Text()
 
 
 class TextError(Exception):

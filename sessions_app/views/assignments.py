@@ -40,8 +40,9 @@ def edit(request: HttpRequest, pk: int | None = None) -> HttpResponse:
         if not is_reviewed:
             return _review_page(request, form, planned)
         edits.save([planned], actor_of(request))
-    note = planned.change.note
-    messages.success(request, f"{_('Saved.')} {note.render(_) if note else ''}")
+    messages.success(request, _("Applied."))
+    if note := planned.change.note:
+        messages.info(request, note.render(_))
     return redirect(planned.after)
 
 
