@@ -1,0 +1,59 @@
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from scripts.rig import Instance
+from tests.running.venue import Venue
+
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+
+
+@pytest.fixture(scope="session")
+def instance(tmp_path_factory):
+    with Instance(tmp_path_factory.mktemp("up"), "up", "--workers", "2") as running:
+        yield running
+
+
+@pytest.fixture
+def venue(instance):
+    venue = Venue(instance)
+    yield venue
+    venue.close()
+
+
+@pytest.fixture
+def line(venue):
+    return venue.open()[0]
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    with Instance(tmp_path_factory.mktemp("demo"), "demo") as running:
+        yield running
+
+
+@pytest.fixture
+def page(demo):
+    """Chromium, logged in to the demo as its first admin."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("Install Chromium to run the browser tests.")
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        page = browser.new_page(base_url=demo.url, locale="en-US")
+        errors = []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto("/")
+        page.get_by_label("Username").fill("admin")
+        page.get_by_label("Password").fill(demo.admin_password)
+        page.get_by_role("button", name="Log in").click()
+        yield page
+        browser.close()
+    assert errors == []

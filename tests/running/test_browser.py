@@ -1,0 +1,96 @@
+import re
+
+from playwright.sync_api import expect
+
+from scripts.rig import free_port, until
+from simulator import control
+
+
+def exchange(demo, command, **arguments):
+    return control.request(demo.folder.path / "simulator", command, **arguments)
+
+
+def row(page, name):
+    return page.locator(f'tr[data-line="{name}"]')
+
+
+def test_a_dropped_line_goes_red_and_comes_back_with_nothing_lost(demo, page):
+    expect(page.get_by_text("SIMULATED")).to_be_visible()
+    expect(page.locator(".verdict")).to_contain_text("All running lines are live.")
+    page.get_by_role("link", name="Faults").click()
+    page.get_by_label("Line", exact=True).select_option("fut-day-1")
+    page.get_by_role("button", name="Drop the line").click()
+    expect(row(page, "fut-day-1")).to_have_class("bad")
+    expect(page.locator("tr[data-line]").first).to_have_attribute("data-line", "fut-day-1")
+    expect(row(page, "fut-day-1")).to_have_class("good")
+
+    sent = exchange(demo, "record", session="20/610/1")["reports"]
+    until(lambda: demo.get("/lines/fut-day-1")["stored_seq"] >= len(sent))
+    assert [each["hex"] for each in demo.get("/lines/fut-day-1/reports", limit=len(sent))["items"]] == sent
+
+
+def test_an_admin_edits_a_port_after_seeing_the_difference(demo, page):
+    port = free_port()
+    page.get_by_role("link", name="Assignments").click()
+    row(page, "opt-day-1").get_by_role("link", name="Edit").click()
+    page.get_by_label("Source port").fill(str(port))
+    page.get_by_role("button", name="Review the change").click()
+    expect(page.locator("ins")).to_have_text(str(port))
+    page.get_by_role("button", name="Apply").click()
+    expect(page.get_by_text("An edit waits for the next connect.")).to_be_visible()
+
+    page.get_by_role("button", name="Stop").click()
+    page.get_by_role("dialog").get_by_role("button", name="Stop").click()
+    expect(page.locator(".panel-line .badge")).to_have_text("Stopped")
+    page.get_by_role("button", name="Start").click()
+    expect(page.locator(".panel-line .badge")).to_have_text("Live")
+    assert exchange(demo, "status")["sessions"]["10/610/1"]["source_port"] == port
+
+
+def test_the_kill_switch_is_engaged_and_released(demo, page):
+    def killed():
+        sessions = exchange(demo, "status")["sessions"].values()
+        return {session["killed"] for session in sessions if session["kind"] == "tmp"}
+
+    page.get_by_role("link", name="Kill switch").click()
+    page.get_by_label("Everything").check()
+    page.get_by_label("Reason").fill("<b>runaway</b>")
+    page.get_by_role("button", name="Engage the kill switch").click()
+    expect(page.locator("#switch-state")).to_have_text("Confirmed by the exchange")
+    assert killed() == {True}
+
+    page.get_by_role("link", name="Dashboard").click()
+    banner = page.locator(".panel-kill-banner .banner")
+    expect(banner).to_contain_text("<b>runaway</b>")
+    banner.get_by_role("link", name="Details").click()
+    page.get_by_role("button", name="Release").click()
+    page.get_by_role("dialog").get_by_role("button", name="Release").click()
+    expect(page.locator("#switch-state")).to_have_text("Released")
+    expect(banner).to_have_count(0)
+    assert killed() == {False}
+
+
+def test_a_page_says_when_it_is_stale_and_recovers(demo, page):
+    stop = row(page, "fut-day-2").get_by_role("button", name="Stop")
+    stop.focus()
+    daphne = demo.child("daphne")
+    daphne.suspend()
+    try:
+        expect(page.get_by_text("This page is stale.")).to_be_visible()
+    finally:
+        daphne.kill()
+    expect(page.get_by_text("This page is stale.")).to_be_hidden()
+    expect(stop).to_be_focused()
+
+
+def test_logging_out_elsewhere_ends_an_open_page(page):
+    expect(page.locator(".verdict")).to_be_visible()
+    token = page.locator("#action [name=csrfmiddlewaretoken]").input_value()
+    page.request.post("/logout", form={"csrfmiddlewaretoken": token})
+    expect(page).to_have_url(re.compile("/login"))
+
+
+def test_live_panels_follow_the_chosen_language(page):
+    page.get_by_role("button", name="繁體中文").click()
+    page.evaluate("document.querySelector('.verdict').remove()")
+    expect(page.locator(".verdict")).to_contain_text("線路")

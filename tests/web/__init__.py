@@ -1,0 +1,1 @@
+"""Pages, routes and commands in this process, on real PostgreSQL."""
