@@ -1,0 +1,22 @@
+"""`./run bench [NAME...]` prints each figure beside its baseline, and fails if one misses its target."""
+
+import sys
+
+from benchmarks import reports
+
+BENCHMARKS = {"reports": reports.run}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - BENCHMARKS.keys():
+        sys.exit(f"No benchmark is named {min(unknown)}. There are: {', '.join(BENCHMARKS)}.")
+    missed = False
+    for name in names or BENCHMARKS:
+        for result in BENCHMARKS[name]():
+            print(f"{'ok  ' if result.is_met else 'MISS'} {result.text}", flush=True)
+            missed |= not result.is_met
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,62 @@
+"""What the benchmarks share: a running instance, and the simulator in a process of its own."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomli_w
+
+from scripts.rig import Instance, free_port, until
+from simulator import control
+
+SESSION = {"broker": "F123456", "fcm_id": 610, "system_type": 20}
+
+
+class Result(NamedTuple):
+    text: str
+    is_met: bool
+
+
+@dataclass
+class Bench:
+    instance: Instance
+    folder: Path
+    port: int
+
+    def exchange(self, command: str, session_id: int = 1, **arguments: Any) -> Any:
+        return control.request(self.folder, command, session=f"20/610/{session_id}", **arguments)
+
+    def add_line(self, name: str, session_id: int, **settings: Any) -> None:
+        line = {
+            "name": name,
+            "protocol": "taifex-tmp",
+            "session_id": session_id,
+            "cm_id": 610,
+            "password": "1",
+        }
+        address = {"host": "127.0.0.1", "port": self.port, "enabled": True}
+        self.instance.apply(line=[SESSION | line | address | settings])
+        self.instance.wait_for(f"/lines/{name}", state="live")
+
+
+@contextmanager
+def running(*sessions: dict[str, Any], **rules: Any) -> Iterator[Bench]:
+    with tempfile.TemporaryDirectory(prefix="twlink-bench-") as name:
+        folder, port = Path(name), free_port()
+        specs = [SESSION | {"password": 1} | session for session in sessions]
+        venue = {"rules": rules, "ports": {"20": port}, "session": specs}
+        (folder / "venues.toml").write_text(tomli_w.dumps({"taifex": venue}))
+        with subprocess.Popen(
+            [sys.executable, "-m", "simulator", name], stdout=subprocess.DEVNULL
+        ) as simulator:
+            try:
+                until((folder / control.CONTROL_FILE).exists)
+                with Instance(folder) as instance:
+                    yield Bench(instance, folder, port)
+            finally:
+                simulator.kill()
