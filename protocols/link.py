@@ -1,8 +1,9 @@
 """What every venue's link tells the code that holds its socket."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from protocols.text import NO_TEXT, Text
 
@@ -10,6 +11,8 @@ UNREADABLE = "?"
 
 # (sent by us, message type, report number or None, came by replay, bytes): a plain tuple, for speed.
 Entry = tuple[bool, str, int | None, bool, bytes]
+# A message's type and its body.
+Outgoing = tuple[str, dict[str, Any]]
 
 
 class Now(NamedTuple):
@@ -72,6 +75,13 @@ class Warned:
 
 
 @dataclass(frozen=True)
+class Alarmed:
+    """Someone must look into this, though the line goes on."""
+
+    text: Text
+
+
+@dataclass(frozen=True)
 class KillSwitchAnswered:
     """`command` is the request as the venue echoed it."""
 
@@ -87,6 +97,7 @@ Event = (
     | Broken
     | FlowViolated
     | Warned
+    | Alarmed
     | KillSwitchAnswered
 )
 
@@ -103,6 +114,10 @@ class Link(Protocol):
     last_seq: int
     last_heard: float
 
+    @property
+    def last_sent(self) -> int:
+        """Our own last message number, which the next connection carries on from."""
+
     def open(self, now: Now) -> None: ...
 
     def receive(self, data: bytes, now: Now) -> None: ...
@@ -112,6 +127,8 @@ class Link(Protocol):
     def log_on(self, stored_seq: int, password: str, now: Now) -> bool: ...
 
     def send_kill_switch(self, command: str, now: Now) -> None: ...
+
+    def send(self, messages: Iterable[Outgoing], now: Now) -> None: ...
 
     def connection_lost(self) -> None: ...
 

@@ -1,13 +1,13 @@
 """The broker's side of one TMP connection: logon and replay (2.2), and heartbeats (2.3)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum
 from math import inf
 
 from protocols import link as events
 from protocols.flow import FlowLimiter, Priority
-from protocols.link import UNREADABLE, Entry, Event, Now, Output, Stage
+from protocols.link import UNREADABLE, Entry, Event, Now, Outgoing, Output, Stage
 from protocols.taifex import codec, status
 from protocols.taifex.codec import Message
 from protocols.taifex.framing import Deframer, FrameError, split
@@ -25,8 +25,6 @@ MAX_WAITING_HEARTBEATS = 100
 WARNING_INTERVAL = 300.0
 
 OK = {"status_code": 0}
-# Statuses that say nothing against the line's settings.
-PASSING_FAULTS = frozenset({1, 2, 91, 92, 93, 207, status.OVER_FLOW_LIMIT, 241})
 REFUSALS = frozenset({89, *range(201, 207)})
 
 
@@ -47,6 +45,7 @@ class Phase(Enum):
     CREDENTIALS = "L40"  # ours: the caller is fetching the number to resume from
     VERDICT = "L41/L50"
     REPLAY = "L41"
+    R16 = "R16"
     LIVE = "live"
     CLOSED = "closed"
 
@@ -54,7 +53,7 @@ class Phase(Enum):
 class Link:
     """Call `open`, then `receive` and `tick`; after each, act on `take_output`."""
 
-    def __init__(self, logon: Logon, flow: FlowLimiter) -> None:
+    def __init__(self, logon: Logon, flow: FlowLimiter, last_sent: int = 0) -> None:
         self.logon = logon
         self.flow = flow
         self.phase = Phase.L10
@@ -62,7 +61,7 @@ class Link:
         self.heartbeat_interval = DEFAULT_HEARTBEAT
         self.last_heard = 0.0
         self._deframer = Deframer()
-        self._outbox = Outbox(logon.fcm_id, logon.session_id, flow, self._transmit)
+        self._outbox = Outbox(logon.fcm_id, logon.session_id, flow, self._transmit, last_sent)
         self._to_send: list[bytes] = []
         self._entries: list[Entry] = []
         self._events: list[Event] = []
@@ -119,7 +118,7 @@ class Link:
             "system_type": logon.system_type,
             "ap_code": logon.ap_code,
             "key_value": codec.key_value(self._append_no, int(password)),
-            "request_start_seq": max(0, stored_seq - self._overlap),
+            "request_start_seq": self._replay_from(),
             "cancel_order_sec": logon.cancel_order_sec,
         }
         self._outbox.put("L40", body)
@@ -132,6 +131,17 @@ class Link:
         if self.phase is Phase.LIVE:
             self._outbox.put("R17", {"data": command}, Priority.KILL_SWITCH)
             self._outbox.release(now)
+
+    def send(self, messages: Iterable[Outgoing], now: Now) -> None:
+        """Dropped unless live, and never sent after a restart: the caller asks what became of them."""
+        if self.phase is Phase.LIVE:
+            for name, body in messages:
+                self._outbox.put(name, body)
+            self._outbox.release(now)
+
+    @property
+    def last_sent(self) -> int:
+        return self._outbox.last_seq
 
     def connection_lost(self) -> None:
         if rest := self._deframer.pending:
@@ -210,7 +220,7 @@ class Link:
 
     def _on_link_error(self, code: int, now: Now) -> None:
         answers_l40 = self.phase is Phase.VERDICT
-        if code in REFUSALS or (answers_l40 and code not in PASSING_FAULTS):
+        if code in REFUSALS or (answers_l40 and code not in status.PASSING_FAULTS):
             self._close(events.Refused(status.explain(code), spent_logon=answers_l40))
         elif self.phase in (Phase.LIVE, Phase.REPLAY):
             self._restart(status.explain(code), now)
@@ -236,9 +246,16 @@ class Link:
             )
             self._close(events.Refused(text, spent_logon=False))
         else:
-            self._append_no, self._venue_seq = message["append_no"], message["end_out_bound_num"]
+            self._append_no = message["append_no"]
             self._await(Phase.CREDENTIALS, now)
-            self._events.append(events.LogonInvited(self._venue_seq, self._out_of_turn))
+            self._invite(message["end_out_bound_num"])
+
+    def _invite(self, end_out_bound_num: int) -> None:
+        self._venue_seq = end_out_bound_num
+        self._events.append(events.LogonInvited(end_out_bound_num, self._out_of_turn))
+
+    def _replay_from(self) -> int:
+        return max(0, self.last_seq - self._overlap)
 
     def _on_l41(self, message: Message, now: Now) -> None:
         if self.phase is Phase.VERDICT:
@@ -264,6 +281,9 @@ class Link:
             self._events.append(events.LogonAccepted())
         self.flow.limit = message["max_flow_ctrl_cnt"]
         self.heartbeat_interval = message["HeartBtInt"] or DEFAULT_HEARTBEAT
+        self._on_logged_on(now)
+
+    def _on_logged_on(self, now: Now) -> None:
         if self.last_seq < self._venue_seq and not self._overlap:
             # Read literally, 2.2.5 replays nothing when one report is missing. Ask again from one earlier.
             self._overlap = True

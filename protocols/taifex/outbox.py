@@ -8,11 +8,19 @@ from protocols.link import Now
 from protocols.taifex import codec
 from protocols.taifex.wire import Fields
 
+NUMBERED = ("R01", "R31", "R09", "R39")
+
 
 class Outbox:
     def __init__(
-        self, fcm_id: int, session_id: int, flow: FlowLimiter, transmit: Callable[[str, bytes], None]
+        self,
+        fcm_id: int,
+        session_id: int,
+        flow: FlowLimiter,
+        transmit: Callable[[str, bytes], None],
+        last_seq: int,
     ) -> None:
+        self.last_seq = last_seq
         self._ids = fcm_id, session_id
         self._flow = flow
         self._transmit = transmit
@@ -36,4 +44,8 @@ class Outbox:
 
     def send_now(self, name: str, body: Fields, now: Now, priority: Priority = Priority.ORDINARY) -> None:
         self._flow.record(priority, now.monotonic)
-        self._transmit(name, codec.encode(name, {"hdr": codec.header(*self._ids, now.epoch), **body}))
+        # Numbered only as it leaves, so that a message dropped from the queue leaves no gap (2.2.9, step 32).
+        is_numbered = name in NUMBERED and body["ExecType"] != "I"
+        self.last_seq += is_numbered
+        header = codec.header(*self._ids, now.epoch, self.last_seq if is_numbered else 0)
+        self._transmit(name, codec.encode(name, {"hdr": header, **body}))

@@ -17,6 +17,8 @@ CLOCK_SKEW = 200
 OVER_FLOW_LIMIT = 240
 # These ride on a message that succeeded: a warning is not a rejection.
 WARNINGS = frozenset({CLOCK_SKEW, 246, 247, 248, 249, 250})
+# These say nothing against a line's settings.
+PASSING_FAULTS = frozenset({1, 2, 91, 92, 93, 207, OVER_FLOW_LIMIT, 241})
 
 _NOTHING = Text("Nothing to do.")
 _WAIT = Text("Wait, then try again.")

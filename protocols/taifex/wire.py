@@ -4,8 +4,10 @@ import struct
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from protocols.records import ENCODING
+
 Fields = dict[str, Any]
-VENUE_ENCODING = "cp950"
+VENUE_ENCODING = ENCODING
 
 
 class Wire(Protocol):

@@ -1,0 +1,205 @@
+"""Fixed-width records, described as data so that a site can correct or add a layout.
+
+A field is `"name PICTURE [pattern]"`. Pictures are COBOL's: `X(10)`, `9(5)`, `9(5)V9(4)`, and `S9(9)` with a
+leading sign. A trailing `?` lets a number be blank. A repeating group is `{name, count, fields}`, where
+`count` names an earlier field.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Self
+
+from protocols.text import Text, TextError
+
+ENCODING = "cp950"
+FILLER = "filler"
+MAX_FIELDS = 200
+
+Values = dict[str, Any]
+
+_FIELD = re.compile(
+    r"(?P<name>[A-Za-z]\w{0,39}) +(?P<kind>X|S?9)\((?P<size>[1-9]\d{0,2})\)"
+    r"(?:V9\((?P<decimals>[1-9])\))?(?P<optional>\?)?(?: +(?P<pattern>\S{1,100}))?",
+    re.ASCII,
+)
+
+
+class RecordError(TextError):
+    pass
+
+
+class CutShort(RecordError):
+    pass
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    picture: str
+    size: int
+    is_text: bool
+    is_signed: bool
+    decimals: int
+    is_optional: bool
+    pattern: re.Pattern[str] | None
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        wrong = RecordError(Text('%(field)s is not like "name X(10)" or "name 9(5)V9(2)".', field=text[:80]))
+        if not (parts := _FIELD.fullmatch(text.strip())):
+            raise wrong
+        try:
+            pattern = re.compile(parts["pattern"]) if parts["pattern"] else None
+        except re.error:
+            raise wrong from None
+        decimals, is_signed = int(parts["decimals"] or 0), parts["kind"] == "S9"
+        size, picture = is_signed + int(parts["size"]) + decimals, text.split()[1].rstrip("?")
+        is_text, is_optional = parts["kind"] == "X", bool(parts["optional"])
+        return cls(parts["name"], picture, size, is_text, is_signed, decimals, is_optional, pattern)
+
+    def read(self, raw: bytes) -> str | int | Decimal | None:
+        if len(raw) < self.size:
+            raise CutShort(Text("%(field)s is cut short.", field=self.name))
+        # Sliced as bytes first: a Chinese character is two of them.
+        text = raw.rstrip(b" \0").decode(ENCODING, "backslashreplace").replace("\0", r"\x00")
+        if self.pattern and not self.pattern.fullmatch(text):
+            raise self._misfit(text)
+        if self.is_text:
+            return text
+        if self.is_optional and not text:
+            return None
+        if not (raw[1:].isdigit() and raw[0] in b"+-" if self.is_signed else raw.isdigit()):
+            raise self._misfit(text)
+        return Decimal(int(raw)).scaleb(-self.decimals) if self.decimals else int(raw)
+
+    def write(self, value: object) -> bytes:
+        if value is None and not (self.is_optional or self.name == FILLER):
+            raise RecordError(Text("%(field)s is missing.", field=self.name))
+        text = "" if value is None else str(value)
+        try:
+            raw = self._pad(text)
+        except (ValueError, ArithmeticError):
+            raise self._misfit(text) from None
+        if len(raw) != self.size:
+            raise self._misfit(text)
+        self.read(raw)
+        return raw
+
+    def _pad(self, text: str) -> bytes:
+        if not text.isprintable() or len(text) > self.size + 10:
+            raise ValueError
+        if self.is_text or not text:
+            return text.encode(ENCODING).ljust(self.size)
+        number = Decimal(text).scaleb(self.decimals)
+        if number.adjusted() > self.size or number != int(number):
+            raise ValueError
+        return f"{int(number):{'+' if self.is_signed else ''}0{self.size}}".encode()
+
+    def _misfit(self, text: str) -> RecordError:
+        wanted = self.pattern.pattern if self.pattern else self.picture
+        return RecordError(
+            Text(
+                '%(field)s cannot be "%(found)s"; it is %(wanted)s.',
+                field=self.name,
+                found=text[:40],
+                wanted=wanted,
+            )
+        )
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    count: str
+    layout: "Layout"
+
+
+@dataclass(frozen=True)
+class Layout:
+    fields: tuple[Field | Group, ...]
+
+    @classmethod
+    def parse(cls, definition: object, *, is_group: bool = False) -> Self:
+        if not isinstance(definition, list) or not 0 < len(definition) <= MAX_FIELDS:
+            raise RecordError(Text("fields is a list of 1 to %(most)s fields.", most=MAX_FIELDS))
+        fields: list[Field | Group] = []
+        for item in definition:
+            counters = [
+                f.name for f in fields if isinstance(f, Field) and re.fullmatch(r"9\(\d\)", f.picture)
+            ]
+            field: Field | Group
+            match item:
+                case str():
+                    field = Field.parse(item)
+                case {"name": str(name), "count": str(count), "fields": inner} if (
+                    count in counters and not is_group
+                ):
+                    field = Group(name, count, cls.parse(inner, is_group=True))
+                case _:
+                    raise RecordError(
+                        Text(
+                            "A group has a name, fields and a count that names an earlier number. Groups do not nest."
+                        )
+                    )
+            if field.name != FILLER and field.name in (each.name for each in fields):
+                raise RecordError(Text("Two fields are named %(field)s.", field=field.name))
+            fields.append(field)
+        return cls(tuple(fields))
+
+    @property
+    def groups(self) -> list[Group]:
+        return [field for field in self.fields if isinstance(field, Group)]
+
+    def read(self, data: bytes, start: int = 0) -> tuple[Values, int]:
+        """One record, and where the next begins."""
+        values: Values = {}
+        for field in self.fields:
+            if isinstance(field, Group):
+                values[field.name] = []
+                for _ in range(values[field.count] or 0):
+                    row, start = field.layout.read(data, start)
+                    values[field.name].append(row)
+            else:
+                values[field.name] = field.read(data[start : start + field.size])
+                start += field.size
+        values.pop(FILLER, None)
+        return values, start
+
+    def write(self, values: Mapping[str, Any]) -> bytes:
+        """Counts are worked out."""
+        values = {**values, **{group.count: len(values.get(group.name, ())) for group in self.groups}}
+        return b"".join(
+            b"".join(map(field.layout.write, values.get(field.name, ())))
+            if isinstance(field, Group)
+            else field.write(values.get(field.name))
+            for field in self.fields
+        )
+
+    def records(self, data: bytes) -> Iterator[Values]:
+        """A whole file, with or without line ends."""
+        number = 0
+        for line in self._lines(data):
+            start = 0
+            while start < len(line):
+                number += 1
+                try:
+                    values, start = self.read(line, start)
+                except RecordError as error:
+                    raise in_record(number, error.text) from None
+                yield values
+
+    def _lines(self, data: bytes) -> Iterator[bytes]:
+        last = self.fields[-1]
+        size = sum(field.size for field in self.fields if isinstance(field, Field))
+        trimmable = last.size if isinstance(last, Field) and last.name == FILLER and not self.groups else 0
+        for line in data.rstrip(b"\x1a").splitlines(keepends=True):
+            if (content := line.rstrip(b"\r\n")).strip():
+                # An editor may have trimmed a line's trailing spaces; a file that just stops is truncated.
+                was_trimmed = content != line and len(content) >= size - trimmable
+                yield content.ljust(size) if was_trimmed else content
+
+
+def in_record(number: int, problem: Text) -> RecordError:
+    return RecordError(Text("Record %(number)s: %(problem)s", number=number, problem=problem))
