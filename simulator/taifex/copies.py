@@ -1,5 +1,6 @@
 """R15 on a TMPCM (2.5.4) or TMPDC (2.10.4) session, and the form that each target_id gives a report."""
 
+from collections.abc import Callable
 from functools import partial
 
 from protocols.taifex.codec import Message, decode, encode
@@ -32,7 +33,21 @@ def open_feed(session: Session, r15: Message, per_second: int) -> Feed:
         reports = session.ledger.own_fills
     else:
         reports = session.ledger.cleared_fills if target in CLEARED_FILLS else session.ledger.cleared_reports
-    return Feed(reports, min(r15["req_cm_seq"], len(reports)), partial(_copy, session, target), per_second)
+    shape = _drop_copier(session, target) if session.original else partial(_copy, session, target)
+    return Feed(reports, min(r15["req_cm_seq"], len(reports)), shape, per_second)
+
+
+def _drop_copier(session: Session, target: int) -> Callable[[bytes, int], bytes]:
+    """`_copy` with a short cut, as a drop copy keeps the original's rpt_seq and uniq_id."""
+    layout = LAYOUTS[target // 10]
+    readdress = frames.readdresser(layout, session.spec.fcm_id, session.spec.session_id, target)
+
+    def copy(report: bytes, seq: int) -> bytes:
+        if session.faults.copies_to_lose or seq in session.lost_copies or frames.type_of(report) == "R03":
+            return _copy(session, target, report, seq)
+        return readdress(frames.in_layout(layout, report))
+
+    return copy
 
 
 def _copy(session: Session, target: int, report: bytes, seq: int) -> bytes:

@@ -7,7 +7,9 @@ from simulator.taifex import frames
 from simulator.taifex.session import Faults
 
 BATCH = 500
-# A limited feed may catch up on this much lost time, and no more.
+# A limited feed sends a slice at a time. Sending each report as it fell due would keep a core busy.
+SLICE_SECONDS = 0.005
+# With a backlog it may catch up on this much lost time, and no more.
 CATCH_UP_SECONDS = 0.05
 
 
@@ -21,7 +23,15 @@ class Feed:
         self._shape = shape
         self._per_second = per_second
         self._paid_until = time.monotonic()
+        self._drained = True
         self.sent = sent
+
+    @property
+    def pause(self) -> float | None:
+        """Seconds until the next batch is due, or None if nothing is waiting."""
+        if self.sent >= len(self._reports):
+            return None
+        return max(SLICE_SECONDS, 1 / self._per_second) if self._per_second else 0
 
     def take(self, count: int, faults: Faults) -> list[bytes]:
         chosen = self._reports[self.sent : self.sent + count]
@@ -39,7 +49,10 @@ class Feed:
         if not self._per_second:
             return self.take(BATCH, faults)
         now = time.monotonic()
-        self._paid_until = max(self._paid_until, now - CATCH_UP_SECONDS)
-        batch = self.take(min(BATCH, int((now - self._paid_until) * self._per_second)), faults)
+        # Idle time earns nothing, or every backlog would start with a burst.
+        credit = max(SLICE_SECONDS, 2 / self._per_second) if self._drained else CATCH_UP_SECONDS
+        self._paid_until = max(self._paid_until, now - credit)
+        batch = self.take(int((now - self._paid_until) * self._per_second), faults)
         self._paid_until += len(batch) / self._per_second
+        self._drained = self.sent >= len(self._reports)
         return batch

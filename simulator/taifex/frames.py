@@ -1,8 +1,11 @@
 """Reads and reshapes encoded reports by slicing, which is many times faster than decoding them."""
 
+from collections.abc import Callable
+
 from protocols.taifex.framing import TYPE_OFFSET, checksum
 from protocols.taifex.layouts import BODIES, HEADER, MESSAGE_TYPES, TYPE_NAMES
 from protocols.taifex.wire import Record, Symbol
+from simulator.taifex.instruments import respellings
 
 
 def _spans(record: Record, start: int) -> dict[str, slice]:
@@ -41,6 +44,23 @@ def patched(frame: bytes, **numbers: int) -> bytes:
     return unsealed + checksum(unsealed).to_bytes()
 
 
+def readdresser(name: str, fcm_id: int, session_id: int, target_id: int) -> Callable[[bytes], bytes]:
+    """Makes a report of layout `name` another line's unnumbered copy, several times faster than `patched`."""
+    spans = SPANS[name]
+    length = slice(spans["MsgSeqNum"].start)
+    time_and_type = slice(spans["MsgSeqNum"].stop, spans["line_fcm_id"].start)
+    head, tail = slice(HEADER.size, spans["target_id"].start), slice(spans["target_id"].stop, -1)
+    no_number, address, target = bytes(4), fcm_id.to_bytes(2) + session_id.to_bytes(2), target_id.to_bytes()
+
+    def readdress(frame: bytes) -> bytes:
+        unsealed = b"".join(
+            (frame[length], no_number, frame[time_and_type], address, frame[head], target, frame[tail])
+        )
+        return unsealed + checksum(unsealed).to_bytes()
+
+    return readdress
+
+
 def with_bad_checksum(frame: bytes) -> bytes:
     return frame[:-1] + bytes([frame[-1] ^ 0xFF])
 
@@ -54,13 +74,16 @@ def _reframed(name: str, original: bytes, body: bytes) -> bytes:
 
 def in_layout(name: str, frame: bytes) -> bytes:
     """An R02 or R32 as an R02, R32 or R06. An R03 is the same everywhere."""
-    if type_of(frame) in (name, "R03"):
+    if (kind := type_of(frame)) in (name, "R03"):
         return frame
-    old, new = SPANS[type_of(frame)], SPANS[name]
+    old, new = SPANS[kind], SPANS[name]
     width = new["sym"].stop - new["sym"].start
-    numeric = number(frame, "symbol_type") in Symbol.NUMERIC_TYPES
+    numeric = frame[old["symbol_type"].start] in Symbol.NUMERIC_TYPES
     symbol_type = (1 if numeric else 2) + (2 if name == "R32" else 0)
-    symbol = frame[old["sym"]][:width].ljust(width, b"\0" if numeric else b" ")
+    symbol = frame[old["sym"]]
+    if not numeric:
+        symbol = respellings(name == "R32").get(symbol.rstrip(), symbol)
+    symbol = symbol[:width].ljust(width, b"\0" if numeric else b" ")
     before, after = frame[HEADER.size : old["symbol_type"].start], frame[old["sym"].stop : -1]
     rpt_session_id = frame[old["session_id"]] if name == "R06" else b""
     return _reframed(name, frame, before + symbol_type.to_bytes() + symbol + after + rpt_session_id)

@@ -210,11 +210,15 @@ class Link:
             return
         while self.session.waiting_bulletins and self.connection.writable:
             self.send("R14", **self.session.waiting_bulletins.pop(0))
-        if self.feed and (batch := self.feed.take_live(self.session.faults)):
+        # Held here, since a write that cuts the line takes the feed away.
+        if (feed := self.feed) is None:
+            return
+        if batch := feed.take_live(self.session.faults):
             self.connection.write(b"".join(batch))
-            if not self._pump_scheduled:
-                self._pump_scheduled = True
-                asyncio.get_running_loop().call_soon(self._pump_again)
+            self.session.tally.sent_seq = max(self.session.tally.sent_seq, feed.sent)
+        if feed.pause is not None and not self._pump_scheduled:
+            self._pump_scheduled = True
+            asyncio.get_running_loop().call_later(feed.pause, self._pump_again)
 
     def _pump_again(self) -> None:
         self._pump_scheduled = False

@@ -5,9 +5,11 @@ from __future__ import annotations
 import time
 from collections import deque
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING
 
-from protocols.taifex.codec import encode, header
+from protocols.taifex.codec import encode, header, msg_time
+from protocols.taifex.systems import TAIPEI
 from protocols.taifex.wire import Fields
 from simulator.taifex import frames
 from simulator.taifex.clearing import Ledger
@@ -23,6 +25,11 @@ RECEIVED_KEPT = 10_000
 LOCK_AT = {"bad_logons": 3, "flow_violations": 10, "disconnects": 100}
 
 
+def timestamp() -> str:
+    """The 17 digits in a file notice: Taipei time, to the millisecond."""
+    return f"{datetime.now(TAIPEI):%Y%m%d%H%M%S%f}"[:17]
+
+
 @dataclass
 class Tally:
     logons: int = 0
@@ -32,6 +39,8 @@ class Tally:
     last_ksw_num: int = 0
     last_bulletin_seq: int = 0
     ap_code: int = 0
+    wants_b50: bool = False
+    sent_seq: int = 0
 
 
 @dataclass
@@ -47,6 +56,7 @@ class Faults:
     orders_to_leave: int = 0
     orders_to_lose: int = 0
     copies_to_lose: int = 0
+    band_fills: list[int] | None = None
 
 
 class Session:
@@ -59,6 +69,7 @@ class Session:
         self.source_port: int | None = None
         self.l60_delay: float | None = None
         self.next_r13_at = 0.0
+        self.block_req_ids: set[int] = set()
         # Every connection that names this session, and the one of them whose L40 was accepted.
         self.links: set[Link] = set()
         self.holder: Link | None = None
@@ -115,6 +126,21 @@ class Session:
             if link := session.live_link:
                 link.pump()
 
+    def notify(self, data: str, status: int = 0, bulletin_seq: int = 0) -> None:
+        """An R14 that nobody asked for. It leaves now if the line is live, or else after the next logon."""
+        self.waiting_bulletins.append(
+            {
+                "status": status,
+                "fcm_req_id": 0,
+                "bulletin_seq": bulletin_seq,
+                "bulletin_time": msg_time(time.time()),
+                "system_type": self.spec.system_type,
+                "data": data,
+            }
+        )
+        if link := self.live_link:
+            link.pump()
+
     def answer_query(self, name: str, fields: Fields) -> None:
         """An answer has no number, so it is neither kept nor copied."""
         if link := self.live_link:
@@ -132,4 +158,5 @@ class Session:
         for follower in self.followers:
             if follower.original is self:
                 follower.drop()
+                follower.tally.sent_seq = min(follower.tally.sent_seq, keep)
                 follower.lost_copies = {seq for seq in follower.lost_copies if seq <= keep}
