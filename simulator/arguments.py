@@ -3,11 +3,18 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from types import UnionType
 from typing import Any, TypeVar, get_args
 
 Result = TypeVar("Result")
 
-_KINDS = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
+_KINDS = {
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    bool: "true or false",
+    list[int]: "a list of whole numbers",
+}
 
 
 def call_checked(what: str, function: Callable[..., Result], arguments: Mapping[str, Any]) -> Result:
@@ -16,7 +23,8 @@ def call_checked(what: str, function: Callable[..., Result], arguments: Mapping[
     for name, value in arguments.items():
         if name not in parameters:
             raise ValueError(f"{what} has no {name!r}; it takes {', '.join(parameters) or 'nothing'}.")
-        kinds = get_args(parameters[name].annotation) or (parameters[name].annotation,)
+        annotation = parameters[name].annotation
+        kinds = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
         if not any(_is_a(kind, value) for kind in kinds):
             raise ValueError(f"In {what}, {name} must be {_KINDS[kinds[0]]}.")
     for name, parameter in parameters.items():
@@ -25,7 +33,9 @@ def call_checked(what: str, function: Callable[..., Result], arguments: Mapping[
     return function(**arguments)
 
 
-def _is_a(kind: type, value: object) -> bool:
+def _is_a(kind: object, value: object) -> bool:
+    if kind == list[int]:
+        return type(value) is list and all(type(item) is int for item in value)
     if kind is float:
         return type(value) is int or (type(value) is float and math.isfinite(value))
     return type(value) is kind

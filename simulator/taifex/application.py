@@ -6,10 +6,20 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from protocols.records import Values
 from protocols.taifex.codec import Message, msg_time
 from protocols.taifex.kill_switch import K101
 from protocols.taifex.status import is_error
-from simulator.taifex import checks, copies, entry, kill_switch
+from simulator.taifex import (
+    block_book,
+    block_checks,
+    block_orders,
+    checks,
+    copies,
+    declarations,
+    entry,
+    kill_switch,
+)
 from simulator.taifex.codes import Code, first_fault
 from simulator.taifex.orders import CANCEL, NEW, QUERY
 
@@ -114,12 +124,30 @@ class Application:
             (r13["fcm_req_id"], Code.BAD_SERIAL),
             (now >= self._session.next_r13_at, Code.TOO_SOON),
         )
-        if not fault:
-            self._session.next_r13_at = now + self._market.rules.r13_interval
+        block: Values = {}
+        if not fault and data.startswith(block_checks.CODES):
+            fault, block = block_checks.read(self._market, self._session, r13["fcm_req_id"], data)
+        if fault:
+            self._answer_r13(r13, fault, data)
+            return
+        self._session.next_r13_at = now + self._market.rules.r13_interval
+        if block:
+            self._block_trade(r13, status, block)
+        else:
             fault, data = prepare_file(data)
+            self._answer_r13(r13, fault or status, data)
+
+    def _block_trade(self, r13: Message, status: int, request: Values) -> None:
+        code = request["code"]
+        self._session.block_req_ids.add(r13["fcm_req_id"])
+        self._answer_r13(r13, status, block_book.reply_data(code, request["ExecType"], request["number"]))
+        handle = block_orders.handle if code in block_book.REPLIES else declarations.handle
+        handle(self._market, self._session, request)
+
+    def _answer_r13(self, r13: Message, status: int, data: str) -> None:
         self._link.send(
             "R14",
-            fault or status,
+            status,
             fcm_req_id=r13["fcm_req_id"],
             bulletin_seq=0,
             bulletin_time=msg_time(time.time()),
@@ -133,7 +161,10 @@ class Application:
             return
         data = r17["data"]
         command = K101.decode(data)
-        if is_error(status) or data == "K102":
+        if is_error(status):
+            self._link.send("R18", status, data=data)
+        elif data == "K102":
+            self._session.tally.wants_b50 = True
             self._link.send("R18", status, data=data)
         elif command is None:
             self._link.send("R18", Code.BAD_FORMAT, data=data)

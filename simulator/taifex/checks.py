@@ -3,6 +3,7 @@
 import re
 
 from protocols.taifex.codec import Message
+from simulator.taifex import product_checks
 from simulator.taifex.codes import Code, first_fault
 from simulator.taifex.market import Market
 from simulator.taifex.orders import (
@@ -43,12 +44,20 @@ def with_check_digit(broker: str, six_digits: int) -> int:
     )
 
 
+def valid_account(broker: str, account: int) -> bool:
+    return account <= MAX_ACCOUNT and account == with_check_digit(broker, account // 10)
+
+
 def is_quote(request: Message) -> bool:
     return request.type in ("R09", "R39")
 
 
 def quote_request(market: Market, session: Session, request: Message) -> int:
-    return _identity(market, session, request) or _room_for(market, session, request)
+    return (
+        _identity(market, session, request)
+        or product_checks.listed(market, request, if_unquoted=Code.NO_QUOTE_REQUESTS)
+        or _room_for(market, session, request)
+    )
 
 
 def order_or_quote(market: Market, session: Session, request: Message) -> int:
@@ -63,7 +72,8 @@ def order_or_quote(market: Market, session: Session, request: Message) -> int:
     if exec_type != NEW:
         return _change(market, session, request)
     terms = _new_quote(request) if is_quote(request) else _new_order(market, request)
-    return _room_for(market, session, request) or _investor(market, request) or terms
+    product = product_checks.listed(market, request, if_unquoted=Code.NO_QUOTES if is_quote(request) else 0)
+    return product or _room_for(market, session, request) or _investor(market, request) or terms
 
 
 def _identity(market: Market, session: Session, request: Message) -> int:
@@ -79,7 +89,7 @@ def _identity(market: Market, session: Session, request: Message) -> int:
 
 
 def _room_for(market: Market, session: Session, request: Message) -> int:
-    return first_fault(
+    return market.refuses_new(market.flow_group(request["sym"])) or first_fault(
         (not market.blocks(session, request["fcm_id"]), Code.KILLED),
         ((request["fcm_id"], request["order_no"]) not in market.book, Code.DUPLICATE_ORDER_NO),
     )
@@ -88,7 +98,7 @@ def _room_for(market: Market, session: Session, request: Message) -> int:
 def _investor(market: Market, request: Message) -> int:
     account, broker = request["investor_acno"], market.brokers[request["fcm_id"]]
     return first_fault(
-        (account <= MAX_ACCOUNT and account == with_check_digit(broker, account // 10), Code.BAD_ACCOUNT),
+        (valid_account(broker, account), Code.BAD_ACCOUNT),
         (request["investor_flag"].isalnum(), Code.BAD_INVESTOR_FLAG),
     )
 
@@ -131,11 +141,11 @@ def _change(market: Market, session: Session, request: Message) -> int:
         return Code.NO_SUCH_ORDER
     exec_type, terms = request["ExecType"], sides[0].terms
     repricing = exec_type in (REPRICE, REPRICE_AND_MOVE)
-    # Without a product table, a number cannot be compared with a name.
-    comparable = request["sym"].keys() == terms["sym"].keys()
+    if exec_type != QUERY and (fault := market.refuses_changes(market.flow_group(terms["sym"]))):
+        return fault
     fault = first_fault(
         (is_quote(request) or request["Side"] == terms["Side"], Code.OTHER_SIDE),
-        (not comparable or request["sym"] == terms["sym"], Code.OTHER_PRODUCT),
+        (product_checks.same_product(market, request["sym"], terms["sym"]), Code.OTHER_PRODUCT),
         (not repricing or terms["TimeInForce"] != IOC, Code.IOC_REPRICED),
         (exec_type == QUERY or any(side.leaves for side in sides), Code.NOT_IN_BOOK),
         (not repricing or not market.blocks(session, request["fcm_id"]), Code.KILLED),

@@ -3,13 +3,15 @@
 import time
 from typing import Any
 
-from protocols.taifex.codec import decode, msg_time
+from protocols.taifex.codec import decode
 from protocols.taifex.systems import SystemType
 from protocols.taifex.wire import VENUE_ENCODING
 from simulator.arguments import require_range
-from simulator.taifex import traffic
+from simulator.taifex import block_checks, declarations, traffic
+from simulator.taifex import trade_status as states
 from simulator.taifex.application import MAX_FLOW_GROUP
 from simulator.taifex.market import Market
+from simulator.taifex.orders import FILL, NEW
 from simulator.taifex.session import Session
 from simulator.taifex.settings import require_system
 
@@ -59,6 +61,7 @@ class Commands:
             "last_ksw_num": tally.last_ksw_num,
             "source_port": line.source_port,
             "l60_delay": line.l60_delay,
+            **({} if line.spec.kind == "tmp" else {"sent_seq": tally.sent_seq}),
         }
 
     def record(self, session: str) -> Answer:
@@ -87,10 +90,11 @@ class Commands:
         traffic.generate(self._market_of(line), line, count)
         return {"last_seq": len(line.reports)}
 
-    def flood(self, session: str, count: int) -> Answer:
+    def flood(self, session: str, count: int, lag: int = 0) -> Answer:
         require_range("count", count, 0, MAX_FLOOD)
+        require_range("lag", lag, 0, MAX_FLOOD)
         line = self._find(session, "tmp")
-        traffic.flood(self._market_of(line), line, count)
+        traffic.flood(self._market_of(line), line, count, lag)
         return {"last_seq": len(line.reports)}
 
     def fill(
@@ -114,6 +118,32 @@ class Commands:
         market.fill(order, quantity or order.leaves, price)
         return {"filled": order.filled, "leaves": order.leaves}
 
+    def price_band(self, session: str, fills: list[int] | None = None) -> None:
+        for quantity in fills or ():
+            require_range("Each fill", quantity, 1, 0xFFFF)
+        self._find(session, "tmp").faults.band_fills = list(fills or ())
+
+    def fill_block(self, session: str, number: str) -> None:
+        line = self._find(session, "tmp")
+        market = self._market_of(line)
+        for fcm_id in (line.spec.fcm_id, *market.brokers):
+            block = market.block_orders.get((fcm_id, number))
+            if block and block.state == NEW and market.same_firm(line, fcm_id):
+                block.finish(FILL)
+                return
+        raise ValueError(f"The broker of session {session} has no resting block order {number!r}.")
+
+    def declare_block(self, session: str, number: str) -> None:
+        line = self._find(session, "tmp")
+        market = self._market_of(line)
+        if not market.system.is_futures:
+            raise ValueError(f"Block trades are declared on a futures system, and {session} is not on one.")
+        if not block_checks.NUMBER.fullmatch(number):
+            raise ValueError(f"number must be five letters or digits, not {number!r}.")
+        if number in market.declarations:
+            raise ValueError(f"Block trade {number} has already been declared.")
+        declarations.announce(market, number, None, {line.spec.fcm_id: line})
+
     def bulletin(self, session: str, text: str) -> None:
         line = self._find(session, "tmp")
         try:
@@ -121,26 +151,13 @@ class Commands:
         except UnicodeEncodeError as error:
             raise ValueError(f"CP950 has no code for {text[error.start]!r}.") from None
         line.tally.last_bulletin_seq += 1
-        line.waiting_bulletins.append(
-            {
-                "fcm_req_id": 0,
-                "bulletin_seq": line.tally.last_bulletin_seq,
-                "bulletin_time": msg_time(time.time()),
-                "system_type": line.spec.system_type,
-                "data": text,
-            }
-        )
-        if link := line.live_link:
-            link.pump()
+        line.notify(text, bulletin_seq=line.tally.last_bulletin_seq)
 
     def market_state(self, system_type: int, flow_group: int, trade_status: int) -> None:
         market = self._markets[require_system(system_type)]
         require_range("flow_group", flow_group, 1, MAX_FLOW_GROUP)
         require_range("trade_status", trade_status, 0, 255)
-        market.trade_statuses[flow_group] = trade_status
-        for line in market.sessions.values():
-            if line.holder and line.holder.application:
-                line.holder.application.announce(flow_group)
+        states.change(market, flow_group, trade_status)
 
     def drop(self, session: str, seconds: float = 0) -> None:
         require_range("seconds", seconds, 0, MAX_SECONDS)

@@ -3,7 +3,7 @@
 from protocols.taifex.codec import Message
 from protocols.taifex.status import is_error
 from protocols.taifex.wire import Fields
-from simulator.taifex import checks
+from simulator.taifex import checks, price_band
 from simulator.taifex.codes import Code
 from simulator.taifex.market import Market
 from simulator.taifex.orders import (
@@ -14,6 +14,7 @@ from simulator.taifex.orders import (
     IOC,
     LIMIT,
     NEW,
+    NEW_AND_FILL,
     QUERY,
     QUOTE,
     REDUCE,
@@ -21,7 +22,7 @@ from simulator.taifex.orders import (
     SELL,
     Order,
 )
-from simulator.taifex.session import Session
+from simulator.taifex.session import SHORT_REPORTS, Session
 
 
 def handle(market: Market, session: Session, request: Message, status: int) -> None:
@@ -29,9 +30,13 @@ def handle(market: Market, session: Session, request: Message, status: int) -> N
         status = checks.order_or_quote(market, session, request) or status
     sides, exec_type = _sides(request), request["ExecType"]
     if is_error(status):
-        reply = session.answer_query if exec_type == QUERY else session.issue
+        # 2.1.1: the R03 that says the market has closed has no number.
+        unnumbered = exec_type == QUERY or status == Code.MARKET_CLOSED
+        reply = session.answer_query if unnumbered else session.issue
         for side in sides:
             reply("R03", side | {"status_code": status})
+    elif exec_type == NEW and (fills := _take_band(session, sides[0])) is not None:
+        price_band.reject(market, market.accept(session, sides[0]), fills, NEW_AND_FILL, status)
     elif exec_type == NEW:
         for side in sides:
             market.enter(session, side, status)
@@ -54,12 +59,22 @@ def _sides(request: Message) -> list[Fields]:
     ]
 
 
+def _take_band(session: Session, request: Fields) -> list[int] | None:
+    """The fills that `price_band` asked for, once. A quote leaves them for the next order."""
+    if "BidPx" in request:
+        return None
+    fills, session.faults.band_fills = session.faults.band_fills, None
+    return fills
+
+
 def _echo(request: Fields) -> Fields:
     return {"ord_id": request["ord_id"], "user_define": request["user_define"]}
 
 
 def _query(market: Market, session: Session, order: Order, request: Fields, status: int) -> None:
     report = order.report(QUERY, order.leaves, status) | order.last_trade() | _echo(request)
+    if order.filled and session.tally.ap_code == SHORT_REPORTS:
+        report |= order.legs(market.first_leg_price(order))  # R22 has no LastPx, only the legs (2.4.8)
     session.answer_query(order.layout, report | {"uniq_id": market.next_uniq_id()})
 
 
@@ -80,5 +95,7 @@ def _reprice(market: Market, session: Session, order: Order, request: Fields, st
     if request["ExecType"] == REPRICE_AND_MOVE:
         order.move_to(session)
     session.issue(order.layout, order.report(request["ExecType"], order.leaves, status))
-    if order.terms["TimeInForce"] in (IOC, FOK):
+    if (fills := _take_band(session, request)) is not None:
+        price_band.reject(market, order, fills, FILL)
+    elif order.terms["TimeInForce"] in (IOC, FOK):
         market.match_now(order, FILL)

@@ -10,7 +10,7 @@ from typing import Any
 
 from protocols.taifex.systems import SystemType
 from simulator.arguments import call_checked
-from simulator.taifex import commands
+from simulator.taifex import commands, declarations
 from simulator.taifex.connection import Connection
 from simulator.taifex.market import Market
 from simulator.taifex.settings import Rules, SessionSpec, require_system
@@ -96,6 +96,7 @@ class Exchange:
         now = time.monotonic()
         for market in self.markets.values():
             market.tick(now)
+            declarations.expire(market, time.time())
         for background in self._backgrounds:
             background.tick(now)
         for connection in list(self._connections):

@@ -3,6 +3,7 @@
 from protocols.taifex.kill_switch import K101, Cmd, Type
 from simulator.taifex.codes import Code, first_fault
 from simulator.taifex.market import Market, Switch
+from simulator.taifex.orders import CANCEL, NEW
 from simulator.taifex.session import Session
 
 
@@ -44,3 +45,7 @@ def apply(market: Market, command: K101) -> None:
         spared, line.faults.orders_to_leave = line.faults.orders_to_leave, 0
         for order in orders[spared:]:
             covered.cancel(order)
+        # 2.11.3 exempts only negotiated block trades.
+        for block in covered.block_orders.values():
+            if block.line is line and block.fcm_id == command.fcm_id and block.state == NEW:
+                block.finish(CANCEL)

@@ -7,12 +7,15 @@ from random import Random
 
 from protocols.taifex.systems import SystemType
 from protocols.taifex.wire import Fields
+from simulator.taifex import products
+from simulator.taifex.block_book import BlockOrder, Declaration
 from simulator.taifex.codes import Code
+from simulator.taifex.instruments import resolve
 from simulator.taifex.orders import CANCEL, FILL, FOK, IOC, LIMIT, NEW, NEW_AND_FILL, TERMS, Order
 from simulator.taifex.session import Session
 from simulator.taifex.settings import Rules, SessionSpec
 
-OPEN = 2
+HALTED, OPEN, CLOSED, NON_CANCEL = 1, 2, 3, 5
 FILL_DELAY_SECONDS = (0.02, 0.2)
 # 23,000.00 and 120.000
 FUTURES_PRICE, OPTIONS_PRICE = 2_300_000, 120_000
@@ -37,6 +40,9 @@ class Market:
         self.period = [self]
         # By fcm_id and order_no: one order, the two sides of a quote, or nothing for a quote request.
         self.book: dict[tuple[int, str], list[Order]] = {}
+        self.block_orders: dict[tuple[int, str], BlockOrder] = {}
+        self.declarations: dict[str, Declaration] = {}
+        self.main_group = products.main_flow_group(system)
         self.switches: set[Switch] = set()
         self.trade_statuses: dict[int, int] = {}
         self.last_uniq_id = 0
@@ -62,6 +68,18 @@ class Market:
     def trade_status(self, flow_group: int) -> int:
         return self.trade_statuses.get(flow_group, OPEN)
 
+    def flow_group(self, sym: Fields) -> int:
+        instrument = resolve(self.system, sym)
+        return (
+            products.flow_group(self.system, instrument.legs[0].contract) if instrument else self.main_group
+        )
+
+    def refuses_new(self, flow_group: int) -> int:
+        return {CLOSED: Code.MARKET_CLOSED, HALTED: Code.MARKET_HALTED}.get(self.trade_status(flow_group), 0)
+
+    def refuses_changes(self, flow_group: int) -> int:
+        return Code.NON_CANCEL_PERIOD if self.trade_status(flow_group) == NON_CANCEL else 0
+
     def same_firm(self, session: Session, fcm_id: int) -> bool:
         return self.brokers.get(fcm_id, "")[:4] == session.spec.firm
 
@@ -78,11 +96,15 @@ class Market:
         if order.leaves:
             order.line.open_orders[order] = None
 
-    def enter(self, session: Session, request: Fields, status: int = 0, *, by_chance: bool = True) -> Order:
+    def accept(self, session: Session, request: Fields) -> Order:
         terms = {name: request[name] for name in TERMS}
         order = Order(session, terms, self.next_uniq_id(), time.time(), terms["qty"])
         self.file(order)
-        if terms["TimeInForce"] in (IOC, FOK):
+        return order
+
+    def enter(self, session: Session, request: Fields, status: int = 0, *, by_chance: bool = True) -> Order:
+        order = self.accept(session, request)
+        if order.terms["TimeInForce"] in (IOC, FOK):
             self.match_now(order, NEW_AND_FILL, status)
             return order
         session.issue(order.layout, order.report(NEW, order.leaves, status))
@@ -96,7 +118,7 @@ class Market:
         before, all_or_none = order.leaves, order.terms["TimeInForce"] == FOK
         trade: Fields = {}
         if self._lucky():
-            trade = self._trade(order, before if all_or_none else self._some_of(order), None)
+            trade = self.trade(order, before if all_or_none else self._some_of(order), None)
         if order.leaves:
             status = (
                 Code.FOK_UNFILLED if all_or_none else Code.IOC_PART_FILLED if trade else Code.IOC_UNFILLED
@@ -106,7 +128,7 @@ class Market:
 
     def fill(self, order: Order, quantity: int, price: int | None = None) -> None:
         before = order.leaves
-        trade = self._trade(order, quantity, price)
+        trade = self.trade(order, quantity, price)
         order.line.issue(order.layout, order.report(FILL, before) | trade)
 
     def cancel(self, order: Order) -> None:
@@ -121,11 +143,19 @@ class Market:
             if order.leaves:
                 self.fill(order, self._some_of(order))
 
-    def _trade(self, order: Order, quantity: int, price: int | None) -> Fields:
-        if price is None:
-            price = order.terms["Price"] if order.terms["OrdType"] == LIMIT else self.reference_price
-        order.trade(quantity, price)
-        return order.last_trade() | order.legs(self.reference_price)
+    def trade(self, order: Order, quantity: int, price: int | None) -> Fields:
+        order.trade(quantity, self.price_of(order) if price is None else price)
+        return order.last_trade() | order.legs(self.first_leg_price(order))
+
+    def price_of(self, order: Order) -> int:
+        if order.terms["OrdType"] == LIMIT:
+            return int(order.terms["Price"])
+        instrument = resolve(self.system, order.terms["sym"])
+        return instrument.price if instrument else self.reference_price
+
+    def first_leg_price(self, order: Order) -> int:
+        instrument = resolve(self.system, order.terms["sym"])
+        return instrument.legs[0].price if instrument else self.reference_price
 
     def _lucky(self) -> bool:
         return self.random.random() < self.rules.fill_chance

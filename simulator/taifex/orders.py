@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from protocols.taifex.codec import msg_time
 from protocols.taifex.wire import Fields
+from simulator.taifex.instruments import SAME_SIDE
 from simulator.taifex.session import Session
 
 NEW, CANCEL, REDUCE, QUERY, FILL, NEW_AND_FILL = "0", "4", "5", "I", "F", "6"
@@ -14,6 +15,7 @@ MARKET, LIMIT, PROTECTED_MARKET = 1, 2, 3
 ROD, IOC, FOK, TIMED_QUOTE = 0, 3, 4, 8
 QUOTE = "9"
 TO_BROKER, BY_TMP = 4, 1
+MAX_PRICE = 2**31 - 1
 
 TERMS = (
     *("cm_id", "fcm_id", "order_no", "ord_id", "user_define", "symbol_type", "sym", "Price", "qty"),
@@ -24,6 +26,12 @@ _NO_LEGS = {"leg_side": [0, 0], "leg_px": [0, 0], "leg_qty": [0, 0]}
 
 def is_combination(sym: Fields) -> bool:
     return bool(sym.get("pseq2")) or any(mark in sym.get("symbol", "") for mark in "/:-")
+
+
+def leg_sides(sym: Fields, side: int) -> list[int]:
+    """The second leg takes the order's side. So does the first, in a straddle or a strangle (3.5.2)."""
+    together = sym.get("comb_op") in SAME_SIDE or ":" in sym.get("symbol", "")
+    return [side if together else BUY + SELL - side, side]
 
 
 @dataclass(eq=False, slots=True)
@@ -90,14 +98,16 @@ class Order:
     def last_trade(self) -> Fields:
         return {"LastPx": self.last_px, "LastQty": self.last_qty}
 
-    def legs(self, reference_price: int) -> Fields:
+    def legs(self, first_leg_price: int) -> Fields:
         """How a combination's last trade splits: straddles and strangles add up, the rest differ."""
         sym, side, price = self.terms["sym"], self.terms["Side"], self.last_px
         if not is_combination(sym):
             return {}
-        if sym.get("comb_op") in (3, 4) or ":" in sym.get("symbol", ""):
-            sides, prices = [side, side], [price // 2, price - price // 2]
+        sides = leg_sides(sym, side)
+        if sides[0] == sides[1]:
+            prices = [price // 2, price - price // 2]
         else:
-            first = min(reference_price, 2**31 - 1 - price)
-            sides, prices = [BUY + SELL - side, side], [first, first + price]
+            # The first leg gives way, so that the second is positive and both fit their fields.
+            first = min(max(first_leg_price, 1 - price), MAX_PRICE - price, MAX_PRICE)
+            prices = [first, first + price]
         return {"leg_side": sides, "leg_px": prices, "leg_qty": [self.last_qty] * 2}

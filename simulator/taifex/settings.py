@@ -70,6 +70,8 @@ class Rules:
     seed: int = 0
     literal_replay: bool = False
     r13_interval: float = 10.0
+    check_products: bool = False
+    block_confirm_seconds: float = 600
 
     def __post_init__(self) -> None:
         require_range("heartbeat_seconds", self.heartbeat_seconds, 0.01, 255)
@@ -79,3 +81,4 @@ class Rules:
         require_range("replay_chunk", self.replay_chunk, 1, MAX_REPLAY_CHUNK)
         require_range("fill_chance", self.fill_chance, 0, 1)
         require_range("r13_interval", self.r13_interval, 0, 3600)
+        require_range("block_confirm_seconds", self.block_confirm_seconds, 0.01, 86_400)

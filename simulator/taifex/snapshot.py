@@ -8,6 +8,7 @@ from typing import Any
 from protocols.taifex.framing import FrameError, split
 from protocols.taifex.layouts import BODIES
 from protocols.taifex.wire import Record
+from simulator.taifex.block_book import BlockOrder, Declaration
 from simulator.taifex.exchange import Exchange
 from simulator.taifex.market import Market
 from simulator.taifex.orders import TERMS, Order
@@ -46,14 +47,23 @@ def _take_market(market: Market) -> Saved:
             for sides in market.book.values()
             for order in sides
         ],
+        "block_orders": [
+            vars(block) | {"line": block.line.spec.key} for block in market.block_orders.values()
+        ],
+        "declarations": [_take_declaration(declaration) for declaration in market.declarations.values()],
     }
+
+
+def _take_declaration(declaration: Declaration) -> Saved:
+    lines = [(fcm_id, line.spec.key) for fcm_id, line in declaration.lines.items()]
+    return vars(declaration) | {"lines": lines, "confirmed": list(declaration.confirmed)}
 
 
 def _restore_market(market: Market, saved: Saved) -> None:
     market.last_uniq_id = int(saved["last_uniq_id"])
     market.invented_orders = int(saved["invented_orders"])
     market.switches = set(map(tuple, saved["switches"]))
-    market.trade_statuses = dict(saved["trade_statuses"])
+    market.trade_statuses = dict(saved.get("trade_statuses", ()))
     market.book = {(fcm_id, order_no): [] for fcm_id, order_no in saved["quote_requests"]}
     sessions = {session.spec.key: session for session in market.sessions.values()}
     for key in sessions.keys() & saved["sessions"].keys():
@@ -61,6 +71,18 @@ def _restore_market(market: Market, saved: Saved) -> None:
     for key, terms, *state in saved["orders"]:
         if key in sessions:
             market.file(Order(sessions[key], _TERMS.read(bytes.fromhex(terms)), *state))
+    _restore_blocks(market, sessions, saved)
+
+
+def _restore_blocks(market: Market, sessions: dict[str, Session], saved: Saved) -> None:
+    for entry in saved.get("block_orders", ()):
+        if entry["line"] in sessions:
+            block = BlockOrder(**entry | {"line": sessions[entry["line"]]})
+            market.block_orders[block.fcm_id, block.number] = block
+    for entry in saved.get("declarations", ()):
+        lines = {fcm_id: sessions[key] for fcm_id, key in entry["lines"] if key in sessions}
+        declaration = Declaration(**entry | {"lines": lines, "confirmed": set(entry["confirmed"])})
+        market.declarations[declaration.number] = declaration
 
 
 def _take_session(session: Session) -> Saved:
@@ -69,6 +91,7 @@ def _take_session(session: Session) -> Saved:
         "reports": _pack(session.reports),
         "waiting_bulletins": session.waiting_bulletins,
         "lost_copies": list(session.lost_copies),
+        "block_req_ids": list(session.block_req_ids),
         **{name: _pack(getattr(session.ledger, name)) for name in _STREAMS},
     }
 
@@ -78,6 +101,7 @@ def _restore_session(session: Session, saved: Saved) -> None:
     session.reports = _unpack(saved["reports"])
     session.waiting_bulletins = list(saved["waiting_bulletins"])
     session.lost_copies = set(saved["lost_copies"])
+    session.block_req_ids = set(saved.get("block_req_ids", ()))
     for name in _STREAMS:
         setattr(session.ledger, name, _unpack(saved[name]))
 

@@ -4,6 +4,7 @@ import itertools
 import string
 import struct
 import time
+from collections import deque
 
 from protocols.taifex.framing import checksum
 from protocols.taifex.wire import Fields
@@ -72,7 +73,7 @@ def generate(market: Market, session: Session, count: int) -> None:
             market.fill(order, order.leaves)
 
 
-def flood(market: Market, session: Session, count: int) -> None:
+def flood(market: Market, session: Session, count: int, lag: int = 0) -> None:
     """Like `generate`, but stamped from one encoded order, and kept out of the book."""
     serials = _reserve(market, (count + 1) // 2)
     terms = _invent(market, session, 0)
@@ -80,14 +81,17 @@ def flood(market: Market, session: Session, count: int) -> None:
     ack = order.report(NEW, terms["qty"])
     order.trade(terms["qty"], terms["Price"])
     fill = order.report(FILL, terms["qty"]) | order.last_trade()
-    stamps = [_Stamp(session.encode("R02", fields | {"rpt_seq": 0})) for fields in (ack, fill)]
+    acks, fills = (_Stamp(session.encode("R02", fields | {"rpt_seq": 0})) for fields in (ack, fill))
     reports: list[bytes] = []
-    seq = len(session.reports)
+    seqs = itertools.count(len(session.reports) + 1)
+    unfilled: deque[tuple[bytes, int, int]] = deque()
     for serial in serials:
-        order_no, uniq_id = _order_no(serial).encode(), market.next_uniq_id()
-        for stamp in stamps:
-            seq += 1
-            reports.append(stamp.press(seq, order_no, serial % MAX_ORD_ID, uniq_id))
+        unfilled.append((_order_no(serial).encode(), serial % MAX_ORD_ID, market.next_uniq_id()))
+        reports.append(acks.press(next(seqs), *unfilled[-1]))
+        # Each order that is waiting puts two reports between an ack and its fill.
+        if len(unfilled) > lag // 2:
+            reports.append(fills.press(next(seqs), *unfilled.popleft()))
+    reports += (fills.press(next(seqs), *ids) for ids in unfilled)
     session.extend(reports[:count])
 
 
@@ -122,7 +126,7 @@ class Background:
     def tick(self, now: float) -> None:
         market, session = self._market, self._session
         elapsed, self._last_tick = min(now - self._last_tick, MAX_CATCH_UP_SECONDS), now
-        if market.blocks(session, session.spec.fcm_id):
+        if market.blocks(session, session.spec.fcm_id) or market.refuses_new(market.main_group):
             return
         due, self._owed = divmod(self._owed + max(elapsed, 0) * session.spec.background_rate, 1)
         if not due or market.invented_orders + due >= ORDER_NUMBERS:

@@ -1,9 +1,10 @@
+import asyncio
 import time
 from dataclasses import replace
 
 import pytest
 
-from tests.simulator.broker import LINE, pick, scenario, seq_of
+from tests.simulator.broker import LINE, PATIENCE, pick, scenario, seq_of
 
 COPY = replace(LINE, session_id=4, kind="tmpdc", copy_of=1)
 CLEARING = replace(LINE, session_id=3, kind="tmpcm")
@@ -88,3 +89,33 @@ async def test_a_lost_copy_stays_wrong_when_asked_for_again(venue):
         numbers = [(await copy.expect("R02"))["order_no"] for _ in range(4)]
         assert numbers == ["z0001", "zzzzz", "z0002", "z0002"]
         venue.control("drop", COPY)
+
+
+@pytest.mark.parametrize("lag", [0, 20, 1000])
+@scenario(*ALL)
+async def test_fills_in_a_flood_trail_their_acks(venue, lag):
+    venue.control("flood", count=200, lag=lag)
+    copy = await subscribe(venue, COPY, 7)
+    reports = [await copy.expect("R02") for _ in range(200)]
+    acks, fills = ({r["order_no"]: r["rpt_seq"] for r in reports if r["ExecType"] == kind} for kind in "0F")
+    assert acks.keys() == fills.keys()
+    distances = sorted(fills[order_no] - acks[order_no] for order_no in acks)
+    assert distances[0] > 0
+    assert distances[50] == min(lag + 1, 100)
+
+
+@scenario(*ALL)
+async def test_a_flood_reaches_a_copy_in_slices_while_its_line_is_down(venue):
+    copy = await subscribe(venue, COPY, 7, cancel_order_sec=255)
+    assert venue.status(COPY)["sent_seq"] == 0
+    started, received, reads = time.monotonic(), 0, 0
+    venue.control("flood", count=12_750)
+    assert venue.status(COPY)["sent_seq"] < 200
+    async with asyncio.timeout(PATIENCE):
+        while received < 12_750 * 133:
+            received += len(await copy.reader.read(2**20))
+            reads += 1
+    elapsed = time.monotonic() - started
+    assert elapsed >= 0.49
+    assert reads < elapsed * 400
+    assert venue.status(COPY)["sent_seq"] == 12_750
