@@ -2,9 +2,9 @@
 
 import sys
 
-from benchmarks import reports
+from benchmarks import orders, reports
 
-BENCHMARKS = {"reports": reports.run}
+BENCHMARKS = {"reports": reports.run, "blotter": orders.blotter, "burst": orders.burst}
 
 
 def main(names: list[str]) -> None:

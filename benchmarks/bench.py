@@ -13,6 +13,7 @@ import tomli_w
 
 from scripts.rig import Instance, free_port, until
 from simulator import control
+from simulator.taifex.products import reference_files
 
 SESSION = {"broker": "F123456", "fcm_id": 610, "system_type": 20}
 
@@ -30,6 +31,9 @@ class Bench:
 
     def exchange(self, command: str, session_id: int = 1, **arguments: Any) -> Any:
         return control.request(self.folder, command, session=f"20/610/{session_id}", **arguments)
+
+    def status(self) -> Any:
+        return control.request(self.folder, "status")["sessions"]["20/610/1"]
 
     def add_line(self, name: str, session_id: int, **settings: Any) -> None:
         line = {
@@ -57,6 +61,8 @@ def running(*sessions: dict[str, Any], **rules: Any) -> Iterator[Bench]:
             try:
                 until((folder / control.CONTROL_FILE).exists)
                 with Instance(folder) as instance:
+                    (folder / "P08.20").write_bytes(reference_files({})["P08.20"])
+                    instance.run("files", "import", str(folder / "P08.20"))
                     yield Bench(instance, folder, port)
             finally:
                 simulator.kill()

@@ -45,6 +45,11 @@ def _through_twlink(bench: Bench, database: psycopg.Connection[Any]) -> float:
 
 
 def _bare_copy(database: psycopg.Connection[Any]) -> float:
+    # The baseline gets the machine to itself.
+    behind = (
+        "SELECT position FROM sessions_app_linestatus EXCEPT SELECT position FROM sessions_app_blottermark"
+    )
+    until(lambda: not database.execute(behind).fetchall(), 300)
     database.execute("CREATE TABLE IF NOT EXISTS bare (LIKE sessions_app_frame INCLUDING ALL)")
     query = "SELECT * FROM sessions_app_frame WHERE seq IS NOT NULL ORDER BY position DESC LIMIT %s"
     cursor = database.execute(query, [REPORTS], binary=True)

@@ -79,7 +79,10 @@ def _explain(request: HttpRequest, error: Exception | type[Exception]) -> HttpRe
         case PermissionDenied():
             return views.problem(request, 403, str(error))
         case ValidationError():
-            causes = [f"{cause['loc'][-1]}: {cause['msg']}" for cause in error.errors[:10]]
+            causes = [
+                f"{cause['loc'][-1]}: {cause['msg'].removeprefix('Value error, ')}"
+                for cause in error.errors[:10]
+            ]
             return views.problem(request, 422, "; ".join(causes))
         case OperationalError():
             return views.database_away(request)

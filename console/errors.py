@@ -19,3 +19,7 @@ class Conflict(Refusal):
     """The request is sound, but the present state does not allow it."""
 
     status = 409
+
+
+class TooMany(Refusal):
+    status = 429

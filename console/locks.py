@@ -13,6 +13,7 @@ class Lock(IntEnum):
     MIGRATIONS = 1
     CONFIGURATION = 2
     KILL_SWITCHES = 3
+    BLOTTER = 4
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -23,6 +23,7 @@ def register() -> None:
     registry.panels["workers"] = Panel("console/panels/workers.html", _workers, "dashboard", order=90)
     registry.menu += [
         MenuItem(_("Dashboard"), "dashboard", order=0),
+        MenuItem(_("Schedules"), "schedules", order=60),
         MenuItem(_("Audit"), "audit", order=80, permission=Permission.CONFIGURE),
     ]
 

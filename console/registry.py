@@ -4,7 +4,7 @@ an app's `urls.urlpatterns`, and its `api.router`.
 
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from django_stubs_ext import StrOrPromise
 
@@ -21,8 +21,8 @@ class Panel:
 
     template: str
     load: Callable[[str], dict[str, Any]]
-    # Banners are on every page. A panel with no slot is placed by a template's `{% live %}`.
-    slot: Literal["banner", "dashboard"] | None = None
+    # "banner", on every page, or "dashboard". A panel with no slot is placed by a template's `{% live %}`.
+    slot: str | None = None
     order: int = 0
 
 
@@ -39,6 +39,10 @@ menu: list[MenuItem] = []
 # Templates included in every page's header.
 header_templates: list[str] = []
 config_sections: dict[str, "Section"] = {}
+# twlink's own record layouts, by code, as `[[layout]]` tables.
+layouts: dict[str, dict[str, Any]] = {}
+# WebSocket consumers' import paths, by the pattern of their route.
+sockets: dict[str, str] = {}
 # By Celery queue: a worker that consumes the queue runs the service until it stops.
 services: dict[str, Callable[["Host"], Coroutine[Any, Any, None]]] = {}
 

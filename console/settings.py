@@ -24,6 +24,7 @@ ALLOWED_HOSTS += [*env.list("TWLINK_WEB_HOST", default=[]), *env.list("TWLINK_AL
 INSTALLED_APPS = [
     "console",
     "sessions_app",
+    "files_app",
     "demo_app",
     "django.contrib.auth",
     "django.contrib.contenttypes",

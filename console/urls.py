@@ -7,7 +7,7 @@ from django.contrib.auth.decorators import login_not_required
 from django.urls import URLPattern, URLResolver, include, path
 from django.views.i18n import set_language
 
-from console import views
+from console import layouts, schedules, views
 from console.api import api
 
 urlpatterns: list[URLPattern | URLResolver] = [
@@ -19,6 +19,11 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("language", login_not_required(set_language), name="set_language"),
     path("audit", views.audit, name="audit"),
     path("alarms/<int:pk>/acknowledge", views.acknowledge, name="acknowledge"),
+    path("schedules", schedules.overview, name="schedules"),
+    path("schedules/new", schedules.edit, name="schedule-add"),
+    path("schedules/<name>/edit", schedules.edit, name="schedule-edit"),
+    path("layouts", layouts.overview, name="layouts"),
+    path("layouts/<code>/confirm", layouts.confirm, name="layout-confirm"),
 ]
 
 for app in apps.get_app_configs():

@@ -10,7 +10,8 @@ from django_stubs_ext import StrOrPromise
 from console.errors import Conflict
 from demo_app.sample import simulator_folder
 from protocols.text import Text
-from sessions_app.models import Line
+from sessions_app.models import BlockTrade, Line, OrderState, TradeStatus
+from sessions_app.reference.products import flow_groups
 from simulator import control
 
 
@@ -21,7 +22,6 @@ class Fault:
     arguments: dict[str, Any] = field(default_factory=dict)
 
 
-# By the simulator's name for the command.
 FAULTS = {
     "drop": Fault(_("Drop the line"), _("Closes it, and refuses it for five seconds."), {"seconds": 5}),
     "silence": Fault(_("Go silent"), _("Sends and answers nothing for 15 seconds."), {"seconds": 15}),
@@ -37,13 +37,48 @@ FAULTS = {
         _("Ignore the kill switch"), _("The next two R17s get no answer."), {"count": 2}
     ),
     "generate": Fault(_("Send a burst"), _("A thousand reports at once."), {"count": 1000}),
+    "leave_standing": Fault(
+        _("Leave an order standing"), _("The next kill switch misses one open order."), {"count": 1}
+    ),
+    "lose_orders": Fault(_("Lose an order"), _("The next new order gets no answer."), {"count": 1}),
+    "price_band": Fault(
+        _("Hit the price band"), _("The next order fills one lot; the rest is cancelled."), {"fills": [1]}
+    ),
+    "lose_copy": Fault(_("Falsify a copy"), _("A drop copy's next fill differs from its order line's.")),
+    "bulletin": Fault(
+        _("Send a bulletin"), _("An R14 for the Market page."), {"text": "模擬公告 Simulated bulletin"}
+    ),
+    "declare_block": Fault(
+        _("Declare a block trade"), _("Another broker names us, and the ten minutes start.")
+    ),
+    "fill": Fault(_("Fill our orders"), _("Fills every open order that twlink sent on this line.")),
+    "halt": Fault(_("Halt trading"), _("In every flow group of this line's system.")),
+    "close": Fault(_("Close the market"), _("Open orders expire.")),
+    "open": Fault(_("Open the market"), _("After a halt or a close.")),
     "unlock": Fault(_("Clear lock-out counts"), _("As the exchange would, after a phone call.")),
 }
 
 
+MARKET_MOVES = {"halt": TradeStatus.HALTED, "close": TradeStatus.CLOSED, "open": TradeStatus.OPEN}
+
+
 def trigger(name: str, line: Line) -> None:
-    folder, session = simulator_folder(settings.DATA_FOLDER), line.venue.identity(line)
     try:
-        control.request(folder, name, session=session, **FAULTS[name].arguments)
+        for command, arguments in _commands(name, line):
+            control.request(simulator_folder(settings.DATA_FOLDER), command, **arguments)
     except control.ControlError as error:
         raise Conflict(Text("The simulator refused: %(error)s", error=str(error))) from error
+
+
+def _commands(name: str, line: Line) -> list[tuple[str, dict[str, Any]]]:
+    """Most faults are the simulator's command of the same name."""
+    session = {"session": line.venue.identity(line)}
+    if name in MARKET_MOVES:
+        move = {"system_type": line.system_type, "trade_status": MARKET_MOVES[name]}
+        return [("market_state", {**move, "flow_group": group}) for group in flow_groups(line.system_type)]
+    if name == "fill":
+        ours = line.orders.filter(state=OrderState.OPEN).exclude(client_id="")
+        return [(name, {**session, "order_no": order.order_no}) for order in ours]
+    if name == "declare_block":
+        return [(name, {**session, "number": f"D{BlockTrade.objects.count() % 10_000:04}"})]
+    return [(name, {**session, **FAULTS[name].arguments})]

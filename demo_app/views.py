@@ -20,7 +20,7 @@ def faults(request: HttpRequest) -> HttpResponse:
     if request.method != "POST":
         context = {"lines": Line.objects.all(), "chosen": request.GET.get("line"), "faults": FAULTS}
         return render(request, "demo_app/faults.html", context)
-    line, name = board.named(request.POST.get("line", "")).line, request.POST.get("fault", "")
+    line, name = board.line_named(request.POST.get("line", "")), request.POST.get("fault", "")
     if name not in FAULTS:
         raise Invalid(Text("Choose a fault."))
     trigger(name, line)

@@ -39,6 +39,14 @@ class Outcome(IntEnum):
     REMARK = 8
 
 
+class Listing(NamedTuple):
+    """A product or spread, as far as the venue's files describe it."""
+
+    symbol: str
+    decimals: int | None = None
+    flow_group: int | None = None
+
+
 class Report(NamedTuple):
     # With `side`, these say which order it is, within one market and trading session.
     member: int

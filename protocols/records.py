@@ -139,9 +139,7 @@ class Layout:
                     field = Group(name, count, cls.parse(inner, is_group=True))
                 case _:
                     raise RecordError(
-                        Text(
-                            "A group has a name, fields and a count that names an earlier number. Groups do not nest."
-                        )
+                        Text("A group needs a name, fields, and an earlier number as its count.")
                     )
             if field.name != FILLER and field.name in (each.name for each in fields):
                 raise RecordError(Text("Two fields are named %(field)s.", field=field.name))

@@ -8,11 +8,21 @@ class SessionsConfig(AppConfig):
     def ready(self) -> None:
         from console import registry
         from console.registry import MenuItem
+        from protocols.taifex import files
         from sessions_app import config, panels
-        from sessions_app.worker import service
+        from sessions_app.blotter.service import keep_blotter
+        from sessions_app.worker.service import hold_lines
 
         panels.register()
         registry.config_sections["line"] = config.LineSection()
-        registry.services["lines"] = service.hold_lines
+        registry.layouts.update(files.DEFINITIONS)
+        registry.services.update(lines=hold_lines, blotter=keep_blotter)
+        registry.sockets[r"^api/v1/lines/(?P<name>[^/]+)/reports$"] = "sessions_app.api.stream.ReportStream"
         registry.header_templates.append("sessions_app/kill_button.html")
-        registry.menu.append(MenuItem(_("Assignments"), "assignments", order=50))
+        registry.menu += [
+            MenuItem(_("Orders"), "orders", order=10),
+            MenuItem(_("Block trades"), "block-trades", order=15),
+            MenuItem(_("Market"), "market", order=20),
+            MenuItem(_("Products"), "products", order=25),
+            MenuItem(_("Assignments"), "assignments", order=50),
+        ]

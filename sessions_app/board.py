@@ -39,6 +39,8 @@ class LineView:
             return LineState.STOPPED, status.reason if status.is_halted else NO_TEXT
         if status.is_halted:
             return LineState.NEEDS_ATTENTION, status.reason
+        if not line.is_in_hours:
+            return LineState.SCHEDULED, line.next_hours
         if status.holder:
             text = Text(
                 "Its worker, %(name)s, has died, frozen or lost the database.", name=status.worker_name
@@ -96,7 +98,11 @@ class LineView:
 def views(**filters: Any) -> list[LineView]:
     """Two queries, however many lines."""
     blocked = Exists(standing_legs().filter(lines=OuterRef("pk")))
-    lines = Line.objects.filter(**filters).select_related("status").annotate(held=IS_HELD, blocked=blocked)
+    lines = (
+        Line.objects.filter(**filters)
+        .select_related("status", "schedule")
+        .annotate(held=IS_HELD, blocked=blocked)
+    )
     alarms = dict(Event.open_alarms().order_by("id").values_list("subject", "text"))
     return [
         LineView(line, bool(line.held), line.blocked, alarms.get(line.subject, NO_TEXT)) for line in lines
@@ -107,7 +113,11 @@ def problems_first() -> list[LineView]:
     return sorted(views(), key=lambda view: TONE_ORDER.index(view.tone))
 
 
-def named(name: str) -> LineView:
-    for view in views(name=name) if name.isprintable() else ():
-        return view
+def line_named(name: str) -> Line:
+    if name.isprintable() and (line := Line.objects.filter(name=name).first()):
+        return line
     raise NotFound(Text("No line is named %(name)s.", name=name))
+
+
+def named(name: str) -> LineView:
+    return views(pk=line_named(name).pk)[0]

@@ -27,7 +27,7 @@ class Budget:
         status, session = self.status, self.line.trading_session
         if status.trading_session != session:
             status.trading_session = session
-            status.connections = status.flow_violations = 0
+            status.connections = status.flow_violations = status.sent_seq = 0
             if status.proven_credentials:
                 status.bad_logons = 0
 

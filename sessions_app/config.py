@@ -1,26 +1,22 @@
 """The `[[line]]` section of the configuration file."""
 
 import os
-from difflib import get_close_matches
 
 from django.forms import BooleanField
-from django.utils.translation import gettext
 
 from console.access import Actor
+from console.config.rows import RowError, check_keys, cleaned, place_of
 from console.config.sections import Change, Problems, Row
+from console.fields import half_width
+from console.models import Level
 from protocols.text import Text
 from sessions_app import board, edits
 from sessions_app.board import LineView
 from sessions_app.edits import Edit
-from sessions_app.forms import KEYS, LineForm
+from sessions_app.forms import DEFAULTS, KEYS, LineForm, settings_of
 from sessions_app.models import Line
 
 FILE_KEYS = (*KEYS, "password", "password_env")
-
-
-class RowError(Exception):
-    def __init__(self, problems: dict[str, str]) -> None:
-        self.problems = problems
 
 
 class LineSection:
@@ -30,17 +26,14 @@ class LineSection:
         problems: list[str] = []
         for number, row in enumerate(rows, 1):
             name = str(row.get("name", "")).strip()
-            place = (
-                f"[[line]] {number} ({name[:64]})" if name.isprintable() and name else f"[[line]] {number}"
-            )
+            place = place_of("line", number, name)
             try:
                 planned[_edit(existing.get(name), row)] = place
             except RowError as error:
-                problems += [f"{place}: {key}: {problem}" for key, problem in error.problems.items()]
+                problems += error.located(place)
         changes = list(planned)
-        problems += [
-            f"{planned[edit]}: {key}: {text.render(gettext)}" for edit, key, text in edits.problems(changes)
-        ]
+        for edit, key, text in edits.problems(changes):
+            problems += RowError({key: text}).located(planned[edit])
         if problems:
             raise Problems(problems)
         edits.save(changes, actor)
@@ -48,33 +41,41 @@ class LineSection:
 
     def export(self) -> list[Row]:
         return [
-            {key: value for key, value in settings_of(line).items() if value not in (None, "")}
+            {
+                key: value
+                for key, value in settings_of(line).items()
+                if value not in (None, "") and (key not in DEFAULTS or key in line.venue.own_keys)
+            }
             for line in Line.objects.all()
         ]
 
 
-def settings_of(line: Line) -> Row:
-    return {key: getattr(line, key) for key in KEYS}
+def fill_in_numbers(actor: Actor) -> None:
+    """Give the lines that were waiting for P06 their numbers. Call under the configuration lock."""
+    for view in board.views():
+        if view.line.venue.missing(view.line):
+            edit = _edit(view, {})
+            if problem := next(edits.problems([edit]), None):
+                view.line.event(Level.ERROR, problem[2]).save()
+            else:
+                edits.save([edit], actor)
 
 
 def _edit(before: LineView | None, row: Row) -> Edit:
-    if problems := {key: text.render(gettext) for key in row if (text := _misfit(key, row))}:
-        raise RowError(problems)
-    values = {**(settings_of(before.line) if before else {}), **row}
+    check_keys(row, FILE_KEYS)
+    if problems := {key: text for key in row if (text := _misfit(key, row))}:
+        raise RowError(dict(problems))
+    values = settings_of(before.line) if before else {}
+    if "broker" in row and half_width(str(row["broker"])).upper() != values.get("broker"):
+        values |= {"fcm_id": None, "cm_id": None}  # they were another broker's
+    values |= row
     if "password_env" in row:
         values["password"] = os.environ[str(row["password_env"])]
-    form = LineForm(values)
-    if not form.is_valid():
-        raise RowError({key: " ".join(map(str, errors)) for key, errors in form.errors.items()})
-    return Edit.of(before, form.cleaned_data)
+    return Edit.of(before, cleaned(LineForm(values)))
 
 
 def _misfit(key: str, row: Row) -> Text | None:
     value = row[key]
-    if key not in FILE_KEYS:
-        if close := get_close_matches(key[:40], FILE_KEYS, n=1):
-            return Text("Unknown key. Did you mean %(key)s?", key=close[0])
-        return Text("Unknown key. The keys are %(keys)s.", keys=", ".join(FILE_KEYS))
     # A form would read "no" as true, and dial.
     if isinstance(LineForm.base_fields.get(key), BooleanField):
         return None if isinstance(value, bool) else Text("Write true or false, without quotes.")

@@ -13,9 +13,22 @@ from console.models import AuditEntry, Level
 from protocols.text import Text
 from sessions_app.board import LineView
 from sessions_app.controls import announce_change
-from sessions_app.forms import KEYS
+from sessions_app.forms import DEFAULTS, KEYS, column
 from sessions_app.kill_switch import switches
-from sessions_app.models import Line, LineStatus
+from sessions_app.models import BlotterMark, Line, LineStatus
+from sessions_app.models.orders import PENDING
+
+# Any other edit waits for the next connect.
+AT_ONCE = {
+    "enabled",
+    "name",
+    "schedule",
+    "copy_of",
+    "order_prefix",
+    "max_quantity",
+    "max_queue",
+    "max_queue_seconds",
+}
 
 Problem = tuple["Edit", str, Text]
 
@@ -33,9 +46,9 @@ class Edit:
         after = copy.copy(old) if old else Line()
         differences = {}
         for key in KEYS:
-            setattr(after, key, values[key])
-            was = getattr(old, key, None)
-            if was != values[key] and (old or values[key] != ""):
+            setattr(after, column(key), values[key])
+            was = getattr(old, column(key), None)
+            if was != values[key] and (old or values[key] not in ("", DEFAULTS.get(key))):
                 differences[key] = (was, values[key])
         if values["password"] and values["password"] != _password_of(old):
             after.encrypted_password = secrets.encrypt(values["password"])
@@ -44,7 +57,7 @@ class Edit:
 
     @property
     def changes_settings(self) -> bool:
-        return bool(self.differences.keys() - {"enabled", "name"})
+        return bool(self.differences.keys() - AT_ONCE)
 
     @property
     def change(self) -> Change:
@@ -77,6 +90,9 @@ def problems(edits: list[Edit]) -> Iterator[Problem]:
 def _own_problems(edit: Edit) -> Iterator[tuple[str, Text]]:
     line, before = edit.after, edit.before
     yield from line.venue.problems(line)
+    for key, default in DEFAULTS.items():
+        if key not in line.venue.own_keys and getattr(line, key) != default:
+            yield key, Text("A %(protocol)s line does not have this setting.", protocol=line.protocol)
     if not line.encrypted_password:
         yield "password", Text("A new line needs its password.")
     # The kill switch and the journal must never mistake one session for another.
@@ -85,6 +101,8 @@ def _own_problems(edit: Edit) -> Iterator[tuple[str, Text]]:
             yield key, Text("Stop the line before changing which session it is.")
         elif before and before.is_blocked:
             yield key, Text("Release the kill switch on this line before changing which session it is.")
+        elif before and before.line.requests.filter(state__in=PENDING).exists():
+            yield key, Text("This line has requests queued or in doubt, which belong to its present session.")
 
 
 class _Taken:
@@ -108,7 +126,7 @@ class _Taken:
             yield "name", Text("Another line already has this name.")
         if other := self._sessions.get(line.venue.identity(line)):
             yield (
-                line.venue.identity_keys[-1],
+                line.venue.identity_keys[0],
                 Text("Line %(name)s already has this session.", name=other.name),
             )
         for other in self._source_ports[line.source_port]:
@@ -128,12 +146,12 @@ def save(edits: list[Edit], actor: Actor) -> None:
         line.revision += edit.changes_settings
         if edit.before:
             # Only what changed, so that a stop made a moment ago is not undone.
-            fields = [key.replace("password", "encrypted_password") for key in edit.differences]
-            line.save(update_fields=[*fields, "revision"])
+            line.save(update_fields=[*map(column, edit.differences), "revision"])
             text = Text("%(name)s changed %(keys)s.", name=actor.name, keys=", ".join(edit.differences))
         else:
             line.save()
             LineStatus.objects.create(line=line)
+            BlotterMark.objects.create(line=line)
             text = Text("Added by %(name)s.", name=actor.name)
         line.event(Level.INFO, text).save()
         AuditEntry.record(

@@ -2,7 +2,6 @@
 
 import ipaddress
 import re
-import unicodedata
 from typing import Any
 
 from django import forms
@@ -11,43 +10,14 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from console.fields import Choice, Code, Name, Number
+from console.models import Schedule
+from protocols.taifex.systems import SYSTEM_NAMES
+from sessions_app.models import BrokerNumber, Line
 from sessions_app.venues import VENUES
-from sessions_app.venues.taifex_kill import SYSTEM_NAMES
+from sessions_app.venues.taifex import TaifexDropCopy, TaifexOrderLine
 
 HOST_NAME = re.compile(r"(?!-)[a-z0-9_-]{1,63}(\.(?!-)[a-z0-9_-]{1,63})*\.?")
-
-
-def _half_width(value: Any) -> Any:
-    return unicodedata.normalize("NFKC", value).strip() if isinstance(value, str) else value
-
-
-class Code(forms.CharField):
-    """ASCII, however the keyboard was set."""
-
-    def __init__(self, *, upper: bool = False, **options: Any) -> None:
-        super().__init__(**options)
-        self._fold = str.upper if upper else str.lower
-
-    def to_python(self, value: Any) -> str:
-        return self._fold(super().to_python(_half_width(value)) or "")
-
-
-class Number(forms.IntegerField):
-    def __init__(self, *, min_value: int = 1, max_value: int = 0xFFFF, **options: Any) -> None:
-        super().__init__(min_value=min_value, max_value=max_value, **options)
-
-    def to_python(self, value: Any) -> int | None:
-        return super().to_python(_half_width(value))
-
-
-class Choice(forms.TypedChoiceField):
-    def to_python(self, value: Any) -> Any:
-        return (super().to_python(_half_width(value)) or "").lower()
-
-
-def _check_name(name: str) -> None:
-    if "/" in name or not name.isprintable() or not name.strip("."):
-        raise forms.ValidationError(gettext("A name may hold any printable character but a slash."))
 
 
 def _is_ipv4(text: str) -> bool:
@@ -74,12 +44,19 @@ def _protocols() -> list[tuple[str, str]]:
     return [(key, venue.label.render(gettext)) for key, venue in VENUES.items()]
 
 
-def _systems() -> list[tuple[int, str]]:
+def systems() -> list[tuple[int, str]]:
     return [(int(key), f"{key} · {capfirst(name.render(gettext))}") for key, name in SYSTEM_NAMES.items()]
 
 
+def _schedules() -> list[tuple[str, str]]:
+    return [
+        ("", gettext("Always on")),
+        *((name, name) for name in Schedule.objects.values_list("pk", flat=True)),
+    ]
+
+
 class LineForm(forms.Form):
-    name = forms.CharField(label=_("Name"), max_length=64, validators=[_check_name])
+    name = Name(label=_("Name"))
     protocol = Choice(label=_("Protocol"), choices=_protocols)
     broker = Code(
         label=_("Broker code"),
@@ -88,9 +65,19 @@ class LineForm(forms.Form):
             RegexValidator(r"^[A-Z][A-Z0-9]{6}\Z", _("A broker code has seven characters, like F123456."))
         ],
     )
-    system_type = Choice(label=_("System"), choices=_systems, coerce=int)
-    fcm_id = Number(label=_("Broker number (fcm_id)"), min_value=0)
-    cm_id = Number(label=_("Clearing member number (cm_id)"), min_value=0)
+    system_type = Choice(label=_("System"), choices=systems, coerce=int)
+    fcm_id = Number(
+        label=_("Broker number (fcm_id)"),
+        min_value=0,
+        required=False,
+        help_text=_("Empty: looked up in P06."),
+    )
+    cm_id = Number(
+        label=_("Clearing member number (cm_id)"),
+        min_value=0,
+        required=False,
+        help_text=_("Empty: the broker's own number in P06."),
+    )
     session_id = Number(label=_("Session (session_id)"), min_value=0)
     password = Code(
         label=_("Line password"),
@@ -113,6 +100,53 @@ class LineForm(forms.Form):
     )
     source_port = Number(label=_("Source port"), required=False)
     enabled = forms.BooleanField(label=_("Connect this line"), required=False)
+    schedule = forms.TypedChoiceField(
+        label=_("Schedule"), choices=_schedules, required=False, empty_value=None
+    )
+
+    max_quantity = Number(label=_("Largest order, in lots"), required=False)
+    max_queue = Number(label=_("Most orders queued"), required=False, max_value=10_000)
+    max_queue_seconds = Number(
+        label=_("Longest wait in the queue, in seconds"), required=False, max_value=600
+    )
+    order_prefix = Code(
+        label=_("First character of order numbers"),
+        upper=True,
+        required=False,
+        validators=[RegexValidator(r"^[A-Z0-9]\Z", _("Enter one letter or digit."))],
+        help_text=_("Choose one that the broker's other systems do not use."),
+    )
+    cancel_order_sec = Number(
+        label=_("Refuse late orders (cancel_order_sec)"),
+        required=False,
+        min_value=0,
+        max_value=255,
+        help_text=_("The exchange refuses an order that took more seconds than this to arrive. 0: never."),
+    )
+    short_reports = forms.BooleanField(label=_("Short reports (R22)"), required=False)
+    subscribe_b50 = forms.BooleanField(
+        label=_("Ask for this session's B50 at the close (K102)"), required=False
+    )
+
+    target_id = Number(
+        label=_("Stream (target_id)"),
+        required=False,
+        help_text=_("Drop copy: 7 (the default) or 17. Clearing: 8 (the default), 18, 9, 19, 3, 13 or 23."),
+    )
+    receive_rate = Number(
+        label=_("Most reports a second"),
+        required=False,
+        min_value=0,
+        max_value=25_500,
+        step_size=100,
+        help_text=_("0: as fast as the exchange can send."),
+    )
+    copy_of = Number(
+        label=_("Copies session"),
+        required=False,
+        min_value=0,
+        help_text=_("The session_id of a drop copy's order line. Their fills are then compared."),
+    )
 
     GROUPS = (
         (
@@ -120,11 +154,36 @@ class LineForm(forms.Form):
             ("name", "protocol", "broker", "system_type", "fcm_id", "cm_id", "session_id", "password"),
         ),
         (_("Socket and ports"), ("host", "port", "backup_host", "backup_port", "source_ip", "source_port")),
-        (_("Running"), ("enabled",)),
+        (_("Order lines only"), TaifexOrderLine.own_keys),
+        (_("Drop copy and clearing lines only"), TaifexDropCopy.own_keys),
+        (_("When to connect"), ("schedule", "enabled")),
     )
+
+    def clean(self) -> dict[str, Any]:
+        values = self.cleaned_data
+        for key, default in DEFAULTS.items():
+            if values.get(key) in (None, ""):
+                values[key] = default
+        if not self.errors and None in (values["fcm_id"], values["cm_id"]):
+            listed = BrokerNumber.objects.filter(
+                table__system_type=values["system_type"], broker=values["broker"]
+            )
+            number = listed.values_list("number", flat=True).first()
+            values |= {key: number for key in ("fcm_id", "cm_id") if values[key] is None}
+        return values
 
     def groups(self) -> list[tuple[Any, list[forms.BoundField]]]:
         return [(title, [self[key] for key in keys]) for title, keys in self.GROUPS]
 
 
 KEYS = tuple(key for key in LineForm.base_fields if key != "password")
+# The settings that only some protocols have, and what each is when left empty.
+DEFAULTS = {key: getattr(Line(), key) for venue in VENUES.values() for key in venue.own_keys}
+
+
+def column(key: str) -> str:
+    return {"schedule": "schedule_id", "password": "encrypted_password"}.get(key, key)
+
+
+def settings_of(line: Line) -> dict[str, Any]:
+    return {key: getattr(line, column(key)) for key in KEYS}

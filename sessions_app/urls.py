@@ -1,6 +1,6 @@
 from django.urls import path
 
-from sessions_app.views import assignments, kill_switches, lines
+from sessions_app.views import assignments, block_trades, kill_switches, lines, market, orders
 
 urlpatterns = [
     path("lines/<int:pk>", lines.detail, name="line"),
@@ -14,4 +14,17 @@ urlpatterns = [
     path("kill-switch/<int:pk>", kill_switches.detail, name="kill-switch"),
     path("kill-switch/<int:pk>/release", kill_switches.release, name="kill-switch-release"),
     path("kill-switch/<int:pk>/send-again", kill_switches.send_again, name="kill-switch-send-again"),
+    path("orders", orders.blotter, name="orders"),
+    path("orders.csv", orders.export, name="orders-export"),
+    path("orders/new", orders.ticket, name="ticket"),
+    path("orders/<int:pk>", orders.detail, name="order"),
+    path("orders/<int:pk>/<action>", orders.change, name="order-change"),
+    path("market", market.overview, name="market"),
+    path("market/request", market.request_file, name="file-request"),
+    path("products", market.product_search, name="products"),
+    path("block-trades", block_trades.overview, name="block-trades"),
+    path("block-trades/new", block_trades.write, name="block-trade-new"),
+    path("block-trades/<int:pk>", block_trades.detail, name="block-trade"),
+    path("block-trades/<int:pk>/confirm", block_trades.write, name="block-trade-confirm"),
+    path("block-trades/<int:pk>/<action>", block_trades.act, name="block-trade-act"),
 ]

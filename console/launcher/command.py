@@ -13,7 +13,7 @@ from django.core.management.base import BaseCommand
 from django.db import connection
 from django.utils.translation import gettext as _
 
-from console import accounts, schema
+from console import accounts, registry, schema
 from console.environment import say
 from console.launcher import servers
 from console.launcher.folder import LOOPBACK, DataFolder, bind_error
@@ -85,12 +85,17 @@ class LaunchCommand(BaseCommand):
 
         celery = ("celery", "--quiet", "--app=console.celery")
         limits = [f"--websocket-max-{what}-size={size}" for what, size in WEBSOCKET_LIMITS.items()]
-        line_workers = [worker(f"lines-{number + 1}", "lines") for number in range(workers)]
-        for line_worker in line_workers:
-            line_worker.pulse = self.folder.path / f"{line_worker.name}.pulse"
-            line_worker.env["TWLINK_PULSE_FILE"] = str(line_worker.pulse)
+        limits += ["--ping-interval=5", "--ping-timeout=10"]  # what ends a reader that has stalled
+        services = [
+            worker(f"{queue}-{number + 1}", queue)
+            for queue in registry.services
+            for number in range(workers if queue == "lines" else 1)
+        ]
+        for service in services:
+            service.pulse = self.folder.path / f"{service.name}.pulse"
+            service.env["TWLINK_PULSE_FILE"] = str(service.pulse)
         return [
-            *line_workers,
+            *services,
             child(
                 "daphne",
                 "daphne",

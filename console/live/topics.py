@@ -8,7 +8,7 @@ from django.utils.safestring import SafeString
 from console import registry
 from console.access import Permission
 
-MAX_LENGTH = 400
+MAX_LENGTH = 1400
 
 
 def exists(topic: str) -> bool:

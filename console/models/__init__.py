@@ -1,5 +1,17 @@
 from console.models.accounts import ApiToken, User
 from console.models.history import AuditEntry, Event, Level
+from console.models.layouts import LayoutSetting
+from console.models.schedules import Schedule
 from console.models.workers import Leased, Worker
 
-__all__ = ["ApiToken", "AuditEntry", "Event", "Leased", "Level", "User", "Worker"]
+__all__ = [
+    "ApiToken",
+    "AuditEntry",
+    "Event",
+    "LayoutSetting",
+    "Leased",
+    "Level",
+    "Schedule",
+    "User",
+    "Worker",
+]

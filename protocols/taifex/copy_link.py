@@ -98,7 +98,7 @@ class CopyLink(Link):
         if self._doubted_gap != (self.last_seq, seq):
             return False
         text = Text(
-            "Asked twice, the exchange did not send reports %(first)s to %(last)s. Request file B40, or phone it.",
+            "Asked twice, the exchange did not send reports %(first)s to %(last)s. Request B40, or phone it.",
             first=self.last_seq + 1,
             last=seq - 1,
         )

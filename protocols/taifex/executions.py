@@ -96,8 +96,8 @@ def _short(frame: bytes) -> Report:
     filled = filled if kind in FILLS and code != BAND_LIMIT else 0
     outcome = Outcome.STATE if filled and _OUTCOMES[code] > Outcome.REST_CANCELLED else _OUTCOMES[code]
     return Report(
-        member, _text(order_no), side, ACTIONS.get(kind, Action.NONE), outcome, code, reference, leaves, before,
-        filled, first, second, price, seconds * 1000 + ms, effect == QUOTE,
+        member, _text(order_no), side, ACTIONS.get(kind, Action.NONE), outcome, code, reference, leaves,
+        before, filled, first, second, price, seconds * 1000 + ms, effect == QUOTE,
     )  # fmt: skip
 
 

@@ -98,6 +98,10 @@ def _broken_rule(combination: Combination, first: list[str], second: list[str]) 
     return None
 
 
+def is_option(typed: str) -> bool:
+    return bool((outright := _OUTRIGHT.fullmatch(parse(typed).legs[0])) and outright["strike"])
+
+
 def join(first: str, second: str, combination: int) -> str:
     """The text of a spread that a report names by number."""
     one, two = _OUTRIGHT.fullmatch(first), _OUTRIGHT.fullmatch(second)

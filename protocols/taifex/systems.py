@@ -1,7 +1,9 @@
 """TAIFEX's four trading systems (section 1), and which trading session each is in at a given instant."""
 
-from datetime import date, datetime, timedelta, timezone
+from datetime import date, datetime, time, timedelta, timezone
 from enum import IntEnum
+
+from protocols.text import Text
 
 # Taiwan has kept no daylight saving time since 1979.
 TAIPEI = timezone(timedelta(hours=8), "Asia/Taipei")
@@ -26,4 +28,23 @@ class SystemType(IntEnum):
 
         Sessions turn over while their system is shut: by day at 06:00, and by night at 14:00.
         """
-        return (instant.astimezone(TAIPEI) - timedelta(hours=14 if self.is_night else 6)).date()
+        return (instant.astimezone(TAIPEI) - self._turnover).date()
+
+    def session_end(self, instant: datetime) -> datetime:
+        return (
+            datetime.combine(self.trading_session(instant), time(), TAIPEI)
+            + timedelta(days=1)
+            + self._turnover
+        )
+
+    @property
+    def _turnover(self) -> timedelta:
+        return timedelta(hours=14 if self.is_night else 6)
+
+
+SYSTEM_NAMES: dict[int, Text] = {
+    SystemType.FUTURES_DAY: Text("futures, day"),
+    SystemType.OPTIONS_DAY: Text("options, day"),
+    SystemType.FUTURES_NIGHT: Text("futures, night"),
+    SystemType.OPTIONS_NIGHT: Text("options, night"),
+}

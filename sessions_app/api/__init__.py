@@ -1,7 +1,7 @@
 from ninja import Router
 
-from sessions_app.api import kill_switches, lines
+from sessions_app.api import block_trades, kill_switches, lines, market, orders
 
 router = Router()
-router.add_router("", lines.router)
-router.add_router("", kill_switches.router)
+for part in (lines, kill_switches, orders, market, block_trades):
+    router.add_router("", part.router)

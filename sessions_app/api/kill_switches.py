@@ -7,7 +7,7 @@ from ninja import Query, Router, Schema
 
 from console.access import Permission, actor_of
 from console.api import Page, Paging, TokenAuth, paginate
-from sessions_app.kill_switch import switches
+from sessions_app.kill_switch import sweep, switches
 from sessions_app.models import KillLeg, KillSwitch
 
 router = Router(tags=["kill switches"])
@@ -38,7 +38,7 @@ class SwitchOut(Schema):
     released_by: str
     released_at: datetime | None
     legs: list[LegOut]
-    open_orders: int | None
+    open_orders: int
 
 
 def present(switch: KillSwitch) -> dict[str, Any]:
@@ -46,7 +46,12 @@ def present(switch: KillSwitch) -> dict[str, Any]:
         {"target": leg.label.render(gettext), "state": leg.state, "problem": leg.problem.render(gettext)}
         for leg in switch.legs.all()
     ]
-    return {**vars(switch), "releasing": switch.is_releasing, "legs": legs, "open_orders": None}
+    return {
+        **vars(switch),
+        "releasing": switch.is_releasing,
+        "legs": legs,
+        "open_orders": sweep.open_orders(switch).count(),
+    }
 
 
 @router.get("/kill-switches", response=Page[SwitchOut])

@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from django.http import HttpRequest
@@ -36,6 +36,7 @@ class LineOut(Schema):
 class ReportOut(Schema):
     seq: int
     numbering: int
+    trading_session: date
     at: datetime
     type: str
     fields: dict[str, Any]
@@ -44,7 +45,8 @@ class ReportOut(Schema):
 
 class ReportQuery(Schema):
     after: int = Field(0, ge=0, le=2**32)
-    numbering: int | None = Field(None, ge=0)
+    numbering: int | None = Field(None, ge=0, le=2**16)
+    trading_session: date | None = None
     limit: int = Field(1000, ge=1, le=MAX_PAGE)
 
 
@@ -76,34 +78,24 @@ def get_line(request: HttpRequest, name: str) -> dict[str, Any]:
 
 @router.post("/lines/{name}/start", response=LineOut, auth=TokenAuth(Permission.OPERATE))
 def start_line(request: HttpRequest, name: str, counts_cleared: bool = False) -> dict[str, Any]:
-    controls.start(board.named(name).line, actor_of(request), counts_cleared=counts_cleared)
+    controls.start(board.line_named(name), actor_of(request), counts_cleared=counts_cleared)
     return present(board.named(name))
 
 
 @router.post("/lines/{name}/stop", response=LineOut, auth=TokenAuth(Permission.OPERATE))
 def stop_line(request: HttpRequest, name: str) -> dict[str, Any]:
-    controls.stop(board.named(name).line, actor_of(request))
+    controls.stop(board.line_named(name), actor_of(request))
     return present(board.named(name))
 
 
 @router.get("/lines/{name}/reports", response=Page[ReportOut])
 def list_reports(request: HttpRequest, name: str, query: Query[ReportQuery]) -> dict[str, Any]:
-    line = board.named(name).line
-    found = reading.reports(line, query.after, query.numbering, query.limit + 1)
-    items = [
-        {
-            "seq": frame.seq,
-            "numbering": numbering,
-            "at": frame.at,
-            "type": frame.type,
-            "fields": reading.read(line, frame).fields,
-            "hex": frame.data.hex(),
-        }
-        for numbering, frame in found[: query.limit]
-    ]
+    line = board.line_named(name)
+    start = reading.Cursor.at(line, query.after, query.numbering, query.trading_session)
+    found = reading.reports(line, start, query.limit + 1)
+    items = [reading.as_json(line, *each) for each in found[: query.limit]]
     if len(found) == len(items):
         return {"items": items, "next": None}
-    return {
-        "items": items,
-        "next": link_to(request, after=items[-1]["seq"], numbering=items[-1]["numbering"]),
-    }
+    last = items[-1]
+    place = {"after": last["seq"], "numbering": last["numbering"], "trading_session": last["trading_session"]}
+    return {"items": items, "next": link_to(request, **place)}

@@ -1,14 +1,16 @@
 """The journal read back: a trading session's reports, and the searchable message log."""
 
 from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple, Self
 
-from django.db.models import BinaryField, F, Func, IntegerField, Q, Value
+from django.db.models import BinaryField, F, Func, IntegerField, Q, QuerySet, Value
 from django.db.models.lookups import GreaterThan
 
 from protocols.link import UNREADABLE
 from protocols.taifex.wire import VENUE_ENCODING
 from protocols.text import Text
-from sessions_app.models import Frame, Line
+from sessions_app.models import Frame, Line, Numbering
 from sessions_app.venues.base import Reading
 
 LOG_PAGE = 100
@@ -16,21 +18,45 @@ LOG_PAGE = 100
 SEARCH_WINDOW = 200_000
 
 
-def reports(line: Line, after: int, numbering: int | None, limit: int) -> list[tuple[int, Frame]]:
-    """This trading session's reports, each once and in order, with the index of its numbering."""
-    runs = list(
-        line.numberings.filter(identity=line.venue.identity(line), trading_session=line.trading_session)
-    )
-    if numbering is None:
-        # A bare number most likely comes from the latest numbering to have reached it.
-        reached = [run.index for run in runs if after and run.last_seq() >= after]
-        numbering = reached[-1] if reached else len(runs) - 1 if after else 0
-    found: list[tuple[int, Frame]] = []
-    for run in runs:
-        if run.index >= numbering and len(found) < limit:
-            wanted = run.reports.filter(repeat=False, seq__gt=after if run.index == numbering else 0)
-            found += [(run.index, frame) for frame in wanted.order_by("seq")[: limit - len(found)]]
+class Cursor(NamedTuple):
+    """A place in a line's reports, which run on through renumberings and into later trading sessions."""
+
+    trading_session: date
+    numbering: int
+    seq: int
+
+    @classmethod
+    def at(cls, line: Line, after: int, numbering: int | None, trading_session: date | None) -> Self:
+        session = trading_session or line.trading_session
+        if numbering is None:
+            # A bare number most likely comes from the latest numbering to have reached it.
+            runs = list(_numberings(line).filter(trading_session=session)) if after else []
+            reached = [run for run in runs if run.last_seq() >= after] or runs
+            numbering = reached[-1].index if reached else 0
+        return cls(session, numbering, after)
+
+
+def _numberings(line: Line) -> QuerySet[Numbering]:
+    return line.numberings.filter(identity=line.venue.stream(line))
+
+
+def reports(line: Line, after: Cursor, limit: int) -> list[tuple[Cursor, Frame]]:
+    """Each once, and in order."""
+    found: list[tuple[Cursor, Frame]] = []
+    for run in _numberings(line).filter(trading_session__gte=after.trading_session):
+        place = (run.trading_session, run.index)
+        if place >= after[:2] and len(found) < limit:
+            wanted = run.reports.filter(repeat=False, seq__gt=after.seq if place == after[:2] else 0)
+            found += [
+                (Cursor(*place, frame.seq or 0), frame)
+                for frame in wanted.order_by("seq")[: limit - len(found)]
+            ]
     return found
+
+
+def as_json(line: Line, place: Cursor, frame: Frame) -> dict[str, Any]:
+    content = {"type": frame.type, "fields": read(line, frame).fields, "hex": frame.data.hex()}
+    return {**place._asdict(), "at": frame.at, **content}
 
 
 def read(line: Line, frame: Frame) -> Reading:

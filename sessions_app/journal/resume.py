@@ -75,7 +75,7 @@ def resume(line: Line, fence: int, invitation: LogonInvited, last: Repeats | Non
 
 
 def _current_numbering(line: Line, invitation: LogonInvited) -> tuple[Numbering, int]:
-    session = {"identity": line.venue.identity(line), "trading_session": line.trading_session}
+    session = {"identity": line.venue.stream(line), "trading_session": line.trading_session}
     numbering = line.numberings.filter(**session).last()
     if numbering:
         stored_seq = numbering.last_seq()

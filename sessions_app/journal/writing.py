@@ -9,13 +9,16 @@ from typing import Any
 from django.core.serializers.json import DjangoJSONEncoder
 from django.db import IntegrityError, connection, transaction
 
+from console.bulk import copy_rows
 from console.live.nudges import nudge_browsers
 from console.models import Event
 from console.models.workers import LEASE
+from console.runtime.signals import notify
 from protocols.link import Entry
 from sessions_app.journal.resume import Repeats
 from sessions_app.models import Frame, LineStatus
 
+JOURNAL = "journal"
 FRAME_COLUMNS = {
     "line_id": "int8",
     "position": "int8",
@@ -32,7 +35,7 @@ FRAME_COLUMNS = {
 HOLDERS_FIELDS = (
     *("state", "reason", "since", "route", "revision", "gauges", "holder", "writes"),
     *("trading_session", "connections", "flow_violations", "bad_logons", "unanswered_logons"),
-    *("proven_credentials", "one_more_try"),
+    *("proven_credentials", "one_more_try", "sent_seq"),
 )
 
 _STATUS = LineStatus._meta.db_table
@@ -40,7 +43,6 @@ _LOCK = f"""
     SELECT line_id, fence, writes, position, stored_seq FROM {_STATUS}
     WHERE line_id = ANY(%s) ORDER BY line_id FOR UPDATE
 """
-_COPY = f"COPY {Frame._meta.db_table} ({', '.join(FRAME_COLUMNS)}) FROM STDIN (FORMAT BINARY)"
 _ASSIGNMENTS = ", ".join(f"{name} = new.{name}" for name in (*HOLDERS_FIELDS, "position", "stored_seq"))
 _UPDATE = f"""
     UPDATE {_STATUS} SET {_ASSIGNMENTS},
@@ -101,10 +103,8 @@ def _write(batches: list[Batch]) -> set[int]:
                 statuses.append({**batch.status, **ends})
                 events += batch.events
         if rows:
-            with connection.wrap_database_errors, cursor.cursor.copy(_COPY) as copy:
-                copy.set_types(list(FRAME_COLUMNS.values()))
-                for row in rows:
-                    copy.write_row(row)
+            copy_rows(Frame._meta.db_table, FRAME_COLUMNS, rows)
+            notify(JOURNAL)
         cursor.execute(_UPDATE, [LEASE.seconds, json.dumps(statuses, cls=DjangoJSONEncoder)])
     for event in events:
         event.pk = None  # an earlier attempt may have numbered it

@@ -148,7 +148,7 @@ def record_answer(line_id: int, answer: KillSwitchAnswered) -> None:
         elif verdict is Verdict.DONE:
             _on_done(leg, command)
         elif is_latest and leg.state == LegState.SENT:
-            problem = _rules(leg).explain(answer.status)
+            problem = command.line.venue.explain(answer.status)
             if verdict is Verdict.REFUSED or leg.attempts >= MAX_ATTEMPTS:
                 _give_up(leg, LegState.REFUSED, problem)
             else:

@@ -13,13 +13,13 @@ from console.models import AuditEntry, Level
 from console.runtime.signals import notify
 from protocols.text import NO_TEXT, Text
 from sessions_app.models import KillLeg, KillSwitch, Line
+from sessions_app.models.kill_switch import STANDING
+from sessions_app.orders import queue
 
 KILL_SWITCHES = "kill-switches"
 MAX_REASON = 500
 
 Scope, State, LegState = KillSwitch.Scope, KillSwitch.State, KillLeg.State
-# Listed, rather than "not released", so that the index serves however long the history grows.
-STANDING = [state for state in LegState if state != LegState.RELEASED]
 GIVEN_UP = (LegState.REFUSED, LegState.UNANSWERED)
 
 
@@ -65,6 +65,8 @@ def engage(scope: str, target: str, reason: str, actor: Actor) -> KillSwitch:
         )
         switch.record(Level.WARNING, text)
         announce()
+    # After the commit, so that the exchange is not kept waiting. No worker takes a blocked order meanwhile.
+    queue.withdraw_blocked()
     return switch
 
 
@@ -165,7 +167,7 @@ def _lines_for(scope: str, target: str) -> list[Line]:
     if scope == Scope.ALL:
         return list(Line.objects.all())
     found = Line.objects.filter(Q(name=target) if scope == Scope.LINE else Q(broker=target))
-    if lines := [line for line in found if line.venue.kill_rules]:
+    if lines := [line for line in found if line.venue.kill_rules and line.fcm_id is not None]:
         return lines
     if scope == Scope.LINE:
         raise NotFound(Text("No order line is named %(name)s.", name=target))
@@ -175,7 +177,7 @@ def _lines_for(scope: str, target: str) -> list[Line]:
 def _add_legs(switch: KillSwitch, lines: Iterable[Line], legs: list[KillLeg]) -> None:
     memberships = []
     for line in lines:
-        if rules := line.venue.kill_rules:
+        if (rules := line.venue.kill_rules) and line.fcm_id is not None:
             target, label = rules.target(line, whole_broker=switch.scope != Scope.LINE)
             leg = next((leg for leg in legs if (leg.protocol, leg.target) == (line.protocol, target)), None)
             if leg is None:

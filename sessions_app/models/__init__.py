@@ -1,8 +1,17 @@
+from sessions_app.models.block_trades import BlockTrade
 from sessions_app.models.journal import Frame, Numbering
 from sessions_app.models.kill_switch import KillCommand, KillLeg, KillSwitch
 from sessions_app.models.lines import Line, LineState, LineStatus, Route
+from sessions_app.models.market import MarketState, Notice, TradeStatus
+from sessions_app.models.orders import BlotterMark, Book, Order, OrderState, Request
+from sessions_app.models.reference import BrokerNumber, Contract, Product, ReferenceTable
 
 __all__ = [
+    "BlockTrade",
+    "BlotterMark",
+    "Book",
+    "BrokerNumber",
+    "Contract",
     "Frame",
     "KillCommand",
     "KillLeg",
@@ -10,6 +19,14 @@ __all__ = [
     "Line",
     "LineState",
     "LineStatus",
+    "MarketState",
+    "Notice",
     "Numbering",
+    "Order",
+    "OrderState",
+    "Product",
+    "ReferenceTable",
+    "Request",
     "Route",
+    "TradeStatus",
 ]

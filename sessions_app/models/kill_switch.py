@@ -34,6 +34,8 @@ class KillSwitch(models.Model):
     # Set when release is asked for; the state changes only once the venues agree.
     released_by = models.CharField(max_length=200, blank=True)
     released_at = models.DateTimeField(null=True)
+    # Whether the alarm for orders that outlived it has been raised.
+    has_alarmed = models.BooleanField(default=False)
 
     class Meta:
         ordering = ["-id"]
@@ -102,6 +104,10 @@ class KillLeg(models.Model):
         return {"confirmed": "good", "released": "idle", "sent": "warn"}.get(self.state, "bad")
 
 
+# Listed, rather than "not released", so that the index serves however long the history grows.
+STANDING = [state for state in KillLeg.State if state != KillLeg.State.RELEASED]
+
+
 class KillCommand(models.Model):
     """Committed before it is sent. The latest on a line is also that line's counter."""
 
@@ -119,5 +125,4 @@ class KillCommand(models.Model):
 
     @property
     def answer(self) -> Text:
-        rules = self.line.venue.kill_rules
-        return rules.explain(self.status) if rules and self.status is not None else Text("No answer.")
+        return Text("No answer.") if self.status is None else self.line.venue.explain(self.status)

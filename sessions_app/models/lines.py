@@ -8,8 +8,9 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from console.models import Event, Leased, Level
+from console.models import Event, Leased, Level, Schedule
 from console.models.fields import SentenceField
+from console.network import is_loopback
 from protocols.text import Text
 
 if TYPE_CHECKING:
@@ -50,8 +51,9 @@ class Line(models.Model):
     name = models.CharField(max_length=64, unique=True)
     protocol = models.CharField(max_length=32)
     broker = models.CharField(max_length=7)
-    fcm_id = models.PositiveIntegerField()
-    cm_id = models.PositiveIntegerField()
+    # Null until the exchange's P06 supplies them.
+    fcm_id = models.PositiveIntegerField(null=True)
+    cm_id = models.PositiveIntegerField(null=True)
     session_id = models.PositiveIntegerField()
     system_type = models.PositiveSmallIntegerField()
     encrypted_password = models.TextField()
@@ -62,6 +64,21 @@ class Line(models.Model):
     source_ip = models.CharField(max_length=15, blank=True)
     source_port = models.PositiveIntegerField(null=True, blank=True)
     enabled = models.BooleanField(default=False)
+    schedule = models.ForeignKey(Schedule, models.PROTECT, null=True, related_name="+")
+
+    max_quantity = models.PositiveIntegerField(default=499)
+    max_queue = models.PositiveIntegerField(default=1000)
+    max_queue_seconds = models.PositiveIntegerField(default=10)
+    order_prefix = models.CharField(max_length=1, default="T")
+    cancel_order_sec = models.PositiveSmallIntegerField(default=0)
+    short_reports = models.BooleanField(default=False)
+    subscribe_b50 = models.BooleanField(default=False)
+
+    target_id = models.PositiveSmallIntegerField(null=True)
+    receive_rate = models.PositiveIntegerField(default=0)
+    # The session_id of the order line that a drop copy copies.
+    copy_of = models.PositiveIntegerField(null=True)
+
     # Rises with each edit, so that a page can tell a stale form or a connection made with older settings.
     revision = models.PositiveIntegerField(default=0)
 
@@ -104,6 +121,20 @@ class Line(models.Model):
     def has_backup(self) -> bool:
         return bool(self.backup_host or self.backup_port)
 
+    @property
+    def stays_on_this_machine(self) -> bool:
+        return all(is_loopback(host) for host in (self.host, self.backup_host) if host)
+
+    @property
+    def is_in_hours(self) -> bool:
+        return self.schedule is None or self.schedule.is_open(timezone.now())
+
+    @property
+    def next_hours(self) -> Text:
+        if not (start := self.schedule and self.schedule.next_start(timezone.now())):
+            return Text("Its schedule has no more trading days.")
+        return Text("Connects at %(time)s.", time=start.strftime("%Y-%m-%d %H:%M"))
+
     def address(self, route: str) -> tuple[str, int]:
         if route == Route.BACKUP:
             return self.backup_host or self.host, self.backup_port or self.port
@@ -132,6 +163,8 @@ class LineStatus(Leased):
     unanswered_logons = models.PositiveIntegerField(default=0)
     proven_credentials = models.CharField(max_length=64, blank=True)
     one_more_try = models.BooleanField(default=False)
+
+    sent_seq = models.BigIntegerField(default=0)
 
     # The journal's ends.
     position = models.BigIntegerField(default=0)

@@ -1,15 +1,17 @@
 """What the rest of the app needs from a venue."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from enum import Enum, auto
 from typing import Any, Protocol
 
 from protocols.flow import FlowLimiter
-from protocols.link import Link
+from protocols.link import Link, Outgoing
+from protocols.orders import Action, Listing, Report
 from protocols.text import Text
-from sessions_app.models import Line
+from sessions_app.models import Line, Order, Request
+from sessions_app.orders.tickets import ChangeTicket, OrderTicket, QuoteRequestTicket, QuoteTicket
 
 Target = dict[str, Any]
 
@@ -64,7 +66,27 @@ class KillRules(Protocol):
 
     def verdict(self, status: int, *, releases: bool) -> Verdict: ...
 
-    def explain(self, status: int) -> Text: ...
+
+class OrderRules(Protocol):
+    """Turns tickets into the venue's messages. What the venue would refuse raises `Invalid` here."""
+
+    def new(
+        self, line: Line, ticket: OrderTicket | QuoteTicket, order_no: str
+    ) -> tuple[Outgoing, list[Order]]:
+        """The message, and its unsaved orders with their terms filled in."""
+
+    def quote_request(self, line: Line, ticket: QuoteRequestTicket, order_no: str) -> Outgoing: ...
+
+    def change(self, order: Order, action: Action, ticket: ChangeTicket) -> Outgoing: ...
+
+    def stamp(self, request: Request) -> Outgoing:
+        """The request's message, carrying the reference that the venue will echo."""
+
+    def subscriptions(self, line: Line) -> list[Outgoing]:
+        """What to ask for once after each logon."""
+
+    def are_siblings(self, line: Line, other: Line) -> bool:
+        """Whether `line` may change an order that `other` reported."""
 
 
 class Venue(Protocol):
@@ -74,12 +96,29 @@ class Venue(Protocol):
     heartbeat_types: tuple[str, ...]
     # The settings that say which session at the venue a line is.
     identity_keys: tuple[str, ...]
+    # The optional settings that this protocol has and others lack.
+    own_keys: tuple[str, ...]
+    # By message type.
+    report_readers: Mapping[str, Callable[[bytes], Report]]
+    notice_takers: Mapping[str, Callable[[Line, datetime, bytes], None]]
 
     @property
     def kill_rules(self) -> KillRules | None:
         """None for a line that carries no orders."""
 
+    @property
+    def order_rules(self) -> OrderRules | None:
+        """None for a line that carries no orders."""
+
     def identity(self, line: Line) -> str: ...
+
+    def stream(self, line: Line) -> str:
+        """Its identity, and whatever else decides which run of report numbers it receives."""
+
+    def market(self, line: Line) -> str: ...
+
+    def missing(self, line: Line) -> Text:
+        """What it still needs from the venue's files before it can dial, if anything."""
 
     def describe(self, line: Line) -> Text: ...
 
@@ -88,7 +127,14 @@ class Venue(Protocol):
 
     def trading_session(self, line: Line, instant: datetime) -> date: ...
 
-    def link(self, line: Line, flow: FlowLimiter) -> Link: ...
+    def session_end(self, line: Line, instant: datetime) -> datetime: ...
+
+    def link(self, line: Line, flow: FlowLimiter, last_sent: int) -> Link: ...
+
+    def explain(self, code: int) -> Text: ...
+
+    def listings(self, line: Line, symbols: Collection[bytes]) -> dict[bytes, Listing]:
+        """What reports' symbols stand for."""
 
     def read(self, frame: bytes) -> Reading: ...
 

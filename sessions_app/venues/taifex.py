@@ -1,36 +1,50 @@
-"""TAIFEX TMP order lines."""
+"""TAIFEX's three kinds of TMP line."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date, datetime
 from typing import Any
 
 from protocols.flow import FlowLimiter
 from protocols.link import Link
-from protocols.taifex import codec, link, reports, status
+from protocols.orders import Listing, Report
+from protocols.taifex import codec, copy_link, executions, link, reports, status
 from protocols.taifex.kill_switch import MAX_SESSION_ID
-from protocols.taifex.systems import SystemType
-from protocols.text import Text
+from protocols.taifex.systems import SYSTEM_NAMES, SystemType
+from protocols.text import NO_TEXT, Text
+from sessions_app.market import notices
 from sessions_app.models import Line
-from sessions_app.venues.base import KillRules, LockOuts, Reading
-from sessions_app.venues.taifex_kill import SYSTEM_NAMES, TaifexKillRules
+from sessions_app.reference import products
+from sessions_app.venues.base import KillRules, LockOuts, OrderRules, Reading
+from sessions_app.venues.taifex_kill import TaifexKillRules
+from sessions_app.venues.taifex_orders import TaifexOrderRules
 
+FULL_REPORTS, SHORT_REPORTS = 4, 6
 SUMMARY_FIELDS = (
     *("ExecType", "order_no", "symbol", "Side", "Price", "qty", "LastPx", "LastQty", "LeavesQty"),
     *("end_out_bound_num", "request_start_seq", "HeartBtInt", "max_flow_ctrl_cnt", "is_eof", "file_size"),
+    *("BidPx", "OfferPx", "BidSize", "OfferSize", "flow_group_no", "TradeStatus", "req_cm_seq"),
 )
 SUMMARY_DATA_LENGTH = 80
 
 
-class TaifexOrderLine:
-    label = Text("TAIFEX order line (TMP)")
+class TaifexLine:
     lock_outs = LockOuts(bad_logons=3, flow_violations=10, disconnects=100)
     assumed_flow_limit = link.ASSUMED_FLOW_LIMIT
     heartbeat_types: tuple[str, ...] = ("R04", "R05")
-    identity_keys: tuple[str, ...] = ("system_type", "fcm_id", "session_id")
-    kill_rules: KillRules | None = TaifexKillRules()
+    identity_keys: tuple[str, ...] = ("session_id", "system_type", "fcm_id", "target_id")
+    report_readers: Mapping[str, Callable[[bytes], Report]] = executions.READERS
+    notice_takers: Mapping[str, Callable[[Line, datetime, bytes], None]] = notices.TAKERS
+    kill_rules: KillRules | None = None
+    order_rules: OrderRules | None = None
 
     def identity(self, line: Line) -> str:
-        return f"{line.system_type}/{line.fcm_id}/{line.session_id}"
+        return f"{line.system_type}/{line.broker if line.fcm_id is None else line.fcm_id}/{line.session_id}"
+
+    def stream(self, line: Line) -> str:
+        return self.identity(line)
+
+    def market(self, line: Line) -> str:
+        return products.market(line.system_type)
 
     def describe(self, line: Line) -> Text:
         system = SYSTEM_NAMES[line.system_type]
@@ -38,18 +52,26 @@ class TaifexOrderLine:
             "%(broker)s · %(system)s · session %(id)s", broker=line.broker, system=system, id=line.session_id
         )
 
-    def problems(self, line: Line) -> Iterator[tuple[str, Text]]:
-        if self.kill_rules and line.session_id > MAX_SESSION_ID:
-            yield (
-                "session_id",
-                Text("The kill switch can name only sessions up to %(most)s.", most=MAX_SESSION_ID),
-            )
+    def missing(self, line: Line) -> Text:
+        if None not in (line.fcm_id, line.cm_id):
+            return NO_TEXT
+        return Text(
+            "Import a P06.%(system)s that lists %(broker)s, or enter fcm_id and cm_id.",
+            system=line.system_type,
+            broker=line.broker,
+        )
 
     def trading_session(self, line: Line, instant: datetime) -> date:
         return SystemType(line.system_type).trading_session(instant)
 
-    def link(self, line: Line, flow: FlowLimiter) -> Link:
-        return link.Link(link.Logon(line.fcm_id, line.session_id, line.system_type), flow)
+    def session_end(self, line: Line, instant: datetime) -> datetime:
+        return SystemType(line.system_type).session_end(instant)
+
+    def explain(self, code: int) -> Text:
+        return status.explain(code)
+
+    def listings(self, line: Line, symbols: Collection[bytes]) -> dict[bytes, Listing]:
+        return products.identify(line.system_type, symbols)
 
     def read(self, frame: bytes) -> Reading:
         message = codec.decode(frame)
@@ -66,6 +88,74 @@ class TaifexOrderLine:
 
     def fingerprint(self, report: bytes) -> int:
         return reports.fingerprint(report)
+
+
+class TaifexOrderLine(TaifexLine):
+    label = Text("TAIFEX order line (TMP)")
+    own_keys: tuple[str, ...] = (
+        *("max_quantity", "max_queue", "max_queue_seconds", "order_prefix"),
+        *("cancel_order_sec", "short_reports", "subscribe_b50"),
+    )
+    kill_rules: KillRules | None = TaifexKillRules()
+    order_rules: OrderRules | None = TaifexOrderRules()
+
+    def problems(self, line: Line) -> Iterator[tuple[str, Text]]:
+        if line.session_id > MAX_SESSION_ID:
+            yield (
+                "session_id",
+                Text("The kill switch can name only sessions up to %(most)s.", most=MAX_SESSION_ID),
+            )
+
+    def link(self, line: Line, flow: FlowLimiter, last_sent: int) -> Link:
+        ap_code = SHORT_REPORTS if line.short_reports else FULL_REPORTS
+        return link.Link(_logon(line, ap_code, line.cancel_order_sec), flow, last_sent)
+
+
+class TaifexClearingLine(TaifexLine):
+    label = Text("TAIFEX clearing line (TMPCM)")
+    own_keys: tuple[str, ...] = ("target_id", "receive_rate")
+    ap_code = copy_link.CLEARING
+
+    def stream(self, line: Line) -> str:
+        # 8 and 18, and so on, are one stream in two formats (2.5.4.5).
+        return f"{self.identity(line)}/{self._target_id(line) % 10}"
+
+    def describe(self, line: Line) -> Text:
+        return Text(
+            "%(session)s · clearing %(target)s", session=super().describe(line), target=self._target_id(line)
+        )
+
+    def problems(self, line: Line) -> Iterator[tuple[str, Text]]:
+        if self._target_id(line) not in (allowed := copy_link.TARGET_IDS[self.ap_code]):
+            yield "target_id", Text("Choose one of %(choices)s.", choices=", ".join(map(str, allowed)))
+
+    def link(self, line: Line, flow: FlowLimiter, last_sent: int) -> Link:
+        target_id = self._target_id(line)
+        member_id = line.cm_id if target_id in copy_link.CLEARED_FIRMS else line.fcm_id
+        logon = _logon(line, self.ap_code, line.receive_rate // copy_link.RATE_STEP)
+        return copy_link.CopyLink(logon, flow, member_id or 0, target_id)
+
+    def _target_id(self, line: Line) -> int:
+        return line.target_id or copy_link.TARGET_IDS[self.ap_code][0]
+
+
+class TaifexDropCopy(TaifexClearingLine):
+    label = Text("TAIFEX drop copy (TMPDC)")
+    own_keys: tuple[str, ...] = (*TaifexClearingLine.own_keys, "copy_of")
+    ap_code = copy_link.DROP_COPY
+
+    def describe(self, line: Line) -> Text:
+        return Text("%(session)s · drop copy", session=TaifexLine.describe(self, line))
+
+    def problems(self, line: Line) -> Iterator[tuple[str, Text]]:
+        yield from super().problems(line)
+        if line.copy_of == line.session_id:
+            yield "copy_of", Text("A drop copy cannot copy itself.")
+
+
+def _logon(line: Line, ap_code: int, cancel_order_sec: int) -> link.Logon:
+    assert line.fcm_id is not None
+    return link.Logon(line.fcm_id, line.session_id, line.system_type, ap_code, cancel_order_sec)
 
 
 def _summary(name: str, fields: dict[str, Any]) -> str:

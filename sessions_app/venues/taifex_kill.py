@@ -2,7 +2,7 @@
 
 from protocols.taifex import status as statuses
 from protocols.taifex.kill_switch import K101, MAX_KSW_NUM, Cmd, Type
-from protocols.taifex.systems import SystemType
+from protocols.taifex.systems import SYSTEM_NAMES, SystemType
 from protocols.text import Text
 from sessions_app.models import Line
 from sessions_app.venues.base import Target, Verdict
@@ -11,13 +11,6 @@ FIRM_CODE_LENGTH = 4
 NUMBER_DID_NOT_RISE = (150, 155)
 NOTHING_TO_RELEASE = 46
 BUSY = (4, 91, statuses.OVER_FLOW_LIMIT, 241)
-
-SYSTEM_NAMES: dict[int, Text] = {
-    SystemType.FUTURES_DAY: Text("futures, day"),
-    SystemType.OPTIONS_DAY: Text("options, day"),
-    SystemType.FUTURES_NIGHT: Text("futures, night"),
-    SystemType.OPTIONS_NIGHT: Text("options, night"),
-}
 
 
 class TaifexKillRules:
@@ -62,6 +55,3 @@ class TaifexKillRules:
         if status in NUMBER_DID_NOT_RISE:
             return Verdict.NUMBER_TOO_LOW
         return Verdict.TRY_AGAIN if status in BUSY else Verdict.REFUSED
-
-    def explain(self, status: int) -> Text:
-        return statuses.explain(status)

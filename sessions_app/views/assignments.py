@@ -15,9 +15,8 @@ from console.locks import Lock
 from protocols.text import Text
 from sessions_app import board, edits
 from sessions_app.board import LineView
-from sessions_app.config import settings_of
 from sessions_app.edits import Edit
-from sessions_app.forms import LineForm
+from sessions_app.forms import DEFAULTS, LineForm, settings_of
 
 
 def overview(request: HttpRequest) -> HttpResponse:
@@ -29,7 +28,9 @@ def edit(request: HttpRequest, pk: int | None = None) -> HttpResponse:
     with Lock.CONFIGURATION.transaction():
         before = _find(pk)
         if request.method != "POST":
-            return _form_page(request, before, LineForm(initial=settings_of(before.line) if before else None))
+            return _form_page(
+                request, before, LineForm(initial=settings_of(before.line) if before else DEFAULTS)
+            )
         if request.POST.get("version") != _version(before):
             raise Conflict(Text("Someone changed this line meanwhile. Here it is as it stands now."))
         is_reviewed = "reviewed" in request.POST
@@ -55,7 +56,7 @@ def _find(pk: int | None) -> LineView | None:
 
 
 def _version(view: LineView | None) -> str:
-    return f"{view.line.revision}/{view.line.enabled}/{view.line.name}" if view else ""
+    return f"{view.line.revision} {settings_of(view.line)}" if view else ""
 
 
 def _check(form: LineForm, before: LineView | None) -> Edit | None:

@@ -51,7 +51,7 @@ class KillCourier:
                 runner.line, runner.status.fence, runner.flow.room(Priority.KILL_SWITCH, time.monotonic())
             )
             for line_id, runner in self._runners.items()
-            if runner.is_live
+            if runner.is_live and runner.line.venue.kill_rules
         }
         for command in await database.run(dispatch.due_commands, self._host.token, carriers):
             if (runner := self._runners.get(command.line_id)) and (connection := runner.connection):

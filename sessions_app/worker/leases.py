@@ -33,7 +33,7 @@ def _claimable(host: Host) -> Q:
 
 def survey(host: Host) -> tuple[dict[int, Line], set[int], int]:
     """Every enabled line, those that could be claimed, and how many line workers are alive."""
-    lines = Line.objects.filter(enabled=True).in_bulk()
+    lines = Line.objects.filter(enabled=True).select_related("schedule").in_bulk()
     free = set(LineStatus.objects.filter(_claimable(host)).values_list("pk", flat=True))
     return lines, free & lines.keys(), Worker.objects.filter(queue=host.queue, expected_by__gt=Now()).count()
 
@@ -61,4 +61,4 @@ def claim(host: Host, line_ids: list[int]) -> list[LineStatus]:
         reason=NO_TEXT,
         since=timezone.now(),
     )
-    return list(mine.select_related("line"))
+    return list(mine.select_related("line__schedule"))

@@ -51,6 +51,8 @@ class LineRunner:
         self.status = status
         self.connection: Connection | None = None
         self.flow = FlowLimiter(status.gauges.get("flow_limit", line.venue.assumed_flow_limit))
+        # What has been asked for since the last logon.
+        self.subscriptions: list[events.Outgoing] = []
         self._shared = shared
         self._budget = Budget(line, status)
         self._book = shared.scribe.open(line, status)
@@ -113,6 +115,8 @@ class LineRunner:
             if not can_bind(self.line.source_ip):
                 return  # for a worker on another host
             self._budget.turn_session()
+            if await self._waited_for_settings():
+                continue
             if reason := self._budget.reason_not_to_dial():
                 raise Halt(reason)
             # Only the lease's holder dials, and a committed write proves that we still are.
@@ -123,8 +127,23 @@ class LineRunner:
                 self._try_other_route()
                 await self._back_off(error.text, 0, MAX_DIAL_DELAY)
             else:
-                if not self.status.is_halted:
+                if not self.wanted.is_in_hours:
+                    self._book.add_event(Level.INFO, reason)
+                elif not self.status.is_halted:
                     await self._back_off(reason, self._budget.least_delay, MAX_DELAY)
+
+    async def _waited_for_settings(self) -> bool:
+        if not self.line.is_in_hours:
+            self._book.set_state(LineState.SCHEDULED, self.line.next_hours)
+            self._failures = 0
+        elif missing := self.line.venue.missing(self.line):
+            self._book.set_state(LineState.RETRYING, missing)
+        else:
+            if self.status.state == LineState.SCHEDULED:
+                self._book.set_state(LineState.CONNECTING, NO_TEXT)
+            return False
+        await self._bell.wait(0.5)
+        return True
 
     async def _connect(self) -> Text:
         """Hold one connection to its end, and return why it ended."""
@@ -135,7 +154,7 @@ class LineRunner:
         status.connections += 1
         self._invitation = self._ending = self._live_since = None
         self.connection = connection = Connection(
-            line.venue.link(line, self.flow), self._on_output, self._on_closed
+            line.venue.link(line, self.flow, status.sent_seq), self._on_output, self._on_closed
         )
         try:
             await asyncio.get_running_loop().create_connection(lambda: connection, sock=sock)
@@ -144,7 +163,9 @@ class LineRunner:
                     await self._log_on(connection, self._invitation)
                 elif status.trading_session != line.trading_session:
                     return Text("A new trading session has begun.")
-                elif line.venue.identity(line) != self.wanted.venue.identity(self.wanted):
+                elif not self.wanted.is_in_hours:
+                    return Text("Its hours have ended.")
+                elif line.venue.stream(line) != self.wanted.venue.stream(self.wanted):
                     return Text("The line now stands for another session.")
                 else:
                     await self._bell.wait(1)
@@ -187,6 +208,8 @@ class LineRunner:
     # Called by the connection
 
     def _on_output(self, output: Output, size: int) -> None:
+        if output.to_send and self.connection:
+            self.status.sent_seq = self.connection.link.last_sent
         if output.entries:
             self._book.add_frames(output.entries, size)
             self._traffic.add(len(output.entries), time.monotonic())
@@ -207,6 +230,8 @@ class LineRunner:
                 self.status.flow_violations += 1
             case events.Warned():
                 self._book.add_event(Level.WARNING, event.text)
+            case events.Alarmed():
+                self._book.add_event(Level.ALARM, event.text)
             case events.KillSwitchAnswered():
                 self._shared.on_kill_answer(self.line.pk, event)
             case events.Refused() | events.Broken():
@@ -224,6 +249,7 @@ class LineRunner:
             self._warn(Level.WARNING, reason)
         if stage is Stage.LIVE and self.connection:
             self._live_since, self._last_warning = time.monotonic(), NO_TEXT
+            self.subscriptions = []
             replayed = self.connection.link.last_seq - self._resumed_from
             text = Text("Live. Reports replayed: %(count)s.", count=replayed) if replayed else Text("Live.")
             self._book.add_event(Level.INFO, text)
@@ -234,8 +260,10 @@ class LineRunner:
             made_progress = self.connection.link.last_seq > self._resumed_from
             if made_progress or time.monotonic() - self._live_since > STEADY_SECONDS:
                 self._failures = 0
-        if not self.status.is_halted:
+        if not self.status.is_halted and self.wanted.is_in_hours:
             self._book.set_state(LineState.RETRYING, self._why_it_ended())
+        elif not self.status.is_halted:
+            self._book.set_state(LineState.SCHEDULED, self.wanted.next_hours)
         self._bell.ring()
 
     def _why_it_ended(self) -> Text:

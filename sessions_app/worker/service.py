@@ -14,6 +14,7 @@ from sessions_app.worker import leases
 from sessions_app.worker.connection import can_bind
 from sessions_app.worker.kill_courier import KillCourier
 from sessions_app.worker.logbook import Scribe
+from sessions_app.worker.order_courier import OrderCourier
 from sessions_app.worker.runner import LineRunner, Shared
 
 POLL_SECONDS = 0.5
@@ -32,18 +33,24 @@ class LineService:
         self._runners: dict[int, LineRunner] = {}
         self._free_since: dict[int, float] = {}
         self._courier = KillCourier(host, self._runners)
-        self._shared = Shared(Scribe(), Database("logons"), self._courier.wake, self._courier.take_answer)
+        self._order_courier = OrderCourier(host, self._runners)
+        self._shared = Shared(Scribe(), Database("logons"), self._on_live, self._courier.take_answer)
+
+    def _on_live(self) -> None:
+        self._courier.wake()
+        self._order_courier.wake()
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            scribe = tasks.create_task(self._shared.scribe.run())
-            courier = tasks.create_task(self._courier.run())
+            helpers = [tasks.create_task(work) for work in (self._shared.scribe.run(), self._courier.run())]
+            orders = tasks.create_task(self._order_courier.run())
             steering = tasks.create_task(self._steer())
             await self._host.stopping.wait()
             steering.cancel()
+            orders.cancel()
             await self._hand_back()
-            scribe.cancel()
-            courier.cancel()
+            for helper in helpers:
+                helper.cancel()
         self._shared.logon_database.close()
 
     async def _steer(self) -> None:

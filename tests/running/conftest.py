@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from scripts.rig import Instance
+from simulator.taifex.products import reference_files
 from tests.running.venue import Venue
 
 OFFLINE = [
@@ -17,6 +18,10 @@ OFFLINE = [
 @pytest.fixture(scope="session")
 def instance(tmp_path_factory):
     with Instance(tmp_path_factory.mktemp("up"), "up", "--workers", "2") as running:
+        folder = tmp_path_factory.mktemp("files")
+        for name, content in reference_files({"F123456": 610}).items():
+            (folder / name).write_bytes(content)
+        running.run("files", "import", *map(str, folder.iterdir()))
         yield running
 
 

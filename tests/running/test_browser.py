@@ -94,3 +94,40 @@ def test_live_panels_follow_the_chosen_language(page):
     page.get_by_role("button", name="繁體中文").click()
     page.evaluate("document.querySelector('.verdict').remove()")
     expect(page.locator(".verdict")).to_contain_text("線路")
+
+
+def place(page, price):
+    page.goto("/orders/new")
+    page.get_by_label("Line", exact=True).select_option("fut-day-2")
+    page.get_by_label("Symbol", exact=True).fill("txfa7")
+    page.get_by_label("Buy").check()
+    for label, value in {"Quantity": "2", "Price": price, "Account": "1234567"}.items():
+        page.get_by_label(label, exact=True).fill(value)
+    page.get_by_role("button", name="Send").click()
+    expect(page.locator("#order-state")).to_have_text("Open")
+    return page.title().split()[0]
+
+
+def test_an_order_is_placed_repriced_and_filled_and_one_left_standing_is_swept(demo, page):
+    number = place(page, "22000")
+    page.get_by_label("New price").fill("22001.5")
+    page.get_by_role("button", name="Reprice").click()
+    expect(page.locator("#order-price")).to_have_text("22001.5")
+    exchange(demo, "fill", session="20/610/2", order_no=number)
+    expect(page.locator("#order-state")).to_have_text("Filled")
+
+    number = place(page, "21000")
+    page.goto(f"/orders?q={number}")
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_role("dialog").get_by_role("button", name="Cancel").click()
+    expect(page.locator(".panel-blotter .badge")).to_have_text("Cancelled")
+
+    place(page, "20000")
+    exchange(demo, "leave_standing", session="20/610/2", count=1)
+    page.get_by_role("link", name="Kill switch").click()
+    page.get_by_label("Line fut-day-2").check()
+    page.get_by_label("Reason").fill("drill")
+    page.get_by_role("button", name="Engage the kill switch").click()
+    expect(page.get_by_text("Cancelling open orders one by one: 1.")).to_be_visible()
+    expect(page.locator("#open-orders")).to_have_text("Orders still open: 0")
+    assert exchange(demo, "status")["sessions"]["20/610/2"]["open_orders"] == 0

@@ -5,8 +5,9 @@ import itertools
 import threading
 
 from simulator.taifex import Exchange, Rules, SessionSpec
+from simulator.taifex.checks import with_check_digit
 
-_brokers = itertools.count(100)
+_brokers, _ids = itertools.count(100), itertools.count(1)
 
 
 class Line:
@@ -44,6 +45,15 @@ class Line:
     def wait(self, state="live", seconds=30, **wanted):
         return self.instance.wait_for(self.path, seconds, state=state, **wanted)
 
+    def place(self, what="orders", **terms):
+        account = with_check_digit(self.spec.broker, 100001)
+        usual = (
+            {"symbol": "TXFA7", "side": "buy", "price": "23000", "quantity": 5} if what == "orders" else {}
+        )
+        return self.instance.post(
+            f"{self.path}/{what}", client_id=next(_ids), account=account, **usual | terms
+        )
+
     def reports(self):
         return self.instance.get(f"{self.path}/reports", limit=10_000)["items"]
 
@@ -72,7 +82,7 @@ class Venue:
         settings = [session.pop("line", {}) for session in sessions]
         common = {"broker": self.broker, "fcm_id": self.fcm_id, "system_type": 20, "password": 123}
         specs = [SessionSpec(**common | session) for session in sessions]
-        self._exchange = Exchange(specs, Rules(**rules or {}))
+        self._exchange = Exchange(specs, Rules(check_products=True, **rules or {}))
         systems = {spec.system_type for spec in specs}
         self.ports = {
             system: self._await(self._exchange.listen(system, "127.0.0.1", 0)) for system in systems

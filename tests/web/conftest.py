@@ -3,7 +3,10 @@ import pytest
 from console.access import command_line
 from console.config import sections
 from console.models import ApiToken, User
+from files_app.intake import take_in
 from sessions_app.models import Line
+from simulator.taifex.products import reference_files
+from tests.web.desk import Desk
 
 LINE = {
     "name": "期貨-1",
@@ -56,3 +59,17 @@ class Api:
 @pytest.fixture
 def api(client):
     return Api(client)
+
+
+FILES = reference_files({"F123456": 610})
+
+
+def load(*names):
+    for name in names:
+        assert not take_in(name, FILES[name], None, command_line()).problem
+
+
+@pytest.fixture
+def desk(line, api):
+    load("P08.20", "PA8.20", "P09.20")
+    return Desk(line, api)

@@ -28,6 +28,13 @@ PAGES = {
     "POST kill-switch/engage": KILL_SWITCH,
     "POST kill-switch/1/release": KILL_SWITCH,
     "POST kill-switch/1/send-again": KILL_SWITCH,
+    **dict.fromkeys(["GET orders", "GET orders.csv", "GET orders/1", "GET market", "GET products"], VIEW),
+    **dict.fromkeys(["GET block-trades", "GET block-trades/1", "GET files", "GET files/1/content"], VIEW),
+    **dict.fromkeys(["GET schedules", "GET layouts"], VIEW),
+    **dict.fromkeys(["POST orders/new", "POST orders/1/1", "POST block-trades/new"], TRADE),
+    **dict.fromkeys(["POST block-trades/1/confirm", "POST block-trades/1/1"], TRADE),
+    **dict.fromkeys(["POST market/request", "POST files/import"], OPERATE),
+    **dict.fromkeys(["POST schedules/new", "POST schedules/1/edit", "POST layouts/1/confirm"], CONFIGURE),
     "POST faults": OPERATE,
     "POST logout": VIEW,
 }
@@ -35,6 +42,9 @@ PAGES = {
 API_POSTS = {
     "/lines/1/start": OPERATE,
     "/lines/1/stop": OPERATE,
+    "/lines/1/file-requests": OPERATE,
+    **dict.fromkeys(["/lines/1/orders", "/lines/1/quotes", "/lines/1/quote-requests", "/orders/1/1"], TRADE),
+    **dict.fromkeys(["/lines/1/block-trades", "/block-trades/1/confirm", "/block-trades/1/1"], TRADE),
     "/kill-switches": KILL_SWITCH,
     "/kill-switches/1/release": KILL_SWITCH,
     "/kill-switches/1/send-again": KILL_SWITCH,

@@ -20,6 +20,8 @@ class Command(BaseCommand):
         if not (folder / "venues.toml").exists():
             sample.write_venues(data)
             data.write_private("simulator/lines.toml", tomli_w.dumps({"line": sample.lines(data)}))
+            for name, content in sample.reference_files().items():
+                (folder / name).write_bytes(content)
         self.stderr.write(
             _("Sessions and passwords are in %(path)s.") % {"path": folder / "venues.toml"}, str
         )

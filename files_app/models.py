@@ -1,0 +1,47 @@
+"""The archive. It is in the database, so that every web host can serve it."""
+
+from collections.abc import Iterator
+
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from console.models.fields import SentenceField
+
+
+class VenueFile(models.Model):
+    """One version of a file, never changed once stored."""
+
+    class State(models.TextChoices):
+        VERIFIED = "verified", _("Verified")
+        UNVERIFIED = "unverified", _("Unverified")
+        FAILED = "failed", _("Failed")
+
+    name = models.CharField(max_length=255, db_index=True)
+    # From the name, where it follows the exchange's pattern.
+    code = models.CharField(max_length=3, blank=True)
+    system_type = models.PositiveSmallIntegerField(null=True)
+    size = models.BigIntegerField()
+    md5 = models.CharField(max_length=32)
+    state = models.CharField(max_length=16, choices=State)
+    problem = SentenceField()
+    # Null for a file that has no layout.
+    records = models.PositiveIntegerField(null=True)
+    source = models.CharField(max_length=200)
+    arrived_at = models.DateTimeField(default=timezone.now, db_index=True)
+
+    class Meta:
+        ordering = ["-id"]
+
+    @property
+    def tone(self) -> str:
+        return {"verified": "good", "failed": "bad"}.get(self.state, "idle")
+
+    def content(self) -> Iterator[bytes]:
+        for pk in self.chunks.order_by("id").values_list("pk", flat=True):
+            yield Chunk.objects.get(pk=pk).data
+
+
+class Chunk(models.Model):
+    file = models.ForeignKey(VenueFile, models.CASCADE, related_name="chunks")
+    data: "models.BinaryField[bytes, bytes]" = models.BinaryField()

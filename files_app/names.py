@@ -1,0 +1,24 @@
+"""What a file's name says (3.7): `<code>.<system_type>`, and then perhaps a broker or a timestamp."""
+
+import re
+from typing import NamedTuple
+
+from console.fields import half_width
+
+MAX_LENGTH = 255
+# Browsers and Windows add " (1)" and ".txt".
+_PATTERN = re.compile(r"([A-Z][A-Z0-9]{2})(?: ?\(\d+\))?(?:\.([12][01]))?(?![A-Z0-9])", re.ASCII)
+
+
+class FileName(NamedTuple):
+    text: str
+    code: str
+    system_type: int | None
+
+
+def read(name: str) -> FileName:
+    """The name is only ever shown and compared. It is never a path."""
+    text = "".join(each if each.isprintable() else "?" for each in name)[-MAX_LENGTH:]
+    if not (match := _PATTERN.match(half_width(text).upper())):
+        return FileName(text, "", None)
+    return FileName(text, match[1], int(match[2]) if match[2] else None)

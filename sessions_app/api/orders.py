@@ -1,0 +1,205 @@
+from datetime import date, datetime
+from typing import Any
+
+from django.http import HttpRequest
+from django.utils.translation import gettext
+from ninja import Query, Router, Schema, Status
+
+from console.access import Permission, actor_of
+from console.api import Page, Paging, TokenAuth, paginate
+from console.errors import NotFound
+from protocols.orders import Action
+from protocols.text import Text
+from sessions_app import board
+from sessions_app.blotter import pairs
+from sessions_app.models import Order, OrderState, Request
+from sessions_app.models.orders import Fill
+from sessions_app.orders import changing, listing, placing, trail
+from sessions_app.orders.intake import Receipt
+from sessions_app.orders.tickets import ChangeTicket, OrderTicket, QuoteRequestTicket, QuoteTicket
+
+router = Router(tags=["orders"])
+may_trade = TokenAuth(Permission.TRADE)
+
+
+class FillOut(Schema):
+    quantity: int
+    # One for each leg.
+    prices: list[str]
+
+
+class OrderOut(Schema):
+    id: int
+    client_id: str | None
+    line: str
+    trading_session: date
+    order_no: str
+    symbol: str
+    side: str
+    is_quote: bool
+    # Null while its product is not loaded, since the wire's price cannot then be scaled.
+    price: str | None
+    quantity: int
+    account: str
+    state: OrderState
+    filled: int
+    leaves: int
+    status_code: int
+    reason: str
+    fills: list[FillOut]
+    created_at: datetime
+
+
+class QuoteOut(Schema):
+    bid: OrderOut
+    offer: OrderOut
+
+
+class RequestOut(Schema):
+    id: int
+    client_id: str | None
+    line: str
+    kind: Request.Kind
+    order_id: int | None
+    order_no: str
+    state: Request.State
+    status_code: int | None
+    reason: str
+    # The data of the R14 that answered it.
+    answer: str | None
+    created_at: datetime
+    sent_at: datetime | None
+
+
+class StepOut(Schema):
+    at: datetime
+    line: str
+    type: str
+    request: RequestOut | None
+    fields: dict[str, Any]
+
+
+class MismatchOut(FillOut):
+    order_id: int
+    order_no: str
+    seen_on: str
+    missing_from: str
+
+
+def or_repeated(schema: type[Schema]) -> dict[int, type[Schema]]:
+    """201 for a new request, and 200 for one whose client_id has been seen."""
+    return {201: schema, 200: schema}
+
+
+def present_fill(order: Order, fill: Fill) -> dict[str, Any]:
+    prices = [] if order.decimals is None else [str(price) for price in order.prices_of(fill)]
+    return {"quantity": fill.quantity, "prices": prices}
+
+
+def present(order: Order) -> dict[str, Any]:
+    return {
+        **vars(order),
+        "client_id": order.client_id or None,
+        "line": order.line.name,
+        "trading_session": order.book.trading_session,
+        "side": order.side_name,
+        "price": None if order.decimals is None else str(order.shown_price),
+        "account": order.shown_account,
+        "status_code": order.status,
+        "reason": order.reason.render(gettext),
+        "fills": [present_fill(order, fill) for fill in order.distinct_fills],
+    }
+
+
+def present_request(request: Request) -> dict[str, Any]:
+    notice = request.notices.first() if request.message == "R13" else None
+    return {
+        **vars(request),
+        "client_id": request.client_id or None,
+        "line": request.line.name,
+        "status_code": request.status,
+        "reason": request.reason.render(gettext),
+        "answer": notice.text if notice else None,
+    }
+
+
+def receipt_of(receipt: Receipt, result: Any = None) -> Any:
+    return Status(201 if receipt.is_new else 200, result or present_request(receipt.request))
+
+
+@router.post("/lines/{name}/orders", response=or_repeated(OrderOut), auth=may_trade)
+def place_order(request: HttpRequest, name: str, body: OrderTicket) -> Any:
+    receipt = placing.place(board.line_named(name), body, actor_of(request))
+    return receipt_of(receipt, present(receipt.order))
+
+
+@router.post("/lines/{name}/quotes", response=or_repeated(QuoteOut), auth=may_trade)
+def place_quote(request: HttpRequest, name: str, body: QuoteTicket) -> Any:
+    receipt = placing.place(board.line_named(name), body, actor_of(request))
+    bid, offer = receipt.order.sides.order_by("side")
+    return receipt_of(receipt, {"bid": present(bid), "offer": present(offer)})
+
+
+@router.post("/lines/{name}/quote-requests", response=or_repeated(RequestOut), auth=may_trade)
+def request_quote(request: HttpRequest, name: str, body: QuoteRequestTicket) -> Any:
+    return receipt_of(placing.request_quote(board.line_named(name), body, actor_of(request)))
+
+
+@router.get("/orders", response=Page[OrderOut])
+def list_orders(
+    request: HttpRequest, filters: Query[listing.Filters], paging: Query[Paging]
+) -> dict[str, Any]:
+    return paginate(request, listing.orders(filters).order_by("id"), paging, present)
+
+
+@router.get("/orders/{int:id}", response=OrderOut)
+def get_order(request: HttpRequest, id: int) -> dict[str, Any]:
+    return present(changing.get(id))
+
+
+@router.get("/orders/{int:id}/trail", response=Page[StepOut])
+def get_trail(request: HttpRequest, id: int, paging: Query[Paging]) -> dict[str, Any]:
+    return paginate(request, trail.of(changing.get(id)), paging, _present_step)
+
+
+def _present_step(step: trail.Step) -> dict[str, Any]:
+    where = {"at": step.at, "line": step.line.name}
+    if step.report:
+        return {**where, "type": step.report[0].type, "request": None, "fields": step.report[1].fields}
+    assert step.request is not None
+    return {
+        **where,
+        "type": step.request.message,
+        "request": present_request(step.request),
+        "fields": step.request.body,
+    }
+
+
+@router.post("/orders/{int:id}/{action}", response=or_repeated(RequestOut), auth=may_trade)
+def change_order(
+    request: HttpRequest, id: int, action: changing.ChangeName, body: ChangeTicket | None = None
+) -> Any:
+    return receipt_of(
+        changing.change(changing.get(id), Action(action), body or ChangeTicket(), actor_of(request))
+    )
+
+
+@router.get("/requests/{int:id}", response=RequestOut)
+def get_request(request: HttpRequest, id: int) -> dict[str, Any]:
+    if found := Request.objects.filter(pk=id).first():
+        return present_request(found)
+    raise NotFound(Text("There is no request %(id)s.", id=id))
+
+
+@router.get("/fill-mismatches", response=Page[MismatchOut])
+def list_mismatches(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+    def present_lone(lone: pairs.LoneFill) -> dict[str, Any]:
+        lines = {"seen_on": lone.seen_on.name, "missing_from": lone.missing_from.name}
+        return {
+            **present_fill(lone.order, lone.fill),
+            **lines,
+            "order_id": lone.order.pk,
+            "order_no": lone.order.order_no,
+        }
+
+    return paginate(request, pairs.lone_fills(paging.offset + paging.limit + 1), paging, present_lone)

@@ -1,0 +1,130 @@
+"""One step along the journal, in one transaction: read what is new, fold it in, and move the marks."""
+
+from collections import defaultdict
+from datetime import datetime, timedelta
+
+from django.db.models import F, OuterRef, QuerySet, Subquery
+from django.db.models.functions import Now
+
+from console.bulk import fast_cursor
+from console.live.nudges import nudge_browsers
+from console.locks import Lock
+from protocols.orders import Action, Report
+from sessions_app.blotter import answers, fold, pairs, store
+from sessions_app.blotter.answers import Heard
+from sessions_app.blotter.fold import Entry
+from sessions_app.blotter.store import Key
+from sessions_app.models import BlotterMark, Book, Frame, Line
+from sessions_app.models.orders import STEP
+
+FRAMES_A_STEP = 20_000
+LATE = timedelta(seconds=3)
+
+_FRAMES = f"""
+    SELECT position, at, type, seq IS NOT NULL, data FROM {Frame._meta.db_table}
+    WHERE line_id = %s AND position > %s AND position <= %s AND NOT outbound AND NOT repeat
+    ORDER BY position
+"""
+
+
+def step() -> bool:
+    """Returns whether there is more to read."""
+    if not _behind().exists():
+        return False
+    with Lock.BLOTTER.transaction():
+        marks = list(_behind().select_related("line__status"))
+        paired = {copy.pk: original.pk for copy, original in pairs.pairs().items()}
+        for mark in marks:
+            end = min(mark.line.status.position, mark.position + max(100, FRAMES_A_STEP // len(marks)))
+            _follow(mark.line, mark.position, end, paired)
+            mark.position = end
+        BlotterMark.objects.bulk_update(marks, ["position"])
+    return any(mark.position < mark.line.status.position for mark in marks)
+
+
+def is_late() -> bool:
+    """Whether some frame has waited too long for the blotter."""
+    next_frame = Frame.objects.filter(line=OuterRef("line"), position=OuterRef("position") + 1)
+    return _behind().alias(since=Subquery(next_frame.values("at"))).filter(since__lt=Now() - LATE).exists()
+
+
+def _behind() -> QuerySet[BlotterMark]:
+    return BlotterMark.objects.filter(position__lt=F("line__status__position"))
+
+
+def _follow(line: Line, start: int, end: int, paired: dict[int, int]) -> None:
+    with fast_cursor() as cursor:
+        frames = cursor.execute(_FRAMES, [line.pk, start, end], binary=True).fetchall()
+    readers, takers = line.venue.report_readers, line.venue.notice_takers
+    heard: list[Heard] = []
+    notices = []
+    books: dict[int, Book] = {}
+    for position, at, name, counts, data in frames:
+        if read := readers.get(name):
+            report = read(data)
+            # Queries' replies and some refusals have no number. Other such reports came out of turn.
+            if counts or report.action is Action.QUERY or report.outcome in fold.REFUSALS:
+                book = books.get(report.member)
+                if book is None or at >= book.ends_at:
+                    book = books[report.member] = Book.of(line, report.member, at)
+                heard.append(((book.id, report.order_no, report.side), report, position, at))
+        elif name in takers:
+            notices.append((takers[name], at, data))
+    if heard:
+        _fold(line, heard, paired)
+        if answers.settle(line, heard):
+            nudge_browsers()
+    for take, at, data in notices:
+        take(line, at, data)
+
+
+def _fold(line: Line, heard: list[Heard], paired: dict[int, int]) -> None:
+    numbers = defaultdict(set)
+    for (book_id, order_no, _), _, _, _ in heard:
+        numbers[book_id].add(order_no)
+    orders: dict[Key, Entry] = {}
+    for book_id, in_book in numbers.items():
+        orders |= store.load(book_id, in_book)
+    stored = list(orders.values())
+
+    line_id, owner_id = line.pk, paired.get(line.pk, line.pk)
+    new: list[tuple[Key, Report, datetime, Entry]] = []
+    for key, report, position, at in heard:
+        if (order := orders.get(key)) is None:
+            if (order := fold.first_sight(report, owner_id)) is None:
+                continue
+            orders[key] = order
+            new.append((key, report, at, order))
+        order.trail += STEP.pack(line_id, position)
+        fold.apply(order, report, line_id)
+
+    if line_id in {*paired, *paired.values()}:
+        for order in orders.values():
+            if order.fills:
+                fold.compare(order, paired.items(), heard[0][3])
+    if line.venue.order_rules:
+        _claim(line, stored)
+    store.update(stored)
+    listings = line.venue.listings(line, {report.symbol for _, report, _, _ in new}) if new else {}
+    store.insert(
+        [
+            (
+                *key,
+                *listings[report.symbol],
+                report.is_quote,
+                report.account,
+                at,
+                *store.changing_values(order),
+            )
+            for key, report, at, order in new
+        ]
+    )
+
+
+def _claim(line: Line, orders: list[Entry]) -> None:
+    """An order first seen on a line that only listens belongs to the order line that turns out to have it."""
+    if others := {order.line_id for order in orders} - {line.pk}:
+        listeners = {each.pk for each in Line.objects.filter(pk__in=others) if not each.venue.order_rules}
+        for order in orders:
+            if order.line_id in listeners:
+                order.line_id = line.pk

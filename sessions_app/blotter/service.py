@@ -1,0 +1,48 @@
+"""The blotter's worker. Any number may run: they take turns under one lock."""
+
+import gc
+import time
+from contextlib import suppress
+
+from console.locks import Lock
+from console.runtime.database import RETRY_SECONDS, Database, Unavailable
+from console.runtime.host import Host
+from sessions_app.blotter import doubts, expiry, follower
+from sessions_app.journal.writing import JOURNAL
+from sessions_app.kill_switch import sweep
+from sessions_app.orders import queue
+
+CHORES_SECONDS = 0.5
+
+
+async def keep_blotter(host: Host) -> None:
+    # A step makes a hundred thousand short-lived tuples, and no cycles.
+    gc.freeze()
+    gc.set_threshold(200_000)
+    database, chores_at = Database("blotter"), 0.0
+    while not host.stopping.is_set():
+        is_behind = False
+        with suppress(Unavailable):
+            is_behind = await database.run(follower.step)
+        if time.monotonic() >= chores_at:
+            with suppress(Unavailable):
+                await database.run(do_chores, is_behind=is_behind)
+            chores_at = time.monotonic() + CHORES_SECONDS
+        if not is_behind:
+            await host.bells[JOURNAL].wait(RETRY_SECONDS)
+    with suppress(Unavailable):
+        await database.run(host.sign_off)
+    database.close()
+
+
+def do_chores(*, is_behind: bool = False) -> None:
+    with Lock.BLOTTER.transaction():
+        queue.withdraw_blocked()
+        queue.withdraw_late()
+        doubts.raise_doubts()
+        doubts.query_doubts()
+        doubts.tend_cancels()
+        # Both judge by what is open, which a blotter that is behind does not know.
+        if not is_behind:
+            expiry.expire()
+            sweep.sweep()

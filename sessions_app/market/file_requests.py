@@ -1,0 +1,29 @@
+"""R13 (2.6.2). What each file's request says is in a document for members only, so the caller writes it."""
+
+from typing import Any
+
+from console.access import Actor
+from console.errors import Invalid
+from protocols.text import Text
+from sessions_app.block_trades.replies import REQUEST_CODES
+from sessions_app.models import Book, Line, Request
+from sessions_app.orders import intake
+from sessions_app.orders.intake import Receipt
+from sessions_app.orders.tickets import FileTicket
+
+
+def request_file(line: Line, ticket: FileTicket, actor: Actor) -> Receipt:
+    if ticket.data[:3].upper() in REQUEST_CODES:
+        raise Invalid(Text("%(code)s is a block trade, not a file.", code=ticket.data[:3]))
+
+    def draft(line: Line) -> Request:
+        return r13(
+            line, intake.admit(line, Request.Kind.FILE, adds_risk=False), ticket.data, kind=Request.Kind.FILE
+        )
+
+    return intake.submit(line, ticket, actor, "file.request", draft)
+
+
+def r13(line: Line, book: Book, data: str, **details: Any) -> Request:
+    body = {"bulletin_req_id": 0, "system_type": line.system_type, "data": data}
+    return Request(line=line, book=book, message="R13", body=body, **details)

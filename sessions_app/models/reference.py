@@ -1,0 +1,57 @@
+"""What the exchange's files say: products, contracts and brokers' numbers, for each system."""
+
+from decimal import Decimal
+
+from django.db import models
+from django.utils import timezone
+
+
+class ReferenceTable(models.Model):
+    """One file's worth. A new issue replaces the table and its rows in one transaction."""
+
+    code = models.CharField(max_length=3)
+    system_type = models.PositiveSmallIntegerField()
+    records = models.PositiveIntegerField()
+    flow_groups = models.JSONField(default=list)
+    loaded_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["system_type", "code"]
+        constraints = [models.UniqueConstraint(fields=["code", "system_type"], name="one_table_a_system")]
+
+    def __str__(self) -> str:
+        return f"{self.code}.{self.system_type}"
+
+
+class Product(models.Model):
+    table = models.ForeignKey(ReferenceTable, models.CASCADE, db_index=False, related_name="products")
+    symbol = models.CharField(max_length=40, db_index=True)
+    pseq = models.PositiveIntegerField()
+    decimals = models.PositiveSmallIntegerField()
+    flow_group = models.PositiveSmallIntegerField()
+    month = models.PositiveIntegerField(null=True)
+    last_day = models.PositiveIntegerField(null=True)
+    reference_price = models.BigIntegerField(null=True)
+    accepts_quotes = models.BooleanField()
+    market_order_ceiling = models.PositiveIntegerField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["table", "pseq"], name="one_product_a_number")]
+
+    @property
+    def reference(self) -> Decimal | None:
+        return None if self.reference_price is None else Decimal(self.reference_price).scaleb(-self.decimals)
+
+
+class Contract(models.Model):
+    table = models.ForeignKey(ReferenceTable, models.CASCADE, related_name="contracts")
+    code = models.CharField(max_length=8)
+    name = models.TextField()
+    stock_id = models.TextField()
+    allows_block_trades = models.BooleanField()
+
+
+class BrokerNumber(models.Model):
+    table = models.ForeignKey(ReferenceTable, models.CASCADE, related_name="brokers")
+    broker = models.CharField(max_length=7)
+    number = models.PositiveIntegerField()

@@ -1,0 +1,1 @@
+"""What people and order systems ask of a venue, from ticket to queue. `blotter` follows the answers."""

@@ -1,0 +1,115 @@
+"""Cancelling, reducing, repricing and querying an order."""
+
+from typing import Literal
+
+from django.db.models.functions import Now
+from django.utils import timezone
+
+from console.access import Actor
+from console.errors import Conflict, Invalid, NotFound
+from console.models import AuditEntry
+from protocols.orders import Action
+from protocols.text import Text
+from sessions_app import board
+from sessions_app.models import Line, LineState, Order, OrderState, Request
+from sessions_app.orders import intake, queue
+from sessions_app.orders.intake import Receipt
+from sessions_app.orders.tickets import ChangeTicket
+
+SYSTEM = "twlink"
+ChangeName = Literal["cancel", "reduce", "reprice", "query"]
+TERMS = {
+    Action.CANCEL: set(),
+    Action.QUERY: set(),
+    Action.REDUCE: {"quantity"},
+    Action.REPRICE: {"price", "type", "time_in_force", "move_fills"},
+}
+
+
+def get(order_id: int) -> Order:
+    if order := Order.objects.select_related("line", "book").filter(pk=order_id).first():
+        return order
+    raise NotFound(Text("There is no order %(id)s.", id=order_id))
+
+
+def change(order: Order, action: Action, ticket: ChangeTicket, actor: Actor) -> Receipt:
+    given = ticket.model_dump(exclude={"client_id", "line"}, exclude_defaults=True)
+    if stray := given.keys() - TERMS[action]:
+        raise Invalid(Text("%(field)s has no place in this request.", field=min(stray)))
+    if action is Action.REDUCE and not ticket.quantity:
+        raise Invalid(Text("Give the quantity to take off."))
+
+    def draft(line: Line) -> Request:
+        if action is Action.CANCEL and (earlier := _cancel_here(order, line, actor)):
+            return earlier
+        order.refresh_from_db()
+        _check(order, action, line)
+        intake.admit(line, action, adds_risk=action is Action.REPRICE)
+        return request_for(order, action, line, ticket)
+
+    return intake.submit(_carrier(order, action, ticket), ticket, actor, f"order.{action} {order.pk}", draft)
+
+
+def request_for(order: Order, action: Action, line: Line, ticket: ChangeTicket | None = None) -> Request:
+    message, body = intake.rules_of(line).change(order, action, ticket or ChangeTicket())
+    place = {"line": line, "book": order.book, "order": order, "order_no": order.order_no}
+    return Request(
+        **place,
+        kind=action.value,
+        actor=SYSTEM,
+        message=message,
+        body=body,
+        adds_risk=action is Action.REPRICE,
+    )
+
+
+def live_lines() -> list[Line]:
+    return list(
+        Line.objects.filter(enabled=True, status__state=LineState.LIVE, status__lease_until__gt=Now())
+    )
+
+
+def live_carrier(order: Order, live: list[Line]) -> Line | None:
+    """The order's own line if that is live, or else a live sibling."""
+    able = [line for line in live if _can_carry(line, order)]
+    return min(able, key=lambda line: (line.pk != order.line_id, line.pk), default=None)
+
+
+def _can_carry(line: Line, order: Order) -> bool:
+    return bool((rules := line.venue.order_rules) and rules.are_siblings(line, order.line))
+
+
+def _carrier(order: Order, action: Action, ticket: ChangeTicket) -> Line:
+    # A repeat must meet its first request, whichever line that went by.
+    if ticket.client_id and (earlier := order.requests.filter(client_id=ticket.client_id).first()):
+        return earlier.line
+    if ticket.line:
+        return board.line_named(ticket.line)
+    if action is Action.CANCEL or not order.line.venue.order_rules:
+        return live_carrier(order, live_lines()) or order.line
+    return order.line
+
+
+def _cancel_here(order: Order, line: Line, actor: Actor) -> Request | None:
+    """What settles a cancel with no new message: the order's own request, withdrawn, or a queued cancel."""
+    requests = Request.objects.filter(order__in=order.sides)
+    reason = Text("Withdrawn by %(name)s before it was sent.", name=actor.name)
+    if queue.withdraw(requests.filter(kind=Request.Kind.NEW), reason, OrderState.CANCELLED):
+        AuditEntry.record(actor.name, "order.withdraw", order.line.name, order_no=order.order_no)
+        return requests.get(kind=Request.Kind.NEW)
+    return requests.filter(kind=Request.Kind.CANCEL, state=Request.State.QUEUED, line=line).first()
+
+
+def _check(order: Order, action: Action, line: Line) -> None:
+    if not _can_carry(line, order):
+        raise Conflict(Text("%(name)s is not a line of this order's broker and system.", name=line.name))
+    if order.book.ends_at <= timezone.now():
+        raise Conflict(Text("This order's trading session is over."))
+    if action is Action.QUERY:
+        is_allowed = order.holds_number and order.state != OrderState.QUEUED
+    elif action is Action.CANCEL:
+        is_allowed = any(side.is_active for side in order.sides)
+    else:
+        is_allowed = order.state == OrderState.OPEN
+    if not is_allowed:
+        raise Conflict(Text("That cannot be done to an order that is %(state)s.", state=order.state))

@@ -1,0 +1,40 @@
+"""Order numbers: the line's prefix and four more characters, from one sequence that never starts over."""
+
+import string
+
+from django.db import connection
+
+from console.errors import Conflict
+from protocols.text import Text
+from sessions_app.models import Book, Line
+
+SEQUENCE = "sessions_app_order_numbers"
+# Capitals only, since they are read out on the phone.
+DIGITS = string.digits + string.ascii_uppercase
+WIDTH = 4
+MAX_LEAPS = 24
+
+
+def choose(line: Line, book: Book, wanted: str | None = None) -> str:
+    if wanted:
+        if is_taken(book, wanted):
+            raise Conflict(Text("Order number %(number)s is already in use in this session.", number=wanted))
+        return wanted
+    with connection.cursor() as cursor:
+        for leap in range(MAX_LEAPS):
+            cursor.execute("SELECT nextval(%s)", [SEQUENCE])
+            if not is_taken(book, number := line.order_prefix + _spell(cursor.fetchone()[0])):
+                return number
+            # Another system, or this one before a restore, has been here.
+            cursor.execute("SELECT setval(%s, nextval(%s) + %s)", [SEQUENCE, SEQUENCE, 2**leap + 100])
+    raise Conflict(Text("No order number is free. Give the line another order_prefix."))
+
+
+def is_taken(book: Book, number: str) -> bool:
+    """Orders, quotes and quote requests share one set of numbers (3.2)."""
+    by_orders = book.orders.filter(order_no=number, holds_number=True)
+    return by_orders.exists() or book.requests.filter(order_no=number).exists()
+
+
+def _spell(serial: int) -> str:
+    return "".join(DIGITS[serial // len(DIGITS) ** place % len(DIGITS)] for place in reversed(range(WIDTH)))

@@ -1,0 +1,33 @@
+"""An order's whole story: what we asked, and every report on every line."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+
+from sessions_app.journal import reading
+from sessions_app.models import Frame, Line, Order, Request
+from sessions_app.models.orders import STEP
+from sessions_app.venues.base import Reading
+
+
+@dataclass(frozen=True)
+class Step:
+    at: datetime
+    line: Line
+    # One or the other.
+    request: Request | None = None
+    report: tuple[Frame, Reading] | None = None
+
+
+def of(order: Order, most: int | None = None) -> list[Step]:
+    """Oldest first; with `most`, only that many of the latest."""
+    recent = slice(-most if most else 0, None)
+    positions = defaultdict(list)
+    for line_id, position in list(STEP.iter_unpack(order.trail))[recent]:
+        positions[line_id].append(position)
+    requests = Request.objects.filter(order__in=order.sides).select_related("line").order_by("-id")[:most]
+    steps = [Step(request.created_at, request.line, request=request) for request in requests]
+    for line in Line.objects.filter(pk__in=positions):
+        for frame in line.frames.filter(position__in=positions[line.pk]).order_by("position"):
+            steps.append(Step(frame.at, line, report=(frame, reading.read(line, frame))))
+    return sorted(steps, key=lambda step: step.at)[recent]

@@ -1,0 +1,24 @@
+"""The live parts of this app's pages."""
+
+from console import registry
+from console.registry import Panel
+from sessions_app.panels import kill_switches, lines, market, orders
+
+
+def register() -> None:
+    for name, load, slot, order in (
+        ("kill-banner", kill_switches.banner, "banner", 10),
+        ("order-banner", orders.banner, "banner", 30),
+        ("lines", lines.table, "dashboard", 10),
+        ("trading", orders.summary, "dashboard", 20),
+        ("line", lines.detail, None, 0),
+        ("kill-switches", kill_switches.recent, None, 0),
+        ("kill-switch", kill_switches.detail, None, 0),
+        ("blotter", orders.blotter, None, 0),
+        ("mismatches", orders.mismatches, None, 0),
+        ("order", orders.detail, None, 0),
+        ("market", market.overview, None, 0),
+        ("block-trades", market.block_trades, None, 0),
+        ("block-trade", market.block_trade, None, 0),
+    ):
+        registry.panels[name] = Panel(f"sessions_app/panels/{name.replace('-', '_')}.html", load, slot, order)

@@ -1,0 +1,1 @@
+"""TAIFEX's reference tables: loading them, and looking products up."""

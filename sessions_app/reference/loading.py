@@ -1,0 +1,113 @@
+"""Replaces one system's table with a new issue of its file: wholly, or not at all."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from django.db.models.functions import Now
+
+from console.access import Actor
+from console.locks import Lock
+from console.runtime.signals import notify
+from protocols.records import RecordError, Values, in_record
+from protocols.taifex.systems import SystemType
+from protocols.text import Text
+from sessions_app import config
+from sessions_app.models import BrokerNumber, Contract, Order, Product, ReferenceTable, Request
+from sessions_app.orders import queue
+from sessions_app.reference import products
+
+MAX_NUMBER = 0xFFFF
+BATCH = 2000
+
+
+def replace(code: str, system_type: int, records: Iterable[Values], actor: Actor) -> int:
+    """Returns the number of records. Raises RecordError, and then the old table stays."""
+    with Lock.CONFIGURATION.transaction():
+        ReferenceTable.objects.filter(code=code, system_type=system_type).delete()
+        table = ReferenceTable.objects.create(code=code, system_type=system_type, records=0)
+        table.records = LOADERS[code](table, records)
+        table.save()
+        config.fill_in_numbers(actor)
+        notify(queue.SUBSCRIPTIONS)
+    return table.records
+
+
+def _unique(records: Iterable[Values], *keys: str) -> Iterator[Values]:
+    seen: set[tuple[str, object]] = set()
+    for number, record in enumerate(records, 1):
+        for key in keys:
+            if (key, record[key]) in seen:
+                raise in_record(
+                    number,
+                    Text("%(field)s %(value)s is in an earlier record too.", field=key, value=record[key]),
+                )
+            seen.add((key, record[key]))
+        for key in record.keys() & {"id", "pseq"}:
+            if record[key] is None or record[key] > MAX_NUMBER:
+                raise in_record(number, Text("%(field)s must be a number up to 65535.", field=key))
+        yield record
+
+
+def _brokers(table: ReferenceTable, records: Iterable[Values]) -> int:
+    rows = [
+        BrokerNumber(table=table, broker=each["broker"], number=each["id"])
+        for each in _unique(records, "broker")
+    ]
+    return len(BrokerNumber.objects.bulk_create(rows, BATCH))
+
+
+def _contracts(table: ReferenceTable, records: Iterable[Values]) -> int:
+    rows = [
+        Contract(
+            table=table,
+            code=each["kind_id"],
+            name=each["name"].strip(),
+            stock_id=each["stock_id"],
+            allows_block_trades=each["block_trade_flag"] == "Y",
+        )
+        for each in _unique(records, "kind_id")
+    ]
+    return len(Contract.objects.bulk_create(rows, BATCH))
+
+
+def _products(table: ReferenceTable, records: Iterable[Values]) -> int:
+    rows, kinds = [], set()
+    for each in _unique(records, "prod_id_s", "pseq"):
+        kinds.add(not each["cp_code"])
+        rows.append(
+            Product(
+                table=table,
+                symbol=each["prod_id_s"],
+                pseq=each["pseq"],
+                decimals=each["decimal_locator"],
+                flow_group=each["flow_group"],
+                month=each["settle_date"],
+                last_day=each["end_date"],
+                reference_price=each["premium"],
+                accepts_quotes=each["accept_quote_flag"] != "N",
+                market_order_ceiling=each["market_order_ceiling"],
+            )
+        )
+    if SystemType(table.system_type).is_futures not in kinds:
+        raise RecordError(Text("Record 1: by cp_code, it has futures for an options system, or the reverse."))
+    Product.objects.bulk_create(rows, BATCH)
+    table.flow_groups = sorted({product.flow_group for product in rows})
+    _revise_orders(table.system_type, {product.symbol: product for product in rows})
+    return len(rows)
+
+
+def _revise_orders(system_type: int, listed: dict[str, Product]) -> None:
+    here = {"book__market": products.market(system_type), "book__ends_at__gt": Now()}
+    by_number = Request.objects.filter(**here, adds_risk=True, body__sym__has_key="pseq1")
+    queue.withdraw(by_number, Text("A new product file came while it waited, and product numbers change."))
+    unscaled = Order.objects.filter(**here, decimals=None)
+    for symbol in set(unscaled.values_list("symbol", flat=True).distinct()):
+        if product := listed.get(products.first_leg(symbol)):
+            unscaled.filter(symbol=symbol).update(decimals=product.decimals, flow_group=product.flow_group)
+
+
+LOADERS: dict[str, Callable[[ReferenceTable, Iterable[Values]], int]] = {
+    "P06": _brokers,
+    "P08": _products,
+    "PA8": _products,
+    "P09": _contracts,
+}

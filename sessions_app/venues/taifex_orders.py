@@ -1,0 +1,228 @@
+"""Tickets as TAIFEX's messages: R01/R31 (2.4.1), R07/R37 (2.4.4) and R09/R39 (2.4.6)."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+
+from console.errors import Conflict, Invalid
+from protocols.link import Outgoing
+from protocols.orders import Action, Side
+from protocols.taifex import codec, symbols
+from protocols.taifex.systems import SystemType
+from protocols.taifex.wire import Fields
+from protocols.text import Text
+from sessions_app.models import Frame, Line, Order, Request
+from sessions_app.models.orders import STEP
+from sessions_app.orders.tickets import (
+    DEFAULT_INFO_SOURCE,
+    DEFAULT_ORDER_SOURCE,
+    ChangeTicket,
+    OrderTicket,
+    QuoteRequestTicket,
+    QuoteTicket,
+)
+from sessions_app.reference import products
+from sessions_app.reference.products import Tradable
+from sessions_app.venues.taifex_kill import FIRM_CODE_LENGTH
+
+ORD_TYPES = {"market": 1, "limit": 2, "protected_market": 3}
+TIMES_IN_FORCE = {"rod": 0, "ioc": 3, "fok": 4, "timed": 8}
+POSITION_EFFECTS = {"open": "O", "close": "C", "day_trade": "D", "open_offset": "A", "forced_close": "7"}
+EXEC_TYPES = {Action.CANCEL: "4", Action.REDUCE: "5", Action.REPRICE: "m", Action.QUERY: "I"}
+QUOTE_EFFECT = "9"
+LONG_TYPES = (3, 4)
+SUBSCRIBE = 1
+
+
+class TaifexOrderRules:
+    def new(
+        self, line: Line, ticket: OrderTicket | QuoteTicket, order_no: str
+    ) -> tuple[Outgoing, list[Order]]:
+        with refusing_unfit():
+            product = products.tradable(line.system_type, ticket.symbol)
+            account = symbols.account_number(line.broker, ticket.account)
+            if isinstance(ticket, OrderTicket):
+                terms = _order_terms(line, ticket, product)
+                name, sides = "R01", [(terms["Side"], terms["Price"], terms["qty"])]
+            else:
+                terms = _quote_terms(ticket, product)
+                name = "R09"
+                sides = [
+                    (Side.BUY, terms["BidPx"], terms["BidSize"]),
+                    (Side.SELL, terms["OfferPx"], terms["OfferSize"]),
+                ]
+        body = {
+            **_subject(line, ticket, product, order_no, Side(sides[0][0])),
+            **terms,
+            "ExecType": "0",
+            "cm_id": line.cm_id,
+            "user_define": ticket.user_define,
+            "investor_acno": account,
+            "investor_flag": ticket.investor_flag,
+        }
+        shared = {**product.listing._asdict(), "account": account, "is_quote": name == "R09"}
+        orders = [
+            Order(**shared, side=side, price=price, quantity=lots, leaves=lots) for side, price, lots in sides
+        ]
+        return _message(name, body), orders
+
+    def quote_request(self, line: Line, ticket: QuoteRequestTicket, order_no: str) -> Outgoing:
+        with refusing_unfit():
+            product = products.tradable(line.system_type, ticket.symbol)
+        return _message("R07", _subject(line, ticket, product, order_no, Side.BUY))
+
+    def change(self, order: Order, action: Action, ticket: ChangeTicket) -> Outgoing:
+        origin = _origin(order)
+        body = {
+            **{
+                key: origin[key]
+                for key in ("cm_id", "fcm_id", "order_no", "user_define", "symbol_type", "sym")
+            },
+            "ExecType": "M" if ticket.move_fills else EXEC_TYPES[action],
+            # The exchange disconnects a change that lacks these.
+            "order_source": origin.get("order_source", DEFAULT_ORDER_SOURCE),
+            "info_source": origin.get("info_source", DEFAULT_INFO_SOURCE),
+            # A field that an ExecType does not use is zero (2.4.1).
+            "PositionEffect": origin["PositionEffect"] if action is Action.QUERY else "0",
+            "investor_acno": 0,
+            "investor_flag": "0",
+            "TimeInForce": 0,
+        }
+        if order.decimals is not None:
+            # By name, as a product's number may have changed with a new P08.
+            body |= {
+                "symbol_type": 4 if origin["symbol_type"] in LONG_TYPES else 2,
+                "sym": {"symbol": order.symbol},
+            }
+        with refusing_unfit():
+            terms = _new_price(order, ticket) if action is Action.REPRICE else {}
+        price, quantity = terms.get("Price", 0), ticket.quantity or 0
+        if order.is_quote:
+            own, other = ("Bid", "Offer") if order.side == Side.BUY else ("Offer", "Bid")
+            sizes = {f"{own}Px": price, f"{own}Size": quantity, f"{other}Px": 0, f"{other}Size": 0}
+            return _message("R09", body | sizes)
+        ord_type = origin.get("OrdType", ORD_TYPES["limit"]) if action is Action.REDUCE else 0
+        return _message(
+            "R01", body | {"Side": order.side, "Price": 0, "qty": quantity, "OrdType": ord_type} | terms
+        )
+
+    def stamp(self, request: Request) -> Outgoing:
+        field = "fcm_req_id" if request.message == "R13" else "ord_id"
+        return request.message, {**request.body, field: request.reference}
+
+    def subscriptions(self, line: Line) -> list[Outgoing]:
+        asking = {"status_code": 0, "SubscriptionRequestType": SUBSCRIBE}
+        states: list[Outgoing] = [
+            ("R11", {**asking, "TradeReqID": group, "flow_group_no": group})
+            for group in products.flow_groups(line.system_type)
+        ]
+        return [*states, ("R17", {"data": "K102"})] if line.subscribe_b50 else states
+
+    def are_siblings(self, line: Line, other: Line) -> bool:
+        is_same_firm = line.broker[:FIRM_CODE_LENGTH] == other.broker[:FIRM_CODE_LENGTH]
+        return is_same_firm and line.system_type == other.system_type
+
+
+@contextmanager
+def refusing_unfit() -> Iterator[None]:
+    try:
+        yield
+    except symbols.Unfit as error:
+        raise Invalid(error.text) from None
+
+
+def _message(name: str, body: Fields) -> Outgoing:
+    """R31, R37 and R39 are R01, R07 and R09 with a long symbol."""
+    return f"R3{name[2]}" if body["symbol_type"] in LONG_TYPES else name, body
+
+
+def _subject(line: Line, ticket: QuoteRequestTicket, product: Tradable, order_no: str, side: Side) -> Fields:
+    sym: Fields = {"symbol": product.symbol.text}
+    if is_numeric := ticket.symbol_format == "numeric":
+        table = product.legs[0].table
+        if SystemType(line.system_type).trading_session(table.loaded_at) != line.trading_session:
+            text = Text(
+                "%(file)s is from an earlier session, and product numbers change. Import today's.",
+                file=str(table),
+            )
+            raise Conflict(text)
+        first, second, *_ = *(leg.pseq for leg in product.legs), 0
+        sides = product.symbol.leg_sides(side)
+        sym = {"pseq1": first, "pseq2": second, "leg_side": sides, "comb_op": product.symbol.combination}
+    return {
+        "fcm_id": line.fcm_id,
+        "order_no": order_no,
+        "symbol_type": (4 if product.is_long else 2) - is_numeric,
+        "sym": sym,
+        "order_source": ticket.order_source,
+        "info_source": ticket.info_source,
+    }
+
+
+def _order_terms(line: Line, ticket: OrderTicket, product: Tradable) -> Fields:
+    ceiling = min((leg.market_order_ceiling for leg in product.legs if leg.market_order_ceiling), default=0)
+    if ticket.type != "limit" and 0 < ceiling < ticket.quantity:
+        raise Invalid(Text("A market order in this product is of %(most)s lots at most.", most=ceiling))
+    if ticket.position_effect == "open_offset" and SystemType(line.system_type).is_futures:
+        raise Invalid(Text("open_offset is for options only."))
+    return {
+        **_pricing(ticket, product.decimals, is_spread=len(product.legs) > 1),
+        "Side": Side[ticket.side.upper()],
+        "qty": ticket.quantity,
+        "PositionEffect": POSITION_EFFECTS[ticket.position_effect],
+    }
+
+
+def _quote_terms(ticket: QuoteTicket, product: Tradable) -> Fields:
+    if len(product.legs) > 1 or not product.legs[0].accepts_quotes:
+        raise Invalid(Text("%(symbol)s takes no quotes.", symbol=product.symbol.text))
+    if ticket.bid_price >= ticket.offer_price:
+        raise Invalid(Text("The bid must be below the offer."))
+    return {
+        "BidPx": _price(ticket.bid_price, product.decimals, is_spread=False),
+        "OfferPx": _price(ticket.offer_price, product.decimals, is_spread=False),
+        "BidSize": ticket.bid_size,
+        "OfferSize": ticket.offer_size,
+        "TimeInForce": TIMES_IN_FORCE[ticket.time_in_force],
+        "PositionEffect": QUOTE_EFFECT,
+    }
+
+
+def _new_price(order: Order, ticket: ChangeTicket) -> Fields:
+    if order.decimals is None:
+        raise Conflict(Text("%(symbol)s is not loaded, so its price cannot be scaled.", symbol=order.symbol))
+    if order.is_quote and ticket.type != "limit":
+        raise Invalid(Text("A quote has limit prices only."))
+    return _pricing(ticket, order.decimals, is_spread=order.is_spread)
+
+
+def _pricing(ticket: OrderTicket | ChangeTicket, decimals: int, *, is_spread: bool) -> Fields:
+    is_limit = ticket.type == "limit"
+    time_in_force = ticket.time_in_force or ("rod" if is_limit else "ioc")
+    if is_limit != (ticket.price is not None):
+        raise Invalid(Text("A limit order needs a price, and a market order takes none."))
+    if not is_limit and time_in_force == "rod":
+        raise Invalid(Text("A market order cannot be good for the day."))
+    price = 0 if ticket.price is None else _price(ticket.price, decimals, is_spread=is_spread)
+    return {"Price": price, "OrdType": ORD_TYPES[ticket.type], "TimeInForce": TIMES_IN_FORCE[time_in_force]}
+
+
+def _price(price: Decimal, decimals: int, *, is_spread: bool) -> int:
+    if price <= 0 and not is_spread:
+        raise Invalid(Text("Only a spread's price can be zero or less."))
+    return symbols.scale(price, decimals)
+
+
+def _origin(order: Order) -> Fields:
+    """The order's own message; or, if it reached the exchange some other way, its first full report."""
+    if order.client_id:
+        return dict(Request.objects.get(line=order.line_id, client_id=order.client_id).body)
+    for line_id, position in STEP.iter_unpack(order.trail):
+        frame = Frame.objects.filter(line=line_id, position=position).first()
+        if frame and "sym" in (fields := codec.decode(frame.data).fields):
+            # user_define is opaque bytes, which the request's JSON may not be able to hold.
+            return (
+                fields if re.fullmatch("[ -~]{0,8}", fields["user_define"]) else fields | {"user_define": ""}
+            )
+    raise Conflict(Text("Only short reports of this order have come, and they do not name its product."))

@@ -1,0 +1,121 @@
+"""The blotter, the ticket and an order's own page."""
+
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import urlencode
+
+from django.contrib import messages
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_POST
+
+from console.access import Actor, Permission, actor_of, requires
+from console.errors import Invalid, Refusal
+from console.exports import Rows, csv_response
+from console.views import go_back
+from protocols.orders import Action
+from protocols.text import Text
+from sessions_app import board
+from sessions_app.models import Order
+from sessions_app.orders import changing, listing, placing
+from sessions_app.orders.tickets import ChangeTicket, OrderTicket, QuoteRequestTicket, QuoteTicket
+from sessions_app.views import order_forms
+from sessions_app.views.order_forms import FilterForm, new_client_id, read_ticket
+
+TICKETS = {
+    "order": (_("New order"), order_forms.OrderForm),
+    "quote": (_("Quote"), order_forms.QuoteForm),
+    "quote-request": (_("Quote request"), order_forms.QuoteRequestForm),
+}
+EXPORT_PAGE = 2000
+EXPORT_COLUMNS = (
+    *("id", "created_at", "trading_session", "line", "client_id", "order_no", "symbol", "side", "price"),
+    *("quantity", "filled", "leaves", "state", "account", "fills", "reason"),
+)
+
+
+def blotter(request: HttpRequest) -> HttpResponse:
+    filters = FilterForm(request.GET)
+    before = {"before": request.GET["before"][:20]} if "before" in request.GET else {}
+    context = {"filters": filters, "query": urlencode(filters.chosen | before)}
+    return render(request, "sessions_app/blotter.html", context)
+
+
+def export(request: HttpRequest) -> HttpResponseBase:
+    if not (filters := FilterForm(request.GET)).is_valid():
+        raise Invalid(Text("The filter %(name)s is not valid.", name=min(filters.errors)))
+    name = f"orders-{timezone.localtime():%Y%m%d-%H%M%S}.csv"
+    return csv_response(name, EXPORT_COLUMNS, _pages(listing.orders(listing.Filters(**filters.chosen))))
+
+
+def _pages(orders: QuerySet[Order]) -> Iterator[Rows]:
+    last = 0
+    while page := list(orders.filter(pk__gt=last).order_by("pk")[:EXPORT_PAGE]):
+        last = page[-1].pk
+        yield [_row(order) for order in page]
+
+
+def _row(order: Order) -> list[object]:
+    is_scaled = order.decimals is not None
+    fills = [
+        f"{fill.quantity} x {'/'.join(map(str, order.prices_of(fill))) if is_scaled else '?'}"
+        for fill in order.distinct_fills
+    ]
+    return [
+        *(order.pk, f"{timezone.localtime(order.created_at):%Y-%m-%d %H:%M:%S}", order.book.trading_session),
+        *(
+            order.line.name,
+            order.client_id,
+            order.order_no,
+            order.symbol,
+            order.side_name,
+        ),
+        *(order.shown_price if is_scaled else "", order.quantity, order.filled, order.leaves, order.state),
+        *(order.shown_account, "; ".join(fills), order.reason.render(gettext)),
+    ]
+
+
+@requires(Permission.TRADE)
+def ticket(request: HttpRequest) -> HttpResponse:
+    if (kind := request.GET.get("kind", "order")) not in TICKETS:
+        raise Http404
+    initial = {key: request.GET[key] for key in ("line", "symbol") if key in request.GET}
+    form = TICKETS[kind][1](request.POST if request.method == "POST" else None, initial=initial)
+    if form.is_valid():
+        try:
+            return _send(request, kind, dict(form.cleaned_data), actor_of(request))
+        except Refusal as refusal:
+            form.add_error(None, refusal.text.render(gettext))
+    context = {"form": form, "kind": kind, "kinds": {key: label for key, (label, _form) in TICKETS.items()}}
+    return render(request, "sessions_app/ticket.html", context)
+
+
+def _send(request: HttpRequest, kind: str, values: dict[str, Any], actor: Actor) -> HttpResponse:
+    line = board.line_named(values.pop("line"))
+    if kind == "quote-request":
+        placing.request_quote(line, read_ticket(QuoteRequestTicket, values), actor)
+        return redirect("market")
+    terms = read_ticket(OrderTicket, values) if kind == "order" else read_ticket(QuoteTicket, values)
+    receipt = placing.place(line, terms, actor)
+    if not receipt.is_new:
+        messages.info(request, gettext("This ticket had been sent already. It was not sent again."))
+    return redirect(receipt.order)
+
+
+def detail(request: HttpRequest, pk: int) -> HttpResponse:
+    context = {"order": changing.get(pk), "reprice_id": new_client_id(), "reduce_id": new_client_id()}
+    return render(request, "sessions_app/order.html", context)
+
+
+@require_POST
+@requires(Permission.TRADE)
+def change(request: HttpRequest, pk: int, action: str) -> HttpResponse:
+    if action not in changing.TERMS:
+        raise Http404
+    terms = read_ticket(ChangeTicket, {key: request.POST.get(key) for key in ChangeTicket.model_fields})
+    changing.change(changing.get(pk), Action(action), terms, actor_of(request))
+    return go_back(request)

@@ -1,0 +1,65 @@
+"""The kill switch checks its own work."""
+
+from console.models import Event
+from tests.web.conftest import add_line
+from tests.web.desk import Desk, pass_time
+
+
+def engage(desk):
+    return desk.api.post("/kill-switches", scope="line", target=desk.line.name, reason="drill").json()
+
+
+def open_orders(desk, switch):
+    return desk.api.get(f"/kill-switches/{switch['id']}").json()["open_orders"]
+
+
+def test_queued_orders_are_withdrawn_and_only_what_reduces_risk_passes(desk):
+    standing, queued = desk.open(client_id="first"), desk.post().json()
+    assert engage(desk)["open_orders"] == 1
+    assert desk.standing(queued) == ("cancelled", 0, 0)
+    refused = desk.post()
+    assert (refused.status_code, "token:admin" in refused.json()["detail"]) == (409, True)
+    assert desk.post(client_id="first").json()["id"] == standing["id"]
+    assert desk.change(standing, "reprice", price="1").status_code == 409
+    desk.change(standing, "reduce", quantity=1)
+    desk.change(standing, "cancel")
+    assert [message["ExecType"] for message in desk.take()] == ["4", "5"]
+
+
+def test_what_the_exchange_leaves_is_cancelled_one_by_one(desk):
+    gone, left = desk.open(), desk.open()
+    switch = engage(desk)
+    desk.report(gone, "4", leaves=0, before=10)
+    pass_time(1)
+    assert (open_orders(desk, switch), desk.take()) == (1, [])
+    pass_time(3)
+    assert [(message["ExecType"], message["order_no"]) for message in desk.take()] == [
+        ("4", left["order_no"])
+    ]
+    desk.report(left, "4", leaves=0, before=10)
+    pass_time(10)
+    assert (open_orders(desk, switch), list(Event.open_alarms())) == (0, [])
+
+
+def test_one_that_will_not_go_is_tried_three_times_and_listed_loudly(desk, admin):
+    order, switch, tries = desk.open(), engage(desk), 0
+    for _ in range(6):
+        pass_time(4)
+        for cancel in desk.take():
+            desk.refuse(cancel, 16)
+            tries += 1
+    assert tries == 3
+    assert "still open" in str(Event.open_alarms().get().text)
+    assert order["order_no"] in admin.get(f"/kill-switch/{switch['id']}").text
+
+
+def test_a_down_lines_orders_are_swept_through_a_sibling_and_then_asked_about(desk, api):
+    sibling = Desk(add_line(name="sibling", session_id=2), api)
+    order = desk.open()
+    desk.set_state("retrying")
+    switch = engage(desk)
+    pass_time(4)
+    sibling.refuse(sibling.take()[0], 10)
+    assert [message["ExecType"] for message in sibling.take()] == ["I"]
+    sibling.report(order, "I", leaves=0, CumQty=4)
+    assert (open_orders(desk, switch), desk.standing(order)) == (0, ("cancelled", 4, 0))
