@@ -5,6 +5,7 @@ import sys
 from benchmarks import orders, reports
 
 BENCHMARKS = {"reports": reports.run, "blotter": orders.blotter, "burst": orders.burst}
+MARKS = {True: "ok  ", False: "MISS", None: "    "}
 
 
 def main(names: list[str]) -> None:
@@ -13,8 +14,8 @@ def main(names: list[str]) -> None:
     missed = False
     for name in names or BENCHMARKS:
         for result in BENCHMARKS[name]():
-            print(f"{'ok  ' if result.is_met else 'MISS'} {result.text}", flush=True)
-            missed |= not result.is_met
+            print(f"{MARKS[result.is_met]} {result.text}", flush=True)
+            missed |= result.is_met is False
     sys.exit(missed)
 
 

@@ -20,7 +20,8 @@ SESSION = {"broker": "F123456", "fcm_id": 610, "system_type": 20}
 
 class Result(NamedTuple):
     text: str
-    is_met: bool
+    # None for a figure that has no target.
+    is_met: bool | None
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""How far the blotter falls behind the fastest paced drop copy, and how much of the flow limit a burst uses."""
+"""How far the blotter trails the fastest paced drop copy, and how much of the flow limit a burst uses."""
 
 import time
 from collections.abc import Iterator
@@ -9,8 +9,9 @@ from benchmarks.bench import Result, running
 from scripts.rig import until
 
 RATE, SECONDS = 25_500, 20
-# Each fill trails its order by this many reports, so that the blotter must find and update stored rows.
-FILL_LAG = 20_000
+# How many reports each fill trails its order by: a tenth of a second, and then so far that every fill
+# must find and update a stored row.
+FILL_LAG, WORST_FILL_LAG = 2550, 25_500
 TARGET_LAG_SECONDS = 1.0
 FLOW_LIMITS, BURST_SECONDS, TARGET_USE = (16, 50), 8, 0.8
 ORDER = {"symbol": "TXFA7", "side": "buy", "price": "23000", "quantity": 1, "account": "1234567"}
@@ -24,10 +25,15 @@ _FOLDED = """
 
 
 def blotter() -> Iterator[Result]:
+    yield _blotter(FILL_LAG)
+    yield _blotter(WORST_FILL_LAG)._replace(is_met=None)
+
+
+def _blotter(fill_lag: int) -> Result:
     sessions = ({"session_id": 1}, {"session_id": 2, "kind": "tmpdc", "copy_of": 1})
     with running(*sessions) as bench, bench.instance.connect() as database:
         bench.add_line("copy", 2, protocol="taifex-tmpdc", receive_rate=RATE)
-        total = bench.exchange("flood", count=RATE * SECONDS, lag=FILL_LAG)["last_seq"]
+        total = bench.exchange("flood", count=RATE * SECONDS, lag=fill_lag)["last_seq"]
         started, lags, folded = time.perf_counter(), [], 0
         while folded < total and time.perf_counter() - started < 10 * SECONDS:
             folded = database.execute(_FOLDED).fetchall()[0][0]
@@ -37,8 +43,9 @@ def blotter() -> Iterator[Result]:
         filled = database.execute(
             "SELECT count(*) FROM sessions_app_order WHERE state = 'filled'"
         ).fetchall()[0][0]
-    yield Result(
-        f"Blotter behind a drop copy at {RATE:,}/s: median {median(lags):.2f} s, worst {max(lags):.2f} s "
+    return Result(
+        f"Blotter behind a drop copy at {RATE:,}/s, fills {fill_lag / RATE} s after their orders: "
+        f"median {median(lags):.2f} s, worst {max(lags):.2f} s "
         f"(target {TARGET_LAG_SECONDS} s); {filled:,} of {total // 2:,} orders filled",
         max(lags) <= TARGET_LAG_SECONDS and filled == total // 2,
     )

@@ -46,6 +46,7 @@ def postgres(folder: DataFolder) -> Child:
         "log_min_error_statement": "panic",
         "log_min_messages": "fatal",
         "max_wal_size": "2GB",
+        "shared_buffers": "512MB",
     }
     argv = [str(binaries / "postgres"), "-D", str(home / "data")]
     argv += [f"--{name}={value}" for name, value in settings.items()]

@@ -32,13 +32,14 @@ def step() -> bool:
     if not _behind().exists():
         return False
     with Lock.BLOTTER.transaction():
+        store.tune_transaction()
         marks = list(_behind().select_related("line__status"))
         paired = {copy.pk: original.pk for copy, original in pairs.pairs().items()}
         for mark in marks:
             end = min(mark.line.status.position, mark.position + max(100, FRAMES_A_STEP // len(marks)))
             _follow(mark.line, mark.position, end, paired)
             mark.position = end
-        BlotterMark.objects.bulk_update(marks, ["position"])
+            mark.save()
     return any(mark.position < mark.line.status.position for mark in marks)
 
 

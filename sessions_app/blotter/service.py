@@ -1,5 +1,6 @@
 """The blotter's worker. Any number may run: they take turns under one lock."""
 
+import asyncio
 import gc
 import time
 from contextlib import suppress
@@ -13,6 +14,8 @@ from sessions_app.kill_switch import sweep
 from sessions_app.orders import queue
 
 CHORES_SECONDS = 0.5
+# A step costs much the same for one report as for a hundred, so a busy blotter lets a few gather.
+GATHER_SECONDS = 0.08
 
 
 async def keep_blotter(host: Host) -> None:
@@ -29,6 +32,7 @@ async def keep_blotter(host: Host) -> None:
                 await database.run(do_chores, is_behind=is_behind)
             chores_at = time.monotonic() + CHORES_SECONDS
         if not is_behind:
+            await asyncio.sleep(GATHER_SECONDS)
             await host.bells[JOURNAL].wait(RETRY_SECONDS)
     with suppress(Unavailable):
         await database.run(host.sign_off)

@@ -39,24 +39,33 @@ FIXED = {
 changing_values = attrgetter(*CHANGING)
 
 _TABLE = Order._meta.db_table
-# A lateral lookup for each number: a plan made while the table was small would read the whole book instead.
+# No row locks: whatever else changes an order that the venue has heard of holds the blotter's lock.
 _LOAD = f"""
     SELECT found.* FROM unnest(string_to_array(%s, %s)) AS wanted(number), LATERAL (
         SELECT order_no, side, id, {", ".join(CHANGING)} FROM {_TABLE}
-        WHERE holds_number AND book_id = %s AND order_no = number COLLATE "C" FOR NO KEY UPDATE
+        WHERE holds_number AND book_id = %s AND order_no = number COLLATE "C" OFFSET 0
     ) AS found
 """
 _CHANGES = f"""
     CREATE TEMPORARY TABLE IF NOT EXISTS order_changes
-    (id int8, {", ".join(f"{name} {kind}" for name, kind in CHANGING.items())});
-    TRUNCATE order_changes
+    (id int8, {", ".join(f"{name} {kind}" for name, kind in CHANGING.items())}) ON COMMIT DELETE ROWS;
+    DELETE FROM order_changes
 """
 _UPDATE = f"""
     UPDATE {_TABLE} SET {", ".join(f"{name} = new.{name}" for name in CHANGING)}
     FROM order_changes AS new WHERE {_TABLE}.id = new.id
 """
+_NOT_WANTED = ("enable_seqscan", "enable_hashjoin", "enable_mergejoin", "jit", "synchronous_commit")
 # Order numbers are read as Latin-1, so none can hold this.
 _SEPARATOR = "\u2063"
+
+
+def tune_transaction() -> None:
+    """The table grows faster than its statistics, so the planner would read it all. And a step that a crash
+    loses is made again from the journal, so none need wait for the disk.
+    """
+    with fast_cursor() as cursor:
+        cursor.execute(";".join(f"SET LOCAL {setting} = off" for setting in _NOT_WANTED))
 
 
 def load(book_id: int, order_numbers: Collection[str]) -> dict[Key, Entry]:

@@ -7,9 +7,9 @@ from datetime import datetime
 from typing import Any
 
 from django.core.serializers.json import DjangoJSONEncoder
-from django.db import IntegrityError, connection, transaction
+from django.db import IntegrityError, transaction
 
-from console.bulk import copy_rows
+from console.bulk import copy_rows, fast_cursor
 from console.live.nudges import nudge_browsers
 from console.models import Event
 from console.models.workers import LEASE
@@ -86,7 +86,7 @@ def write(batches: list[Batch]) -> set[int]:
 
 @transaction.atomic
 def _write(batches: list[Batch]) -> set[int]:
-    with connection.cursor() as cursor:
+    with fast_cursor() as cursor:
         cursor.execute(_LOCK, [[batch.line_id for batch in batches]])
         stored = {line_id: rest for line_id, *rest in cursor.fetchall()}
         lost, rows, statuses, events = set(), [], [], []

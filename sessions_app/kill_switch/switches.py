@@ -37,8 +37,8 @@ def engaged_legs() -> QuerySet[KillLeg]:
 
 def blocking(line: Line) -> KillSwitch | None:
     """The switch that forbids new orders on this line, if any."""
-    leg = standing_legs().filter(lines=line).select_related("switch").first()
-    return leg.switch if leg else None
+    switch_id = standing_legs().filter(lines=line).values_list("switch", flat=True).first()
+    return get(switch_id) if switch_id else None
 
 
 def get(switch_id: int) -> KillSwitch:

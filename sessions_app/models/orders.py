@@ -20,6 +20,11 @@ STEP = struct.Struct("<IQ")
 MAX_REFERENCE = 9_999_999
 
 
+def reference_of(request_id: int) -> int:
+    """What the venue echoes in its answer."""
+    return (request_id - 1) % MAX_REFERENCE + 1
+
+
 class Fill(NamedTuple):
     """One line's report of a fill. Each fill lowers `leaves`, so that tells it from the order's others."""
 
@@ -81,7 +86,7 @@ class Order(models.Model):
         Book, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="orders"
     )
     order_no = models.TextField(db_collation="C")
-    side = models.PositiveSmallIntegerField(choices=Side)
+    side = models.SmallIntegerField(choices=Side)
     # False where the number turned out to be another order's, or was never sent.
     holds_number = models.BooleanField(db_default=True)
     line = models.ForeignKey(
@@ -92,20 +97,20 @@ class Order(models.Model):
     is_quote = models.BooleanField(default=False)
     symbol = models.TextField()
     # Null while the product is not loaded; prices are then shown as the wire has them.
-    decimals = models.PositiveSmallIntegerField(null=True)
-    flow_group = models.PositiveSmallIntegerField(null=True)
+    decimals = models.SmallIntegerField(null=True)
+    flow_group = models.SmallIntegerField(null=True)
     account = models.BigIntegerField()
-    quantity = models.PositiveIntegerField()
+    quantity = models.IntegerField()
     created_at = models.DateTimeField(default=timezone.now)
 
     state = models.TextField(choices=OrderState, default=OrderState.QUEUED)
     price = models.BigIntegerField()
     # The venue's time of the report that set the price, since two lines may bring them in any order.
     priced_at = models.BigIntegerField(default=0)
-    filled = models.PositiveIntegerField(default=0)
-    leaves = models.PositiveIntegerField()
+    filled = models.IntegerField(default=0)
+    leaves = models.IntegerField()
     # Why it was refused or cancelled: the venue's code, or our own words.
-    status = models.PositiveSmallIntegerField(default=0)
+    status = models.SmallIntegerField(default=0)
     withdrawal = SentenceField(null=True)  # type: ignore[misc]  # null reads as no text
     fills: "models.BinaryField[bytes, bytes]" = models.BinaryField(default=b"")
     trail: "models.BinaryField[bytes, bytes]" = models.BinaryField(default=b"")
@@ -211,7 +216,7 @@ class Request(models.Model):
         UNANSWERED = "unanswered", _("Never answered")
 
     line = models.ForeignKey(Line, models.PROTECT, related_name="requests")
-    book = models.ForeignKey(Book, models.PROTECT, related_name="requests")
+    book = models.ForeignKey(Book, models.PROTECT, db_index=False, related_name="requests")
     order = models.ForeignKey(Order, models.PROTECT, null=True, related_name="requests")
     block_trade = models.ForeignKey("BlockTrade", models.PROTECT, null=True, related_name="requests")
     order_no = models.CharField(max_length=16, blank=True)
@@ -250,13 +255,12 @@ class Request(models.Model):
                 condition=models.Q(kind__in=["file", "block", "quote_request"]),
                 name="request_rare",
             ),
-            models.Index(fields=["order_no"], name="request_by_order_no"),
+            models.Index(fields=["book", "order_no"], name="request_by_order_no"),
         ]
 
     @property
     def reference(self) -> int:
-        """What the venue echoes in its answer."""
-        return (self.pk - 1) % MAX_REFERENCE + 1
+        return reference_of(self.pk)
 
     @property
     def tone(self) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import TYPE_CHECKING, NamedTuple
 
-from django.db import transaction
+from django.db import connection, transaction
 from django.utils import timezone
 
 from console.access import Actor
@@ -13,8 +13,7 @@ from console.live.nudges import nudge_browsers
 from console.models import AuditEntry
 from console.runtime.signals import notify
 from protocols.text import Text
-from sessions_app.kill_switch import switches
-from sessions_app.models import Book, Line, Order, Request
+from sessions_app.models import Book, KillSwitch, Line, LineState, Order, Request
 from sessions_app.orders import queue
 from sessions_app.orders.tickets import Ticket
 
@@ -24,6 +23,21 @@ if TYPE_CHECKING:
 MAX_SPACED_QUEUE = 20
 # Long enough to wait out a few R13s ahead of it.
 BLOCK_PATIENCE = timedelta(seconds=60)
+
+# Written out, as building these through the ORM was half the cost of an order.
+_LOCK = "SELECT FROM sessions_app_line WHERE id = %s FOR NO KEY UPDATE"
+_EARLIER = "SELECT id FROM sessions_app_request WHERE line_id = %s AND client_id = %s AND client_id <> ''"
+_GATE = """
+    SELECT
+        (SELECT min(leg.switch_id) FROM sessions_app_killleg AS leg
+         JOIN sessions_app_killleg_lines AS covered ON covered.killleg_id = leg.id
+         WHERE covered.line_id = %(line)s AND leg.state <> 'released'),
+        (SELECT state FROM sessions_app_linestatus WHERE line_id = %(line)s),
+        (SELECT count(*) FROM sessions_app_request WHERE line_id = %(line)s AND state = 'queued'
+         AND kind = ANY(%(kinds)s) AND adds_risk = %(adds_risk)s AND send_by > %(now)s),
+        (SELECT id FROM sessions_app_book
+         WHERE market = %(market)s AND member = %(member)s AND trading_session = %(trading_session)s)
+"""
 
 
 class Receipt(NamedTuple):
@@ -49,16 +63,16 @@ def submit(
 ) -> Receipt:
     """`draft` makes the request, unless its client_id is known. `purpose` starts with its audit action."""
     # One at a time for each line, so that neither a repeat nor a full queue can be raced.
-    line = (
-        Line.objects.select_related("status", "schedule")
-        .select_for_update(of=["self"], no_key=True)
-        .get(pk=line.pk)
-    )
+    with connection.cursor() as cursor:
+        cursor.execute(_LOCK, [line.pk])
+        cursor.execute(_EARLIER, [line.pk, ticket.client_id])
+        known = cursor.fetchone()
     asked = {
         "purpose": purpose,
         **ticket.model_dump(mode="json", exclude={"client_id"}, exclude_defaults=True),
     }
-    if ticket.client_id and (earlier := line.requests.filter(client_id=ticket.client_id).first()):
+    if known:
+        earlier = Request.objects.get(pk=known[0])
         if earlier.asked != asked:
             raise Conflict(
                 Text("client_id %(id)s was used on this line for a different request.", id=earlier.client_id)
@@ -79,7 +93,21 @@ def submit(
 
 def admit(line: Line, kind: str, *, adds_risk: bool) -> Book:
     """Refuse what the line cannot take now. Returns its present book."""
-    if adds_risk and (switch := switches.blocking(line)):
+    now, is_spaced = timezone.now(), kind in queue.SPACED
+    session = {
+        "market": line.venue.market(line),
+        "member": line.fcm_id,
+        "trading_session": line.venue.trading_session(line, now),
+    }
+    # Orders and changes share one queue; each kind of R13 has its own.
+    kinds = [kind] if is_spaced else [each for each in Request.Kind.values if each not in queue.SPACED]
+    with connection.cursor() as cursor:
+        cursor.execute(
+            _GATE, {"line": line.pk, "kinds": kinds, "adds_risk": adds_risk, "now": now, **session}
+        )
+        switch_id, state, waiting, book_id = cursor.fetchone()
+    if adds_risk and switch_id:
+        switch = KillSwitch.objects.get(pk=switch_id)
         text = Text(
             "A kill switch on %(scope)s blocks this order. %(name)s engaged it: %(reason)s",
             scope=switch.scope_text,
@@ -89,20 +117,17 @@ def admit(line: Line, kind: str, *, adds_risk: bool) -> Book:
         raise Conflict(text)
     if missing := line.venue.missing(line):
         raise Conflict(missing)
-    if not line.enabled or line.status.is_halted:
+    if not line.enabled or state == LineState.NEEDS_ATTENTION:
         raise Conflict(Text("%(name)s is stopped, or needs attention.", name=line.name))
     if not line.is_in_hours:
         raise Conflict(Text("%(name)s is outside its hours.", name=line.name))
-    waiting = queue.queued().filter(line=line, send_by__gt=timezone.now())
-    if kind in queue.SPACED:
-        waiting, most = waiting.filter(kind=kind, adds_risk=adds_risk), MAX_SPACED_QUEUE
-    else:
-        waiting, most = waiting.filter(adds_risk=adds_risk).exclude(kind__in=queue.SPACED), line.max_queue
-    if kind != Request.Kind.CANCEL and waiting.count() >= most:
+    if kind != Request.Kind.CANCEL and waiting >= (MAX_SPACED_QUEUE if is_spaced else line.max_queue):
         raise TooMany(
-            Text("The queue of %(name)s is full: %(count)s are waiting.", name=line.name, count=most)
+            Text("The queue of %(name)s is full: %(count)s are waiting.", name=line.name, count=waiting)
         )
-    return Book.of(line, line.fcm_id or 0, timezone.now())
+    if book_id is None:
+        return Book.of(line, line.fcm_id or 0, now)
+    return Book(pk=book_id, **session, ends_at=line.venue.session_end(line, now))
 
 
 def enqueue(request: Request) -> None:

@@ -14,6 +14,11 @@ DIGITS = string.digits + string.ascii_uppercase
 WIDTH = 4
 MAX_LEAPS = 24
 
+_IS_TAKEN = """
+    SELECT FROM sessions_app_order WHERE book_id = %(book)s AND order_no = %(number)s AND holds_number
+    UNION ALL SELECT FROM sessions_app_request WHERE book_id = %(book)s AND order_no = %(number)s
+"""
+
 
 def choose(line: Line, book: Book, wanted: str | None = None) -> str:
     if wanted:
@@ -32,8 +37,9 @@ def choose(line: Line, book: Book, wanted: str | None = None) -> str:
 
 def is_taken(book: Book, number: str) -> bool:
     """Orders, quotes and quote requests share one set of numbers (3.2)."""
-    by_orders = book.orders.filter(order_no=number, holds_number=True)
-    return by_orders.exists() or book.requests.filter(order_no=number).exists()
+    with connection.cursor() as cursor:
+        cursor.execute(_IS_TAKEN, {"book": book.pk, "number": number})
+        return bool(cursor.rowcount)
 
 
 def _spell(serial: int) -> str:

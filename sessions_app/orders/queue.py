@@ -1,19 +1,22 @@
 """A request's way out: queued, then either withdrawn or committed as sent."""
 
+import json
 from collections.abc import Collection, Mapping
 from datetime import timedelta
 from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import Case, Q, QuerySet, When
+from django.db.models import Q, QuerySet
 from django.db.models.functions import Now
 from django.utils import timezone
 
+from console.bulk import fast_cursor
 from console.live.nudges import nudge_browsers
 from protocols.link import Outgoing
 from protocols.text import Text
-from sessions_app.models import BlockTrade, KillLeg, Line, LineStatus, Order, OrderState, Request
+from sessions_app.models import BlockTrade, KillLeg, Line, Order, OrderState, Request
 from sessions_app.models.kill_switch import STANDING
+from sessions_app.models.orders import reference_of
 
 REQUESTS, SUBSCRIPTIONS = "requests", "subscriptions"
 # The exchange takes one R13 in ten seconds (2.6.1); the rest is for the network.
@@ -22,7 +25,33 @@ MAX_TAKEN = 500
 
 Kind, State = Request.Kind, Request.State
 SPACED = (Kind.FILE, Kind.BLOCK)
-_URGENCY = Case(When(kind=Kind.CANCEL, then=0), When(adds_risk=False, then=1), default=2)
+
+_WAITING = """
+    SELECT line_id, bool_or(kind IN ('file', 'block')) FROM sessions_app_request
+    WHERE state = 'queued' AND line_id = ANY(%s) GROUP BY line_id
+"""
+# One statement, and so one commit, between an order and the wire. Cancels go first, and new risk last.
+_TAKE = """
+    WITH due AS (
+        SELECT id FROM sessions_app_request
+        WHERE line_id = %(line)s AND state = 'queued' AND send_by > %(now)s
+          AND (kind NOT IN ('file', 'block') OR id = %(spaced)s)
+          AND EXISTS (SELECT FROM sessions_app_linestatus WHERE line_id = %(line)s AND fence = %(fence)s)
+          AND NOT (adds_risk AND EXISTS (
+              SELECT FROM sessions_app_killleg AS leg
+              JOIN sessions_app_killleg_lines AS covered ON covered.killleg_id = leg.id
+              WHERE covered.line_id = %(line)s AND leg.state <> 'released'))
+        ORDER BY kind <> 'cancel', adds_risk AND kind <> 'block', id LIMIT %(room)s FOR UPDATE SKIP LOCKED
+    ), sent AS (
+        UPDATE sessions_app_request SET state = 'sent', sent_at = %(now)s
+        WHERE id = ANY(ARRAY(SELECT id FROM due)) RETURNING *
+    ), orders AS (
+        UPDATE sessions_app_order SET state = 'sent'
+        WHERE line_id = %(line)s AND state = 'queued' AND client_id <> ''
+          AND client_id = ANY(ARRAY(SELECT client_id::text FROM sent WHERE kind = 'new'))
+    )
+    SELECT id, message, body::text FROM sent ORDER BY kind <> 'cancel', adds_risk, id
+"""
 
 
 class Opening(NamedTuple):
@@ -39,33 +68,26 @@ def queued() -> QuerySet[Request]:
 
 def take(openings: Mapping[int, Opening]) -> dict[int, list[Outgoing]]:
     """Commit what may leave now as sent, and return it, for each line that had anything queued."""
-    waiting = LineStatus.objects.filter(pk__in=queued().filter(line__in=openings).values("line"))
-    ours = [openings[pk] for pk, fence in waiting.values_list("pk", "fence") if fence == openings[pk].fence]
-    if not ours:
-        return {}
-    with transaction.atomic():
-        return {opening.line.pk: _take(opening) if opening.room else [] for opening in ours}
+    with fast_cursor() as cursor:
+        waiting = cursor.execute(_WAITING, [list(openings)]).fetchall()
+    taken = {}
+    for line_id, has_spaced in waiting:
+        line, fence, room = openings[line_id]
+        rules, spaced = line.venue.order_rules, _next_spaced(line) if has_spaced else None
+        assert rules is not None
+        with fast_cursor() as cursor:
+            limits = {"fence": fence, "room": min(room, MAX_TAKEN), "spaced": spaced}
+            rows = cursor.execute(_TAKE, {"line": line_id, "now": timezone.now(), **limits}).fetchall()
+        taken[line_id] = [rules.stamp(name, json.loads(body), reference_of(pk)) for pk, name, body in rows]
+    return taken
 
 
-def _take(opening: Opening) -> list[Outgoing]:
-    line, rules = opening.line, opening.line.venue.order_rules
-    assert rules is not None
-    due = (
-        queued()
-        .filter(line=line, send_by__gt=Now())
-        .exclude(_is_blocked())
-        .select_for_update(skip_locked=True)
-    )
-    found = list(due.exclude(kind__in=SPACED).order_by(_URGENCY, "id")[: min(opening.room, MAX_TAKEN)])
-    if spaced := due.filter(kind__in=SPACED).order_by("kind", "id").first():  # block trades first
-        is_too_soon = line.requests.filter(kind__in=SPACED, sent_at__gt=timezone.now() - SPACING).exists()
-        found = found if is_too_soon else [spaced, *found][: opening.room]
-    if found:
-        Request.objects.filter(pk__in=[request.pk for request in found]).update(
-            state=State.SENT, sent_at=timezone.now()
-        )
-        orders_of(found).filter(state=OrderState.QUEUED).update(state=OrderState.SENT)
-    return [rules.stamp(request) for request in found]
+def _next_spaced(line: Line) -> int | None:
+    spaced = line.requests.filter(kind__in=SPACED)
+    if spaced.filter(sent_at__gt=timezone.now() - SPACING).exists():
+        return None
+    # Block trades first.
+    return spaced.filter(state=State.QUEUED).order_by("kind", "id").values_list("pk", flat=True).first()
 
 
 def orders_of(requests: Collection[Request]) -> QuerySet[Order]:
@@ -92,15 +114,11 @@ def withdraw(requests: QuerySet[Request], reason: Text, outcome: OrderState = Or
 
 
 def withdraw_blocked() -> None:
+    blocked = KillLeg.lines.through.objects.filter(killleg__state__in=STANDING).values("line")
     reason = Text("Withdrawn by a kill switch before it was sent.")
-    withdraw(Request.objects.filter(_is_blocked()), reason, OrderState.CANCELLED)
+    withdraw(Request.objects.filter(adds_risk=True, line__in=blocked), reason, OrderState.CANCELLED)
 
 
 def withdraw_late() -> None:
     reason = Text("It waited too long in the queue, and was never sent.")
     withdraw(Request.objects.filter(send_by__lte=Now()), reason)
-
-
-def _is_blocked() -> Q:
-    blocked_lines = KillLeg.lines.through.objects.filter(killleg__state__in=STANDING).values("line")
-    return Q(adds_risk=True, line__in=blocked_lines)

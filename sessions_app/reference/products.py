@@ -48,16 +48,21 @@ def flow_groups(system_type: int) -> list[int]:
 
 def tradable(system_type: int, typed: str) -> Tradable:
     symbol = symbols.parse(typed)
-    loaded = set(ReferenceTable.objects.filter(system_type=system_type).values_list("code", flat=True))
-    code = LONG_IDS if symbol.is_long or (LONG_IDS in loaded and SHORT_IDS not in loaded) else SHORT_IDS
-    file = f"{code}.{system_type}"
-    if code not in loaded:
-        raise Invalid(Text("No products are loaded for this line. Import %(file)s.", file=file))
     # One query, so that both legs come from the same issue of the file.
-    rows = Product.objects.filter(table__system_type=system_type, table__code=code, symbol__in=symbol.legs)
-    found = {product.symbol: product for product in rows.select_related("table")}
-    if unknown := [leg for leg in symbol.legs if leg not in found]:
-        raise Invalid(Text("%(symbol)s is not in %(file)s.", symbol=unknown[0], file=file))
+    rows = Product.objects.filter(table__system_type=system_type, symbol__in=symbol.legs).select_related(
+        "table"
+    )
+    code = LONG_IDS if symbol.is_long else SHORT_IDS
+    found = {product.symbol: product for product in rows if product.table.code == code}
+    if len(found) < len(symbol.legs):
+        loaded = set(ReferenceTable.objects.filter(system_type=system_type).values_list("code", flat=True))
+        if LONG_IDS in loaded and SHORT_IDS not in loaded:
+            code, found = LONG_IDS, {product.symbol: product for product in rows}
+        file = f"{code}.{system_type}"
+        if code not in loaded:
+            raise Invalid(Text("No products are loaded for this line. Import %(file)s.", file=file))
+        if unknown := [leg for leg in symbol.legs if leg not in found]:
+            raise Invalid(Text("%(symbol)s is not in %(file)s.", symbol=unknown[0], file=file))
     first, last = found[symbol.legs[0]], found[symbol.legs[-1]]
     if (first.month or 0, first.last_day or 0) > (last.month or 0, last.last_day or 0):
         raise Invalid(Text("In %(symbol)s the leg that expires first must go first.", symbol=symbol.text))

@@ -10,7 +10,7 @@ from protocols.flow import FlowLimiter
 from protocols.link import Link, Outgoing
 from protocols.orders import Action, Listing, Report
 from protocols.text import Text
-from sessions_app.models import Line, Order, Request
+from sessions_app.models import Line, Order
 from sessions_app.orders.tickets import ChangeTicket, OrderTicket, QuoteRequestTicket, QuoteTicket
 
 Target = dict[str, Any]
@@ -79,7 +79,7 @@ class OrderRules(Protocol):
 
     def change(self, order: Order, action: Action, ticket: ChangeTicket) -> Outgoing: ...
 
-    def stamp(self, request: Request) -> Outgoing:
+    def stamp(self, message: str, body: dict[str, Any], reference: int) -> Outgoing:
         """The request's message, carrying the reference that the venue will echo."""
 
     def subscriptions(self, line: Line) -> list[Outgoing]:

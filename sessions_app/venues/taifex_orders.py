@@ -107,9 +107,8 @@ class TaifexOrderRules:
             "R01", body | {"Side": order.side, "Price": 0, "qty": quantity, "OrdType": ord_type} | terms
         )
 
-    def stamp(self, request: Request) -> Outgoing:
-        field = "fcm_req_id" if request.message == "R13" else "ord_id"
-        return request.message, {**request.body, field: request.reference}
+    def stamp(self, message: str, body: Fields, reference: int) -> Outgoing:
+        return message, {**body, "fcm_req_id" if message == "R13" else "ord_id": reference}
 
     def subscriptions(self, line: Line) -> list[Outgoing]:
         asking = {"status_code": 0, "SubscriptionRequestType": SUBSCRIBE}

@@ -18,6 +18,8 @@ from sessions_app.journal.writing import HOLDERS_FIELDS, Batch, Run
 from sessions_app.models import Line, LineState, LineStatus
 
 RENEW_SECONDS = 0.5
+# Under a steady stream, a short wait makes fewer and larger commits. A quiet or a flooded worker never waits.
+BUSY_BYTES, GATHERED_BYTES, GATHER_SECONDS = 4 * 1024, 512 * 1024, 0.025
 # Past this many unwritten bytes, busy lines stop reading and TCP holds the venue back.
 MAX_BACKLOG = 4 * 1024 * 1024
 QUIET_LINE_BACKLOG = 64 * 1024
@@ -119,7 +121,10 @@ class Scribe:
                 if renew := time.monotonic() - renewed_at >= RENEW_SECONDS:
                     renewed_at = time.monotonic()
                 if books := [book for book in self._books if renew or book.has_work]:
+                    is_busy = BUSY_BYTES < sum(book.backlog for book in books) < GATHERED_BYTES
                     await self._write(database, books)
+                    if is_busy:
+                        await asyncio.sleep(GATHER_SECONDS)
         finally:
             database.close()
 
