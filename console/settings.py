@@ -1,4 +1,4 @@
-"""Settings come from the environment and the data folder; docs/configuration.md lists the variables."""
+"""Settings come from the environment and the data folder; docs/running.md lists the variables."""
 
 import socket
 import warnings
