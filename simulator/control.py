@@ -79,7 +79,7 @@ def _line(message: dict[str, Any]) -> bytes:
     return json.dumps(message).encode() + b"\n"
 
 
-def request(folder: Path, command: str, **args: Any) -> dict[str, Any]:
+def request(folder: Path, command: str, /, **args: Any) -> dict[str, Any]:
     """Run one command on the simulator that serves `folder`, and wait for its answer."""
     port, token = _read_address(folder / CONTROL_FILE)
     try:

@@ -19,6 +19,7 @@ from simulator.taifex import (
     declarations,
     entry,
     kill_switch,
+    report_files,
 )
 from simulator.taifex.codes import Code, first_fault
 from simulator.taifex.orders import CANCEL, NEW, QUERY
@@ -41,11 +42,6 @@ def needs_number(message: Message) -> bool:
 def seconds_in_transit(message: Message) -> float:
     sent = message["hdr"]["msg_time"]
     return time.time() - float(sent["epoch_s"] + sent["ms"] / 1000)
-
-
-def prepare_file(data: str) -> tuple[int, str]:
-    """The status and the data of the R14 that answers a file request."""
-    return 0, data
 
 
 class Application:
@@ -134,7 +130,7 @@ class Application:
         if block:
             self._block_trade(r13, status, block)
         else:
-            fault, data = prepare_file(data)
+            fault, data = report_files.answer(self._market, self._session, r13["system_type"], data)
             self._answer_r13(r13, fault or status, data)
 
     def _block_trade(self, r13: Message, status: int, request: Values) -> None:

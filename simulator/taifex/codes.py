@@ -47,6 +47,8 @@ class Code(IntEnum):
     TIMED_OUT = 91
     BAD_LENGTH = 92
     BAD_FORMAT = 93
+    BAD_RANGE = 113
+    EMPTY_FILE = 117
     TOO_SOON = 121
     REPEATED_SERIAL = 150
     NO_BLOCK_TRADES = 151
@@ -68,6 +70,7 @@ class Code(IntEnum):
     BAD_ORDER_COUNT = 169
     NOT_WAITING = 171
     NOT_CONFIRMED_IN_TIME = 175
+    OTHER_FIRM = 186
     CLOCK_SKEW = 200
     BAD_APPEND_NO = 201
     BAD_FCM_ID = 202

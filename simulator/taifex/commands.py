@@ -1,15 +1,18 @@
 """The control commands. Each public method is one, and its signature is what the command takes."""
 
 import time
+from functools import partial
 from typing import Any
 
 from protocols.taifex.codec import decode
 from protocols.taifex.systems import SystemType
 from protocols.taifex.wire import VENUE_ENCODING
 from simulator.arguments import require_range
-from simulator.taifex import block_checks, declarations, traffic
+from simulator.taifex import block_checks, copies, declarations, publishing, traffic
 from simulator.taifex import trade_status as states
+from simulator.taifex.addresses import Address
 from simulator.taifex.application import MAX_FLOW_GROUP
+from simulator.taifex.hosts import Host
 from simulator.taifex.market import Market
 from simulator.taifex.orders import FILL, NEW
 from simulator.taifex.session import Session
@@ -23,8 +26,9 @@ Answer = dict[str, Any]
 
 
 class Commands:
-    def __init__(self, markets: dict[SystemType, Market]) -> None:
+    def __init__(self, markets: dict[SystemType, Market], hosts: dict[str, Host]) -> None:
         self._markets = markets
+        self._hosts = hosts
 
     def _all(self) -> dict[str, Session]:
         return {line.spec.key: line for market in self._markets.values() for line in market.sessions.values()}
@@ -40,8 +44,16 @@ class Commands:
     def _market_of(self, line: Session) -> Market:
         return self._markets[SystemType(line.spec.system_type)]
 
+    def _host_of(self, line: Session) -> Host:
+        if line.spec.host is None:
+            raise ValueError(f"Session {line.spec.key} has no host.")
+        return self._hosts[line.spec.host]
+
     def status(self) -> Answer:
-        return {"sessions": {key: self._describe(line) for key, line in self._all().items()}}
+        return {
+            "sessions": {key: self._describe(line) for key, line in self._all().items()},
+            "hosts": {name: host.describe() for name, host in self._hosts.items()},
+        }
 
     def _describe(self, line: Session) -> Answer:
         tally = line.tally
@@ -49,6 +61,7 @@ class Commands:
             "broker": line.spec.broker,
             "kind": line.spec.kind,
             "state": "live" if line.live_link else "logging_on" if line.links else "down",
+            "route": line.route,
             "last_seq": len(line.stream),
             "logons": tally.logons,
             "bad_logons": tally.bad_logons,
@@ -217,8 +230,28 @@ class Commands:
     def lose_copy(self, session: str) -> None:
         self._find(session, "tmpdc").faults.copies_to_lose += 1
 
+    def withhold(self, session: str, count: int = 1) -> None:
+        require_range("count", count, 0, MAX_GENERATE)
+        line = self._find(session)
+        if line.spec.kind == "tmp":
+            raise ValueError(f"This command needs a tmpcm or tmpdc session, and {session} is tmp.")
+        copies.withhold(line, count)
+
     def unlock(self, session: str) -> None:
         self._find(session).unlock()
 
+    def fail_host(
+        self, session: str, silent: bool = False, backup_after: float = 0, notify: bool = True
+    ) -> None:
+        require_range("backup_after", backup_after, 0, MAX_SECONDS)
+        host = self._host_of(self._find(session))
+        host.fail(silent, backup_after, partial(self._announce_takeover, host) if notify else None)
 
-NAMES = tuple(name for name in vars(Commands) if not name.startswith("_"))
+    def _announce_takeover(self, host: Host) -> None:
+        market = self._markets[SystemType(host.spec.system_type)]
+        specs = [line.spec for line in market.sessions.values() if line.spec.host == host.spec.name]
+        moved = [Address(spec, *host.ports) for spec in specs]
+        publishing.announce_takeover(market, moved, self._markets.values())
+
+    def restore_host(self, session: str) -> None:
+        self._host_of(self._find(session)).restore()

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import cast
 
 from protocols.taifex.codec import decode, encode, header
@@ -17,10 +18,23 @@ from simulator.taifex.market import Market
 LINGER_SECONDS = 0.1
 
 
+@dataclass
+class Entrance:
+    """The port that a connection came in by. A system's own port has no host."""
+
+    host: str | None = None
+    route: str = "primary"
+    shut: bool = False
+    mute: bool = False
+
+
 class Connection(asyncio.Protocol):
     _transport: asyncio.Transport
 
-    def __init__(self, find_market: Callable[[], Market], registry: set["Connection"]) -> None:
+    def __init__(
+        self, find_market: Callable[[], Market], registry: set["Connection"], entrance: Entrance
+    ) -> None:
+        self.entrance = entrance
         self._find_market = find_market
         self._registry = registry
         self._deframer = Deframer()
@@ -33,6 +47,11 @@ class Connection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._registry.add(self)
+        # The host may have failed since the socket was accepted.
+        if self.entrance.shut:
+            self.abort()
+        elif self.entrance.mute:
+            self.freeze()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._finish()
@@ -82,7 +101,7 @@ class Connection(asyncio.Protocol):
             self._link.receive(decode(frame))
 
     def _admit(self, hdr: Fields) -> None:
-        """A system has one port here, so the first header says which session is calling."""
+        """Sessions share a port here, so the first header says which session is calling."""
         market = self._find_market()
         self._address = hdr["fcm_id"], hdr["session_id"]
         session = market.sessions.get(self._address)
@@ -92,7 +111,10 @@ class Connection(asyncio.Protocol):
         session.source_port = self._transport.get_extra_info("peername", (None, None))[1]
         if time.monotonic() < session.faults.refused_until:
             self.abort()
-        elif session.spec.source_port not in (None, session.source_port):
+        elif session.spec.host != self.entrance.host or session.spec.source_port not in (
+            None,
+            session.source_port,
+        ):
             self.refuse(Code.BAD_SESSION_ID)
         elif session.locked:
             self.refuse(Code.LOCKED)
@@ -138,6 +160,10 @@ class Connection(asyncio.Protocol):
     def abort(self, *, counted: bool = True) -> None:
         self._finish(counted)
         self._transport.abort()
+
+    def freeze(self) -> None:
+        """Leave the socket open with nothing behind it, as a host does that has lost its power."""
+        self._finish()
 
     def _finish(self, counted: bool = True) -> None:
         """Free the session at once, though the socket may take a moment longer to close."""

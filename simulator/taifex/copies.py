@@ -16,41 +16,56 @@ LAYOUTS = ("R02", "R32", "R06")
 STRAY_ORDER_NO = "zzzzz"
 
 
+def member_id(session: Session, target: int) -> int:
+    return session.spec.clearing_id if target in CLEARED_REPORTS + CLEARED_FILLS else session.spec.fcm_id
+
+
 def check_request(session: Session, r15: Message) -> int:
-    spec, target = session.spec, r15["target_id"]
-    member_id = spec.clearing_id if target in CLEARED_REPORTS + CLEARED_FILLS else spec.fcm_id
+    target = r15["target_id"]
     return first_fault(
-        (target in TARGETS[spec.kind], Code.BAD_TARGET_ID),
-        (r15["member_id"] == member_id, Code.BAD_FCM_ID),
+        (target in TARGETS[session.spec.kind], Code.BAD_TARGET_ID),
+        (r15["member_id"] == member_id(session, target), Code.BAD_FCM_ID),
     )
+
+
+def stream_of(session: Session, target: int) -> list[bytes]:
+    if session.original:
+        return session.original.reports
+    if target in OWN_FILLS:
+        return session.ledger.own_fills
+    return session.ledger.cleared_fills if target in CLEARED_FILLS else session.ledger.cleared_reports
 
 
 def open_feed(session: Session, r15: Message, per_second: int) -> Feed:
     target = r15["target_id"]
-    if session.original:
-        reports = session.original.reports
-    elif target in OWN_FILLS:
-        reports = session.ledger.own_fills
-    else:
-        reports = session.ledger.cleared_fills if target in CLEARED_FILLS else session.ledger.cleared_reports
-    shape = _drop_copier(session, target) if session.original else partial(_copy, session, target)
-    return Feed(reports, min(r15["req_cm_seq"], len(reports)), shape, per_second)
+    reports = stream_of(session, target)
+    shape = _drop_copier(session, target) if session.original else partial(true_copy, session, target)
+    return Feed(
+        reports, min(r15["req_cm_seq"], len(reports)), shape, per_second, session.withheld[target % 10]
+    )
+
+
+def withhold(session: Session, count: int) -> None:
+    """In each of the session's streams, since it may ask for any of them."""
+    for stream in {target % 10 for target in TARGETS[session.spec.kind]}:
+        first = max(len(stream_of(session, stream)), max(session.withheld[stream], default=0)) + 1
+        session.withheld[stream].update(range(first, first + count))
 
 
 def _drop_copier(session: Session, target: int) -> Callable[[bytes, int], bytes]:
-    """`_copy` with a short cut, as a drop copy keeps the original's rpt_seq and uniq_id."""
+    """`true_copy` with a short cut, as a drop copy keeps the original's rpt_seq and uniq_id."""
     layout = LAYOUTS[target // 10]
     readdress = frames.readdresser(layout, session.spec.fcm_id, session.spec.session_id, target)
 
     def copy(report: bytes, seq: int) -> bytes:
         if session.faults.copies_to_lose or seq in session.lost_copies or frames.type_of(report) == "R03":
-            return _copy(session, target, report, seq)
+            return true_copy(session, target, _maybe_stray(session, report, seq), seq)
         return readdress(frames.in_layout(layout, report))
 
     return copy
 
 
-def _copy(session: Session, target: int, report: bytes, seq: int) -> bytes:
+def true_copy(session: Session, target: int, report: bytes, seq: int) -> bytes:
     spec = session.spec
     changes = {"MsgSeqNum": 0, "line_fcm_id": spec.fcm_id, "session_id": spec.session_id, "rpt_seq": seq}
     if frames.type_of(report) == "R03":
@@ -61,12 +76,14 @@ def _copy(session: Session, target: int, report: bytes, seq: int) -> bytes:
         changes["uniq_id"] = (prefix + frames.number(report, "rpt_seq")) % 2**32
     elif target in CLEARED_REPORTS and frames.is_fill(report):
         changes["target_id"] = target + 1
-    elif session.faults.copies_to_lose and frames.is_fill(report):
+    return frames.patched(frames.in_layout(LAYOUTS[target // 10], report), **changes)
+
+
+def _maybe_stray(session: Session, report: bytes, seq: int) -> bytes:
+    if session.faults.copies_to_lose and frames.is_fill(report):
         session.faults.copies_to_lose -= 1
         session.lost_copies.add(seq)
-    if seq in session.lost_copies:
-        report = _stray_fill(report)
-    return frames.patched(frames.in_layout(LAYOUTS[target // 10], report), **changes)
+    return _stray_fill(report) if seq in session.lost_copies else report
 
 
 def _stray_fill(report: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""The exchange: four trading systems, a port for each, and the clock that drives them."""
+"""The exchange: four trading systems, the ports that lead to them, and the clock that drives them."""
 
 import asyncio
 import ipaddress
@@ -6,15 +6,26 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from protocols.taifex.systems import SystemType
 from simulator.arguments import call_checked
-from simulator.taifex import commands, declarations
-from simulator.taifex.connection import Connection
+from simulator.ports import require_distinct
+from simulator.taifex import declarations, publishing
+from simulator.taifex.addresses import Address
+from simulator.taifex.commands import Commands
+from simulator.taifex.connection import Connection, Entrance
+from simulator.taifex.file_commands import FileCommands
+from simulator.taifex.hosts import Host
 from simulator.taifex.market import Market
-from simulator.taifex.settings import Rules, SessionSpec, require_system
+from simulator.taifex.settings import HostSpec, Rules, SessionSpec, require_system
+from simulator.taifex.store import Files
 from simulator.taifex.traffic import Background
+
+if TYPE_CHECKING:
+    from simulator.taifex.dns import DnsService
+    from simulator.taifex.sftp import SftpService
 
 TICK_SECONDS = 0.02
 DEFAULT_RULES = Rules()
@@ -23,17 +34,36 @@ DEFAULT_RULES = Rules()
 class Exchange:
     """Not thread-safe: once it listens, call it only on the loop that it listens on."""
 
-    def __init__(self, sessions: Iterable[SessionSpec], rules: Rules = DEFAULT_RULES) -> None:
+    def __init__(
+        self, specs: Iterable[SessionSpec], rules: Rules = DEFAULT_RULES, hosts: Iterable[HostSpec] = ()
+    ) -> None:
         self.rules = rules
         self.markets: dict[SystemType, Market] = {}
-        self._specs = list(sessions)
-        _check_distinct(self._specs)
-        self._commands = commands.Commands(self.markets)
+        self.specs, hosts = list(specs), list(hosts)
+        _check_distinct(self.specs)
+        _check_hosts(self.specs, hosts)
+        self.files = Files()
+        # The services enter themselves here while they run. SFTP's key is whether it is the night's.
+        self.sftp: dict[bool, SftpService] = {}
+        self.dns: DnsService | None = None
         self._backgrounds: list[Background] = []
         self._servers: dict[SystemType, asyncio.Server] = {}
         self._connections: set[Connection] = set()
+        self._hosts = {
+            host.name: Host(host, partial(self._market, host.system_type), self._connections)
+            for host in hosts
+        }
+        self._commands = {
+            name: getattr(group, name)
+            for group in (Commands(self.markets, self._hosts), FileCommands(self))
+            for name in vars(type(group))
+            if not name.startswith("_")
+        }
         self._next_tick: asyncio.TimerHandle | None = None
-        self.turn_over(datetime.now(UTC))
+        now = datetime.now(UTC)
+        self.turn_over(now)
+        for market in self.markets.values():
+            publishing.leave_older_set(market, now)
 
     async def listen(self, system_type: int, host: str = "127.0.0.1", port: int = 0) -> int:
         system = require_system(system_type)
@@ -42,12 +72,19 @@ class Exchange:
         if system in self._servers:
             raise ValueError(f"System {system} is already listening.")
         server = await asyncio.get_running_loop().create_server(
-            lambda: Connection(lambda: self.markets[system], self._connections), host, port
+            lambda: Connection(lambda: self.markets[system], self._connections, Entrance()), host, port
         )
         self._servers[system] = server
-        if self._next_tick is None:
-            self._tick()
+        self._on_new_ports()
         return int(server.sockets[0].getsockname()[1])
+
+    async def open_hosts(self) -> dict[str, tuple[int, int]]:
+        """Start every host, and give each one's port and backup port."""
+        for host in self._hosts.values():
+            if not host.started:
+                host.start()
+        self._on_new_ports()
+        return {name: host.ports for name, host in self._hosts.items()}
 
     async def close(self) -> None:
         if self._next_tick:
@@ -56,6 +93,8 @@ class Exchange:
         servers, self._servers = self._servers.values(), {}
         for server in servers:
             server.close()
+        for host in self._hosts.values():
+            await host.close()
         while self._connections:
             for connection in list(self._connections):
                 connection.abort(counted=False)
@@ -64,9 +103,9 @@ class Exchange:
             await server.wait_closed()
 
     def control(self, command: str, /, **args: Any) -> dict[str, Any]:
-        if command not in commands.NAMES:
-            raise ValueError(f"There is no command {command!r}; there are {', '.join(commands.NAMES)}.")
-        return call_checked(command, getattr(self._commands, command), args) or {}
+        if command not in self._commands:
+            raise ValueError(f"There is no command {command!r}; there are {', '.join(self._commands)}.")
+        return call_checked(command, self._commands[command], args) or {}
 
     def turn_over(self, now: datetime) -> None:
         """Start afresh each system whose trading session at `now` is not the one that it is in."""
@@ -77,10 +116,15 @@ class Exchange:
         ]
         if not stale:
             return
+        for night in {system.is_night for system in stale}:
+            self.files.of(night).archive(now)
         for system in stale:
             for session in self.markets[system].sessions.values() if system in self.markets else ():
                 session.drop()
-            self.markets[system] = Market(system, system.trading_session(now), self._specs, self.rules)
+            files = self.files.of(system.is_night)
+            self.markets[system] = Market(system, system.trading_session(now), self.specs, self.rules, files)
+            publishing.open_session(self.markets[system])
+            self._list_addresses(self.markets[system])
         markets = self.markets.values()
         for market in markets:
             market.period = [other for other in markets if other.system.is_night == market.system.is_night]
@@ -90,6 +134,25 @@ class Exchange:
             for session in market.sessions.values()
             if session.spec.background_rate
         ]
+
+    def _market(self, system_type: int) -> Market:
+        return self.markets[SystemType(system_type)]
+
+    def _on_new_ports(self) -> None:
+        for market in self.markets.values():
+            self._list_addresses(market)
+        if self._next_tick is None:
+            self._tick()
+
+    def _list_addresses(self, market: Market) -> None:
+        server = self._servers.get(market.system)
+        port = server.sockets[0].getsockname()[1] if server else 0
+        listed = [
+            Address(spec, *self._hosts[spec.host].ports) if spec.host else Address(spec, port)
+            for spec in self.specs
+            if spec.system_type == market.system
+        ]
+        publishing.list_addresses(market, listed)
 
     def _tick(self) -> None:
         self._next_tick = asyncio.get_running_loop().call_later(TICK_SECONDS, self._tick)
@@ -101,6 +164,8 @@ class Exchange:
             background.tick(now)
         for connection in list(self._connections):
             connection.tick(now)
+        for host in self._hosts.values():
+            host.tick()
 
 
 def _is_loopback(host: str) -> bool:
@@ -108,6 +173,17 @@ def _is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return False
+
+
+def _check_hosts(specs: list[SessionSpec], hosts: list[HostSpec]) -> None:
+    for name, count in Counter(host.name for host in hosts).items():
+        if count > 1:
+            raise ValueError(f"Host {name} is listed more than once.")
+    require_distinct(port for host in hosts for port in (host.port, host.backup_port))
+    systems = {host.name: host.system_type for host in hosts}
+    for spec in specs:
+        if spec.host is not None and systems.get(spec.host) != spec.system_type:
+            raise ValueError(f"Session {spec.key} names host {spec.host!r}, which its system does not have.")
 
 
 def _check_distinct(specs: list[SessionSpec]) -> None:

@@ -1,7 +1,7 @@
 """One logon's place in a stream of reports."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from simulator.taifex import frames
 from simulator.taifex.session import Faults
@@ -17,10 +17,16 @@ class Feed:
     """Gives out `reports` after the first `sent`, each through `shape(report, its number)`."""
 
     def __init__(
-        self, reports: list[bytes], sent: int, shape: Callable[[bytes, int], bytes], per_second: int = 0
+        self,
+        reports: list[bytes],
+        sent: int,
+        shape: Callable[[bytes, int], bytes],
+        per_second: int = 0,
+        withheld: Container[int] = (),
     ) -> None:
         self._reports = reports
         self._shape = shape
+        self._withheld = withheld
         self._per_second = per_second
         self._paid_until = time.monotonic()
         self._drained = True
@@ -35,8 +41,9 @@ class Feed:
 
     def take(self, count: int, faults: Faults) -> list[bytes]:
         chosen = self._reports[self.sent : self.sent + count]
-        batch = [self._shape(report, seq) for seq, report in enumerate(chosen, self.sent + 1)]
-        self.sent += len(batch)
+        numbered = enumerate(chosen, self.sent + 1)
+        batch = [self._shape(report, seq) for seq, report in numbered if seq not in self._withheld]
+        self.sent += len(chosen)
         for index in range(min(faults.reports_to_corrupt, len(batch))):
             batch[index] = frames.with_bad_checksum(batch[index])
             faults.reports_to_corrupt -= 1

@@ -10,10 +10,11 @@ from protocols.taifex.wire import Fields
 from simulator.taifex import products
 from simulator.taifex.block_book import BlockOrder, Declaration
 from simulator.taifex.codes import Code
-from simulator.taifex.instruments import resolve
+from simulator.taifex.instruments import SINGLE, Instrument, resolve
 from simulator.taifex.orders import CANCEL, FILL, FOK, IOC, LIMIT, NEW, NEW_AND_FILL, TERMS, Order
 from simulator.taifex.session import Session
 from simulator.taifex.settings import Rules, SessionSpec
+from simulator.taifex.store import Store
 
 HALTED, OPEN, CLOSED, NON_CANCEL = 1, 2, 3, 5
 FILL_DELAY_SECONDS = (0.02, 0.2)
@@ -25,10 +26,13 @@ Switch = tuple[int, ...]
 
 
 class Market:
-    def __init__(self, system: SystemType, day: date, all_specs: list[SessionSpec], rules: Rules) -> None:
+    def __init__(
+        self, system: SystemType, day: date, all_specs: list[SessionSpec], rules: Rules, files: Store
+    ) -> None:
         self.system = system
         self.day = day
         self.rules = rules
+        self.files = files
         self.random = Random(f"{rules.seed}/{system}")
         self.brokers = {spec.fcm_id: spec.broker for spec in all_specs}
         self.sessions = {
@@ -43,6 +47,7 @@ class Market:
         self.block_orders: dict[tuple[int, str], BlockOrder] = {}
         self.declarations: dict[str, Declaration] = {}
         self.main_group = products.main_flow_group(system)
+        self.additions: dict[int, products.Product] = {}  # listed since the start, by pseq
         self.switches: set[Switch] = set()
         self.trade_statuses: dict[int, int] = {}
         self.last_uniq_id = 0
@@ -65,11 +70,28 @@ class Market:
             for source in sources:
                 source.followers.append(follower)
 
+    @property
+    def listed(self) -> dict[int, products.Product]:
+        return products.catalogue(self.system) | self.additions
+
+    def add_product(self) -> tuple[int, products.Product]:
+        pseq = max(self.listed) + 1
+        self.additions[pseq] = products.addition(self.system, len(self.additions))
+        return pseq, self.additions[pseq]
+
+    def resolve(self, sym: Fields) -> Instrument | None:
+        """An added product trades alone, and in no spread."""
+        for pseq, product in self.additions.items():
+            numbers = sym.get("pseq1"), sym.get("pseq2"), sym.get("comb_op")
+            if sym.get("symbol") == product.symbol(long=False) or numbers == (pseq, 0, SINGLE):
+                return Instrument((product,))
+        return resolve(self.system, sym)
+
     def trade_status(self, flow_group: int) -> int:
         return self.trade_statuses.get(flow_group, OPEN)
 
     def flow_group(self, sym: Fields) -> int:
-        instrument = resolve(self.system, sym)
+        instrument = self.resolve(sym)
         return (
             products.flow_group(self.system, instrument.legs[0].contract) if instrument else self.main_group
         )
@@ -150,11 +172,11 @@ class Market:
     def price_of(self, order: Order) -> int:
         if order.terms["OrdType"] == LIMIT:
             return int(order.terms["Price"])
-        instrument = resolve(self.system, order.terms["sym"])
+        instrument = self.resolve(order.terms["sym"])
         return instrument.price if instrument else self.reference_price
 
     def first_leg_price(self, order: Order) -> int:
-        instrument = resolve(self.system, order.terms["sym"])
+        instrument = self.resolve(order.terms["sym"])
         return instrument.legs[0].price if instrument else self.reference_price
 
     def _lucky(self) -> bool:

@@ -3,7 +3,7 @@
 from protocols.taifex.codec import Message
 from protocols.taifex.wire import Fields
 from simulator.taifex.codes import Code, first_fault
-from simulator.taifex.instruments import SINGLE, resolve
+from simulator.taifex.instruments import SINGLE
 from simulator.taifex.market import Market
 from simulator.taifex.orders import BUY, SELL, leg_sides
 
@@ -15,7 +15,7 @@ def listed(market: Market, request: Message, *, if_unquoted: int = 0) -> int:
     if not market.rules.check_products:
         return 0
     sym = request["sym"]
-    instrument = resolve(market.system, sym)
+    instrument = market.resolve(sym)
     if instrument is None:
         return Code.BAD_SYMBOL
     if "symbol" in sym:
@@ -38,5 +38,5 @@ def same_product(market: Market, asked: Fields, entered: Fields) -> bool:
     # Unless the catalogue is in force, the broker's numbers may come from a table of its own.
     if asked == entered or (asked.keys() != entered.keys() and not market.rules.check_products):
         return True
-    instrument = resolve(market.system, asked)
-    return instrument is not None and instrument == resolve(market.system, entered)
+    instrument = market.resolve(asked)
+    return instrument is not None and instrument == market.resolve(entered)

@@ -1,5 +1,6 @@
 """The products that each system lists, and the reference files that describe them."""
 
+import calendar
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -12,6 +13,8 @@ DAY_GROUP, STOCK_DAY_GROUP, NIGHT_GROUP = 1, 5, 10
 CALL, PUT = "C", "P"
 LISTED_ON = 20261217
 JANUARY, FEBRUARY, FIRST_WEEK, FOURTH_WEEK = 20270120, 20270217, 20270106, 20270127
+# A future's symbol has one digit for the year, so later ones would repeat.
+MAX_ADDITIONS = 100
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,16 @@ def catalogue(system: SystemType) -> dict[int, Product]:
     return dict(enumerate(FUTURES if system.is_futures else OPTIONS, 101 if system.is_night else 1))
 
 
+def addition(system: SystemType, index: int) -> Product:
+    """A product listed during a session: TXF's next month from March, or TXO's next strike from 23200."""
+    if not system.is_futures:
+        return Product(TXO, JANUARY, 20_000, CALL, 23_200 + 100 * index)
+    years, months = divmod(2 + index, 12)
+    year, month = JANUARY // 10_000 + years, months + 1
+    third_wednesday = 15 + (calendar.WEDNESDAY - calendar.weekday(year, month, 15)) % 7
+    return Product(TXF, year * 10_000 + month * 100 + third_wednesday, 2_310_000 + 5000 * index)
+
+
 def decimals(system: SystemType) -> int:
     return 2 if system.is_futures else 3
 
@@ -119,19 +132,23 @@ def flow_group(system: SystemType, contract: Contract) -> int:
 
 def reference_files(brokers: Mapping[str, int]) -> dict[str, bytes]:
     """P06, P08, PA8 and P09 of every system, by file name. `brokers` maps a broker code to its id."""
-    files = {}
+    files: dict[str, bytes] = {}
     for system in SystemType:
-        listed = catalogue(system)
-        contracts = dict.fromkeys(product.contract for product in listed.values())
-        records: dict[str, list[Values]] = {
-            "P06": [{"broker": broker, "id": number} for broker, number in brokers.items()],
-            "P08": [_product_record(system, *entry, long=False) for entry in listed.items()],
-            "PA8": [_product_record(system, *entry, long=True) for entry in listed.items()],
-            "P09": [_contract_record(system, contract) for contract in contracts],
-        }
-        for code, rows in records.items():
-            files[f"{code}.{system}"] = b"".join(map(LAYOUTS[code].write, rows))
+        files |= system_files(system, brokers, catalogue(system))
     return files
+
+
+def system_files(
+    system: SystemType, brokers: Mapping[str, int], listed: Mapping[int, Product]
+) -> dict[str, bytes]:
+    contracts = dict.fromkeys(product.contract for product in listed.values())
+    records: dict[str, list[Values]] = {
+        "P06": [{"broker": broker, "id": number} for broker, number in brokers.items()],
+        "P08": [_product_record(system, *entry, long=False) for entry in listed.items()],
+        "PA8": [_product_record(system, *entry, long=True) for entry in listed.items()],
+        "P09": [_contract_record(system, contract) for contract in contracts],
+    }
+    return {f"{code}.{system}": b"".join(map(LAYOUTS[code].write, rows)) for code, rows in records.items()}
 
 
 def _product_record(system: SystemType, pseq: int, product: Product, *, long: bool) -> Values:

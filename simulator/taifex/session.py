@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -82,6 +82,8 @@ class Session:
         self.original: Session | None = None
         self.lost_copies: set[int] = set()
         self.ledger = Ledger(spec)
+        # For a copy session: by target_id's last digit, the rpt_seq of each report that is never sent.
+        self.withheld: defaultdict[int, set[int]] = defaultdict(set)
 
     @property
     def locked(self) -> bool:
@@ -103,6 +105,11 @@ class Session:
     @property
     def live_link(self) -> Link | None:
         return self.holder if self.holder and self.holder.live else None
+
+    @property
+    def route(self) -> str | None:
+        link = self.holder or next(iter(self.links), None)
+        return link.connection.entrance.route if link else None
 
     def drop(self) -> None:
         for link in list(self.links):
@@ -160,3 +167,5 @@ class Session:
                 follower.drop()
                 follower.tally.sent_seq = min(follower.tally.sent_seq, keep)
                 follower.lost_copies = {seq for seq in follower.lost_copies if seq <= keep}
+                for seqs in follower.withheld.values():
+                    seqs -= {seq for seq in seqs if seq > keep}

@@ -17,6 +17,29 @@ def require_system(system_type: int) -> SystemType:
     return SystemType(system_type)
 
 
+def require_broker(name: str, code: str) -> None:
+    if not re.fullmatch(r"[A-Z][0-9]{6}", code):
+        raise ValueError(f"{name} must be a capital letter and six digits, not {code!r}.")
+
+
+@dataclass(frozen=True)
+class HostSpec:
+    """A connection host and its backup. A port of 0 means any free one."""
+
+    name: str
+    system_type: int
+    port: int = 0
+    backup_port: int = 0
+    always_open: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.name:
+            raise ValueError("A host needs a name.")
+        require_system(self.system_type)
+        require_range("port", self.port, 0, 0xFFFF)
+        require_range("backup_port", self.backup_port, 0, 0xFFFF)
+
+
 @dataclass(frozen=True)
 class SessionSpec:
     broker: str
@@ -29,10 +52,10 @@ class SessionSpec:
     cm_id: int | None = None
     source_port: int | None = None
     background_rate: float = 0
+    host: str | None = None
 
     def __post_init__(self) -> None:
-        if not re.fullmatch(r"[A-Z][0-9]{6}", self.broker):
-            raise ValueError(f"broker must be a capital letter and six digits, not {self.broker!r}.")
+        require_broker("broker", self.broker)
         if self.kind not in AP_CODES:
             raise ValueError(f"kind must be tmp, tmpdc or tmpcm, not {self.kind!r}.")
         require_system(self.system_type)

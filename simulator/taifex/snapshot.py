@@ -8,6 +8,7 @@ from typing import Any
 from protocols.taifex.framing import FrameError, split
 from protocols.taifex.layouts import BODIES
 from protocols.taifex.wire import Record
+from simulator.taifex import publishing
 from simulator.taifex.block_book import BlockOrder, Declaration
 from simulator.taifex.exchange import Exchange
 from simulator.taifex.market import Market
@@ -38,6 +39,7 @@ def _take_market(market: Market) -> Saved:
         "day": market.day.isoformat(),
         "last_uniq_id": market.last_uniq_id,
         "invented_orders": market.invented_orders,
+        "additions": len(market.additions),
         "switches": list(market.switches),
         "trade_statuses": list(market.trade_statuses.items()),
         "sessions": {session.spec.key: _take_session(session) for session in market.sessions.values()},
@@ -62,6 +64,9 @@ def _take_declaration(declaration: Declaration) -> Saved:
 def _restore_market(market: Market, saved: Saved) -> None:
     market.last_uniq_id = int(saved["last_uniq_id"])
     market.invented_orders = int(saved["invented_orders"])
+    for _ in range(saved.get("additions", 0)):
+        market.add_product()
+    publishing.list_products(market)
     market.switches = set(map(tuple, saved["switches"]))
     market.trade_statuses = dict(saved.get("trade_statuses", ()))
     market.book = {(fcm_id, order_no): [] for fcm_id, order_no in saved["quote_requests"]}
@@ -91,6 +96,7 @@ def _take_session(session: Session) -> Saved:
         "reports": _pack(session.reports),
         "waiting_bulletins": session.waiting_bulletins,
         "lost_copies": list(session.lost_copies),
+        "withheld": [(stream, list(seqs)) for stream, seqs in session.withheld.items()],
         "block_req_ids": list(session.block_req_ids),
         **{name: _pack(getattr(session.ledger, name)) for name in _STREAMS},
     }
@@ -101,6 +107,7 @@ def _restore_session(session: Session, saved: Saved) -> None:
     session.reports = _unpack(saved["reports"])
     session.waiting_bulletins = list(saved["waiting_bulletins"])
     session.lost_copies = set(saved["lost_copies"])
+    session.withheld.update((stream, set(seqs)) for stream, seqs in saved.get("withheld", ()))
     session.block_req_ids = set(saved.get("block_req_ids", ()))
     for name in _STREAMS:
         setattr(session.ledger, name, _unpack(saved[name]))

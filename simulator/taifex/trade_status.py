@@ -2,10 +2,9 @@
 
 import math
 
-from simulator.taifex import declarations
+from simulator.taifex import declarations, report_files
 from simulator.taifex.market import CLOSED, Market
 from simulator.taifex.orders import CANCEL, NEW
-from simulator.taifex.session import timestamp
 
 
 def change(market: Market, flow_group: int, trade_status: int) -> None:
@@ -21,11 +20,12 @@ def change(market: Market, flow_group: int, trade_status: int) -> None:
 def _close(market: Market, flow_group: int) -> None:
     """Orders lapse without a report: the broker learns of them from B50."""
     for line in market.sessions.values():
-        for order in list(line.open_orders):
-            if market.flow_group(order.terms["sym"]) == flow_group:
-                order.withdraw(order.leaves)
+        lapsing = [order for order in line.open_orders if market.flow_group(order.terms["sym"]) == flow_group]
         if line.tally.wants_b50:
-            line.notify(f"B50{line.spec.fcm_id:05}{line.spec.session_id:05}{flow_group:02}{timestamp()}")
+            stamp = report_files.publish_b50(market, line, lapsing)
+            line.notify(f"B50{line.spec.fcm_id:05}{line.spec.session_id:05}{flow_group:02}{stamp}")
+        for order in lapsing:
+            order.withdraw(order.leaves)
     # Every product that is open to block trades is in the main group.
     if flow_group == market.main_group:
         for block in market.block_orders.values():

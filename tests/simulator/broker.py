@@ -10,7 +10,7 @@ from typing import Any
 
 from protocols.taifex.codec import Message, decode, encode, header, key_value
 from protocols.taifex.framing import Deframer, split
-from simulator.taifex import Exchange, Rules, SessionSpec
+from simulator.taifex import Exchange, HostSpec, Rules, SessionSpec
 
 PATIENCE = 5
 LINE = SessionSpec("F123456", 610, 1, 20, 1234)
@@ -131,8 +131,9 @@ class Broker:
 
 
 class Venue:
-    def __init__(self, specs: tuple[SessionSpec, ...], rules: Rules) -> None:
-        self.exchange = Exchange(specs, rules)
+    def __init__(self, specs: tuple[SessionSpec, ...], rules: Rules, hosts: tuple[HostSpec, ...]) -> None:
+        self.exchange = Exchange(specs, rules, hosts)
+        self.host_ports: dict[str, tuple[int, int]] = {}
         self.ports: dict[int, int] = {}
         self.brokers: list[Broker] = []
 
@@ -142,29 +143,38 @@ class Venue:
     def status(self, spec: SessionSpec = LINE) -> dict[str, Any]:
         return dict(self.exchange.control("status")["sessions"][spec.key])
 
-    async def connect(self, spec: SessionSpec = LINE) -> Broker:
-        if spec.system_type not in self.ports:
+    def files(self, *folder: str, night: bool = False) -> dict[str, bytes]:
+        found = self.exchange.files.of(night).under(folder)
+        return {"/".join(place): file.content for place, file in found.items()}
+
+    async def connect(self, spec: SessionSpec = LINE, port: int | None = None) -> Broker:
+        if spec.host is None and spec.system_type not in self.ports:
             self.ports[spec.system_type] = await self.exchange.listen(spec.system_type)
-        broker = Broker(spec, *await asyncio.open_connection("127.0.0.1", self.ports[spec.system_type]))
+        port = port or (self.host_ports[spec.host][0] if spec.host else self.ports[spec.system_type])
+        broker = Broker(spec, *await asyncio.open_connection("127.0.0.1", port))
         self.brokers.append(broker)
         return broker
 
-    async def live(self, spec: SessionSpec = LINE, **changes: Any) -> Broker:
-        broker = await self.connect(spec)
+    async def live(self, spec: SessionSpec = LINE, port: int | None = None, **changes: Any) -> Broker:
+        broker = await self.connect(spec, port)
         await broker.log_on(**changes)
         await until(lambda: self.status(spec)["state"] == "live")
         return broker
 
 
-def scenario(*specs: SessionSpec, **rules: Any) -> Callable[[Callable[..., Awaitable[None]]], Any]:
+def scenario(
+    *specs: SessionSpec, hosts: tuple[HostSpec, ...] = (), **rules: Any
+) -> Callable[[Callable[..., Awaitable[None]]], Any]:
     """Runs an async test against its own exchange, and fails it if the exchange raises."""
 
     def decorate(test: Callable[..., Awaitable[None]]) -> Any:
         async def play(**parameters: Any) -> None:
             crashes: list[dict[str, Any]] = []
             asyncio.get_running_loop().set_exception_handler(lambda _, context: crashes.append(context))
-            venue = Venue(specs or (LINE, SECOND_LINE), Rules(**rules))
+            venue = Venue(specs or (LINE, SECOND_LINE), Rules(**rules), hosts)
             try:
+                if hosts:
+                    venue.host_ports = await venue.exchange.open_hosts()
                 await test(venue, **parameters)
             finally:
                 for broker in venue.brokers:
