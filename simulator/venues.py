@@ -1,19 +1,35 @@
 """Reads venues.toml."""
 
 import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from protocols.taifex.systems import SystemType
 from simulator.arguments import call_checked
-from simulator.taifex import Exchange, Rules, SessionSpec
+from simulator.ports import require_distinct
+from simulator.taifex import Exchange, HostSpec, Rules, SessionSpec
+from simulator.taifex.sftp import Account
+
+Entry = TypeVar("Entry")
 
 
-def load(path: Path) -> tuple[Exchange, dict[int, int]]:
-    """The exchange, and the port of each of its systems. Raises a one-sentence ValueError."""
+@dataclass(frozen=True)
+class Venue:
+    exchange: Exchange
+    system_ports: dict[int, int]
+    sftp_ports: dict[str, list[int]]  # by "day" or "night"
+    accounts: list[Account]
+    dns_ports: list[int]
+
+
+def load(path: Path) -> Venue:
+    """Raises a one-sentence ValueError."""
     try:
         venues = _table("The file", tomllib.loads(path.read_text("utf-8")), "taifex")
-        return _taifex(_table("[taifex]", venues.get("taifex"), "rules", "ports", "session"))
+        parts = ("rules", "ports", "host", "session", "sftp", "dns")
+        return _taifex(_table("[taifex]", venues.get("taifex"), *parts))
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}.") from error
     except ValueError as error:
@@ -28,20 +44,51 @@ def _table(name: str, value: object, *known_keys: str) -> dict[str, Any]:
     return value
 
 
-def _taifex(venue: dict[str, Any]) -> tuple[Exchange, dict[int, int]]:
-    rules = call_checked("[taifex.rules]", Rules, _table("[taifex.rules]", venue.get("rules", {})))
-    ports = _table("[taifex.ports]", venue.get("ports"), *map(str, SystemType))
-    for system, port in ports.items():
-        if type(port) is not int or not 0 < port <= 0xFFFF:
-            raise ValueError(f"The port of system {system} must be a whole number from 1 to 65535.")
-    entries = venue.get("session", [])
+def _entries(parent: dict[str, Any], heading: str, make: Callable[..., Entry]) -> list[Entry]:
+    key = heading.rpartition(".")[2]
+    entries = parent.get(key, [])
     if not isinstance(entries, list):
-        raise ValueError("Each session needs a [[taifex.session]] heading, in double brackets.")
-    specs = []
-    for number, entry in enumerate(entries, 1):
-        name = f"[[taifex.session]] number {number}"
-        spec = call_checked(name, SessionSpec, _table(name, entry))
-        if str(spec.system_type) not in ports:
+        raise ValueError(f"Each {key} needs a [[{heading}]] heading, in double brackets.")
+    named = {f"[[{heading}]] number {number}": entry for number, entry in enumerate(entries, 1)}
+    return [call_checked(name, make, _table(name, entry)) for name, entry in named.items()]
+
+
+def _is_port(value: object) -> bool:
+    return type(value) is int and 0 < value <= 0xFFFF
+
+
+def _ports(name: str, value: object, count: int) -> list[int]:
+    if not (isinstance(value, list) and len(value) == count and all(map(_is_port, value))):
+        raise ValueError(f"{name} must be a list of {count} whole numbers from 1 to 65535.")
+    return value
+
+
+def _system_ports(venue: dict[str, Any], specs: list[SessionSpec]) -> dict[int, int]:
+    ports = _table("[taifex.ports]", venue.get("ports", {}), *map(str, SystemType))
+    for system, port in ports.items():
+        if not _is_port(port):
+            raise ValueError(f"The port of system {system} must be a whole number from 1 to 65535.")
+    for spec in specs:
+        if spec.host is None and str(spec.system_type) not in ports:
             raise ValueError(f"[taifex.ports] has no port for the system of session {spec.key}.")
-        specs.append(spec)
-    return Exchange(specs, rules), {int(system): port for system, port in ports.items()}
+    return {int(system): port for system, port in ports.items()}
+
+
+def _taifex(venue: dict[str, Any]) -> Venue:
+    rules = call_checked("[taifex.rules]", Rules, _table("[taifex.rules]", venue.get("rules", {})))
+    hosts = _entries(venue, "taifex.host", HostSpec)
+    specs = _entries(venue, "taifex.session", SessionSpec)
+    system_ports = _system_ports(venue, specs)
+    sftp = _table("[taifex.sftp]", venue.get("sftp", {}), "day_ports", "night_ports", "account")
+    sftp_ports = {key.removesuffix("_ports"): _ports(key, sftp[key], 2) for key in sftp if key != "account"}
+    if "sftp" in venue and not sftp_ports:
+        raise ValueError("[taifex.sftp] needs day_ports, night_ports or both.")
+    dns_ports = []
+    if "dns" in venue:
+        dns_ports = _ports(
+            "In [taifex.dns], ports", _table("[taifex.dns]", venue["dns"], "ports").get("ports"), 3
+        )
+    groups = (system_ports.values(), *sftp_ports.values(), *((host.port, host.backup_port) for host in hosts))
+    require_distinct(port for group in groups for port in group)
+    accounts = _entries(sftp, "taifex.sftp.account", Account)
+    return Venue(Exchange(specs, rules, hosts), system_ports, sftp_ports, accounts, dns_ports)

@@ -11,6 +11,8 @@ import pytest
 from simulator.control import MAX_REQUEST_BYTES, ControlError, request
 from simulator.runner import run
 from tests.simulator.broker import LINE, Broker
+from tests.simulator.test_dns import ask
+from tests.simulator.test_sftp import logged_in
 
 VENUES = """
 [taifex.rules]
@@ -73,6 +75,65 @@ def test_a_restart_keeps_numbering_orders_and_kill_switches(tmp_path, port):
         assert b"\xff\x00\x01" in bytes.fromhex(fill)
 
 
+NETWORK = """
+[[taifex.host]]
+name = "a"
+system_type = 20
+[taifex.sftp]
+day_ports = {day}
+night_ports = {night}
+[[taifex.sftp.account]]
+username = "F123456"
+password = "secret"
+[taifex.dns]
+ports = {dns}
+[[taifex.session]]
+broker = "F123456"
+fcm_id = 610
+session_id = 1
+system_type = 20
+password = 1234
+host = "a"
+"""
+
+
+def free_ports(count, kind):
+    with contextlib.ExitStack() as stack:
+        probes = [stack.enter_context(socket.socket(type=kind)) for _ in range(count)]
+        for probe in probes:
+            probe.bind(("127.0.0.1", 0))
+        return [probe.getsockname()[1] for probe in probes]
+
+
+async def first_notice(port):
+    broker = Broker(LINE, *await asyncio.open_connection("127.0.0.1", port))
+    await broker.log_on()
+    notice = await broker.expect("R14")
+    broker.writer.close()
+    return notice["data"]
+
+
+def test_a_restart_keeps_host_keys_and_added_products_and_restores_hosts(tmp_path):
+    sftp, dns = free_ports(4, socket.SOCK_STREAM), free_ports(3, socket.SOCK_DGRAM)
+    (tmp_path / "venues.toml").write_text(NETWORK.format(day=sftp[:2], night=sftp[2:], dns=dns))
+    with running(tmp_path):
+        keys = json.loads((tmp_path / "host-keys.json").read_text())
+        assert len({*keys["day"], *keys["night"]}) == 4
+        assert (tmp_path / "host-keys-private.json").stat().st_mode & 0o777 == 0o600
+        request(tmp_path, "publish", name="X01.21", folder="fut", hex="2a", night=True)
+        with logged_in(sftp[3], keys["night"][1]) as client:
+            assert client.open("fut/X01.21").read() == b"*"
+        request(tmp_path, "reissue", system_type=20)
+        request(tmp_path, "fail_host", session=LINE.key)
+    with running(tmp_path):
+        assert json.loads((tmp_path / "host-keys.json").read_text()) == keys
+        with logged_in(sftp[0], keys["day"][0]) as client:
+            assert client.stat("fut/P08.20").st_size == 9 * 160
+            name, port = client.open("F123456/P07.20.F123").read().decode().split(",")
+        assert ask(dns[0], name) == "127.0.0.1"
+        assert asyncio.run(first_notice(int(port))) == "P08"
+
+
 def test_the_control_port_refuses_bad_requests(tmp_path, port):
     with running(tmp_path):
         with pytest.raises(ControlError, match="no command"):
@@ -115,6 +176,12 @@ def complaint_of(folder, capsys):
         ("system_type = 20", "system_type = 10", "no port"),
         ("1234\n", '1234\nkind = "tmpdc"\ncopy_of = 9', "not an order session"),
         ("[[taifex.session]]", "[taifex.session]", "double brackets"),
+        ("1234\n", '1234\nhost = "a"', "names host 'a'"),
+        ("1234\n", '1234\n[[taifex.host]]\nname = "a"', "needs system_type"),
+        ("1234\n", "1234\n[taifex.sftp]", "needs day_ports"),
+        ("1234\n", "1234\n[taifex.sftp]\nday_ports = [1]", "list of 2"),
+        ("1234\n", "1234\n[taifex.sftp]\nday_ports = [1, 1]", "more than once"),
+        ("1234\n", "1234\n[taifex.dns]", "list of 3"),
     ],
 )
 def test_a_bad_file_is_explained(tmp_path, port, capsys, old, new, complaint):
