@@ -2,9 +2,15 @@
 
 import sys
 
-from benchmarks import orders, reports
+from benchmarks import orders, pickup, reports
 
-BENCHMARKS = {"reports": reports.run, "blotter": orders.blotter, "burst": orders.burst}
+BENCHMARKS = {
+    "reports": reports.run,
+    "blotter": orders.blotter,
+    "burst": orders.burst,
+    "pickup": pickup.transfer,
+    "failover": pickup.failover,
+}
 MARKS = {True: "ok  ", False: "MISS", None: "    "}
 
 

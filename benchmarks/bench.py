@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,11 +50,11 @@ class Bench:
 
 
 @contextmanager
-def running(*sessions: dict[str, Any], **rules: Any) -> Iterator[Bench]:
+def running(*sessions: dict[str, Any], hosts: Sequence[dict[str, Any]] = (), **rules: Any) -> Iterator[Bench]:
     with tempfile.TemporaryDirectory(prefix="twlink-bench-") as name:
         folder, port = Path(name), free_port()
         specs = [SESSION | {"password": 1} | session for session in sessions]
-        venue = {"rules": rules, "ports": {"20": port}, "session": specs}
+        venue = {"rules": rules, "ports": {"20": port}, "session": specs, "host": list(hosts)}
         (folder / "venues.toml").write_text(tomli_w.dumps({"taifex": venue}))
         with subprocess.Popen(
             [sys.executable, "-m", "simulator", name], stdout=subprocess.DEVNULL
@@ -67,3 +67,7 @@ def running(*sessions: dict[str, Any], **rules: Any) -> Iterator[Bench]:
                     yield Bench(instance, folder, port)
             finally:
                 simulator.kill()
+
+
+def peak_megabytes(pid: int) -> int:
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) // 1024

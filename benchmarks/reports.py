@@ -2,13 +2,12 @@
 
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import median
 from typing import Any
 
 import psycopg
 
-from benchmarks.bench import Bench, Result, running
+from benchmarks.bench import Bench, Result, peak_megabytes, running
 from scripts.rig import until
 
 REPORTS, ROUNDS = 300_000, 3
@@ -20,7 +19,7 @@ def run() -> Iterator[Result]:
     with running({"session_id": 1}) as bench, bench.instance.connect() as database:
         bench.add_line("flooded", 1)
         rounds = [(_through_twlink(bench, database), _bare_copy(database)) for _ in range(ROUNDS)]
-        peak = _peak_megabytes(bench.instance.child("lines-1").pid)
+        peak = peak_megabytes(bench.instance.child("lines-1").pid)
     ratios = sorted(ours / bare for ours, bare in rounds)
     ours, bare = (median(rates) for rates in zip(*rounds, strict=True))
     yield Result(
@@ -61,7 +60,3 @@ def _bare_copy(database: psycopg.Connection[Any]) -> float:
             for row in rows[start : start + COMMIT_EVERY]:
                 copy.write_row(row)
     return len(rows) / (time.perf_counter() - started)
-
-
-def _peak_megabytes(pid: int) -> int:
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) // 1024

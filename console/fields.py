@@ -2,11 +2,14 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import date, time
 from typing import Any
 
 from django import forms
 from django.utils.translation import gettext
+
+from console import network
 
 ROC_YEAR_ZERO = 1911
 MAX_DATES = 2000
@@ -82,3 +85,42 @@ def _date(text: str) -> date:
     except ValueError:
         message = gettext("%(text)s is not a date like 2027-01-01 or 116/01/01.")
         raise forms.ValidationError(message % {"text": text[:40]}) from None
+
+
+class Lines(forms.Field):
+    """A list of text, typed one to a line."""
+
+    widget = forms.Textarea(attrs={"rows": 3})
+
+    def __init__(self, *, most: int, **options: Any) -> None:
+        super().__init__(**options)
+        self._most = most
+
+    def prepare_value(self, value: Any) -> Any:
+        return "\n".join(value) if isinstance(value, list) else value
+
+    def to_python(self, value: Any) -> list[str]:
+        items = value if isinstance(value, list) else str(value or "").splitlines()
+        if len(items) > self._most:
+            raise forms.ValidationError(gettext("Give at most %(most)s.") % {"most": self._most})
+        return list(dict.fromkeys(self.clean_one(text) for item in items if (text := half_width(str(item)))))
+
+    def clean_one(self, text: str) -> str:
+        return text
+
+
+class Servers(Lines):
+    def __init__(self, *, default_port: int, by_number: bool = False, **options: Any) -> None:
+        super().__init__(**options)
+        self._default_port, self._by_number = default_port, by_number
+
+    def clean_one(self, text: str) -> str:
+        with suppress(ValueError):
+            host, port = network.split(text.lower(), self._default_port)
+            if network.is_ipv4(host) or not self._by_number:
+                return f"{host}:{port}"
+        if self._by_number:
+            raise forms.ValidationError(
+                gettext("%(text)s is not an IPv4 address, with or without a port.") % {"text": text[:80]}
+            )
+        raise forms.ValidationError(gettext("%(text)s is not like host:port.") % {"text": text[:80]})

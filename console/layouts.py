@@ -1,6 +1,7 @@
 """Record layouts as this site has them: twlink's own, overridden or added to by `[[layout]]`."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,11 +17,12 @@ from console.config.rows import RowError, RowSection
 from console.config.sections import Row
 from console.errors import Conflict, NotFound
 from console.models import AuditEntry, LayoutSetting
-from protocols.records import FILLER, Field, Layout, RecordError
+from protocols.records import FILLER, Field, Group, Layout, RecordError, Values
 from protocols.text import Text
 
 # What twlink itself reads or writes in a provisional layout. It needs every field of the others.
-PROVISIONAL_ESSENTIALS = ("code", "ExecType", "number")
+PROVISIONAL_ESSENTIALS = ("code", "ExecType", "number", "report")
+PATH = re.compile(r"(?:[\w./-]|\{account\}|\{name\}){1,200}", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,21 @@ class SiteLayout:
     @property
     def is_provisional(self) -> bool:
         return bool(registry.layouts.get(self.code, {}).get("provisional"))
+
+    @property
+    def refusal(self) -> Text:
+        return Text(
+            "The layout of %(code)s is provisional. An admin must confirm it for a real venue.",
+            code=self.code,
+        )
+
+    def records(self, data: bytes) -> Iterator[Values]:
+        is_log = registry.layouts.get(self.code, {}).get("is_log")
+        return self.layout.log_lines(data) if is_log else self.layout.records(data)
+
+    def paths(self, account: str, name: str) -> list[str]:
+        """For a layout that says where a file goes."""
+        return [path.replace("{account}", account).replace("{name}", name) for path in self.fields]
 
     @property
     def is_trusted(self) -> bool:
@@ -74,27 +91,38 @@ class LayoutSection(RowSection):
             raise RowError({"code": Text("A file code is three capitals or digits, like P17.")})
         if fields == []:
             return {"code": code}  # back to twlink's own
+        own = registry.layouts.get(code, {})
         try:
-            kinds = _kinds(Layout.parse(fields))
+            _check_paths(fields) if own.get("is_paths") else _check_fields(fields, own)
         except RecordError as error:
             raise RowError({"fields": error.text}) from None
-        if own := registry.layouts.get(code):
-            needed = _kinds(Layout.parse(own["fields"]))
-            for name in PROVISIONAL_ESSENTIALS if own.get("provisional") else needed:
-                if name not in kinds or (kinds[name] != needed[name] and name != "number"):
-                    raise RowError(
-                        {"fields": Text("twlink needs the field %(field)s, of the same kind.", field=name)}
-                    )
         return {"code": code, "fields": fields}
 
     def store(self, values: Row) -> None:
         LayoutSetting.objects.update_or_create(code=values["code"], defaults={"fields": values.get("fields")})
 
 
-def _kinds(layout: Layout) -> dict[str, bool]:
-    return {
-        each.name: each.is_text for each in layout.fields if isinstance(each, Field) and each.name != FILLER
-    }
+def _check_fields(fields: object, own: dict[str, Any]) -> None:
+    kinds = _kinds(Layout.parse(fields))
+    needed = _kinds(Layout.parse(own["fields"])) if own else {}
+    for name, kind in needed.items():
+        is_read = name in PROVISIONAL_ESSENTIALS or not own.get("provisional")
+        if is_read and (name not in kinds or (kinds[name] != kind and name != "number")):
+            raise RecordError(Text("twlink needs the field %(field)s, of the same kind.", field=name))
+
+
+def _kinds(layout: Layout) -> dict[str, object]:
+    fields = (each for each in layout.fields if each.name != FILLER and not isinstance(each, Group))
+    return {each.name: each.is_text if isinstance(each, Field) else each.kind for each in fields}
+
+
+def _check_paths(paths: object) -> None:
+    if not (
+        isinstance(paths, list)
+        and len(paths) <= 2
+        and all(PATH.fullmatch(str(each)) and isinstance(each, str) for each in paths)
+    ):
+        raise RecordError(Text("Give the file's path and, if it needs one, the path of its .ready."))
 
 
 def overview(request: HttpRequest) -> HttpResponse:

@@ -14,6 +14,7 @@ class Lock(IntEnum):
     CONFIGURATION = 2
     KILL_SWITCHES = 3
     BLOTTER = 4
+    RECOVERY = 5
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -34,3 +35,17 @@ class Lock(IntEnum):
     def _call(self, function: str) -> None:
         with connection.cursor() as cursor:
             cursor.execute(f"SELECT {function}(%s, %s)", [NAMESPACE, self.value])
+
+
+@contextmanager
+def alone_with(name: str) -> Iterator[bool]:
+    """Whether this connection, and no other, may now work on the named thing. It never waits."""
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_try_advisory_lock(hashtextextended(%s, 0))", [name])
+        is_ours = cursor.fetchone()[0]
+    try:
+        yield is_ours
+    finally:
+        if is_ours:
+            with connection.cursor() as cursor:
+                cursor.execute("SELECT pg_advisory_unlock(hashtextextended(%s, 0))", [name])

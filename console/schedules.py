@@ -83,7 +83,14 @@ def edit(request: HttpRequest, name: str = "") -> HttpResponse:
     if form.is_valid() and not name and Schedule.objects.filter(pk=form.cleaned_data["name"]).exists():
         form.add_error("name", gettext("Another schedule already has this name."))
     if not form.is_valid():
-        return render(request, "console/schedule_form.html", {"form": form, "name": name})
+        note = gettext("Lines follow the change at once: one that falls outside its hours disconnects.")
+        context = {
+            "form": form,
+            "title": name or gettext("Add a schedule"),
+            "back": "schedules",
+            "note": note,
+        }
+        return render(request, "console/form.html", context)
     sections.apply({"schedule": [form.cleaned_data]}, actor_of(request))
     messages.success(request, gettext("Applied."))
     return redirect("schedules")

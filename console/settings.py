@@ -110,7 +110,10 @@ CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = True
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
-CELERY_BEAT_SCHEDULE = {"canary": {"task": "console.tasks.canary", "schedule": 5, "options": {"expires": 5}}}
+CELERY_BEAT_SCHEDULE = {
+    "canary": {"task": "console.tasks.canary", "schedule": 5, "options": {"expires": 5}},
+    "files": {"task": "files_app.tasks.dispatch", "schedule": 1, "options": {"expires": 1}},
+}
 
 AUTH_USER_MODEL = "console.User"
 AUTH_PASSWORD_VALIDATORS = [
@@ -138,6 +141,7 @@ LOGGING = {
         "django": {"handlers": [], "level": "ERROR"},
         # These repeat a traceback every second of an outage that twlink reports once.
         "channels_redis": {"level": "CRITICAL"},
+        "paramiko": {"level": "CRITICAL"},
         "psycopg.pool": {"level": "ERROR"},
     },
 }

@@ -9,6 +9,7 @@ from django_stubs_ext import StrOrPromise
 
 from console.errors import Conflict
 from demo_app.sample import simulator_folder
+from protocols.taifex.systems import SystemType
 from protocols.text import Text
 from sessions_app.models import BlockTrade, Line, OrderState, TradeStatus
 from sessions_app.reference.products import flow_groups
@@ -24,6 +25,12 @@ class Fault:
 
 FAULTS = {
     "drop": Fault(_("Drop the line"), _("Closes it, and refuses it for five seconds."), {"seconds": 5}),
+    "fail_host": Fault(
+        _("Fail the host"),
+        _("Its backup opens after 15 seconds, with a P39. Meanwhile a sibling asks for B30."),
+        {"backup_after": 15},
+    ),
+    "restore_host": Fault(_("Restore the host"), _("The line stays on its backup until you switch it.")),
     "silence": Fault(_("Go silent"), _("Sends and answers nothing for 15 seconds."), {"seconds": 15}),
     "corrupt": Fault(_("Corrupt a frame"), _("The next report has a wrong checksum.")),
     "cut": Fault(
@@ -55,6 +62,9 @@ FAULTS = {
     "halt": Fault(_("Halt trading"), _("In every flow group of this line's system.")),
     "close": Fault(_("Close the market"), _("Open orders expire.")),
     "open": Fault(_("Open the market"), _("After a halt or a close.")),
+    "withhold": Fault(_("Withhold a copy"), _("A copy line's next report comes only as a file.")),
+    "reissue": Fault(_("Reissue P08"), _("With one more product, announced by R14.")),
+    "new_host_key": Fault(_("Change a host key"), _("The first SFTP server shows a new one.")),
     "unlock": Fault(_("Clear lock-out counts"), _("As the exchange would, after a phone call.")),
 }
 
@@ -76,6 +86,10 @@ def _commands(name: str, line: Line) -> list[tuple[str, dict[str, Any]]]:
     if name in MARKET_MOVES:
         move = {"system_type": line.system_type, "trade_status": MARKET_MOVES[name]}
         return [("market_state", {**move, "flow_group": group}) for group in flow_groups(line.system_type)]
+    if name == "reissue":
+        return [(name, {"system_type": line.system_type})]
+    if name == "new_host_key":
+        return [("sftp_fault", {"server": 0, "fault": name, "night": SystemType(line.system_type).is_night})]
     if name == "fill":
         ours = line.orders.filter(state=OrderState.OPEN).exclude(client_id="")
         return [(name, {**session, "order_no": order.order_no}) for order in ours]

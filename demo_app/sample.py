@@ -1,5 +1,7 @@
-"""The demo's broker, from both ends: the simulator's sessions, and the lines that log on to them."""
+"""The demo's broker, from both ends: what the simulator serves, and the configuration that uses it."""
 
+import hashlib
+import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -7,7 +9,6 @@ import tomli_w
 
 from console.launcher.folder import LOOPBACK, DataFolder
 from protocols.taifex.systems import SystemType
-from simulator.taifex import products
 
 BROKER, FCM_ID, PASSWORD = "F123456", 610, "1234"
 # A short heartbeat, so that a silent line is noticed while someone is still watching.
@@ -18,6 +19,9 @@ SCHEDULES = [
     {"name": "taifex-day", "start": "07:30", "close": "18:15", "end": "18:30"},
     {"name": "taifex-night", "start": "14:30", "close": "05:00", "end": "05:15"},
 ]
+HALVES = ("day", "night")
+
+Row = dict[str, Any]
 
 
 class Sample(NamedTuple):
@@ -26,8 +30,18 @@ class Sample(NamedTuple):
     session_id: int
     orders_a_second: float = 0
     kind: str = "tmp"
-    # A setting of both ends.
     copy_of: int | None = None
+
+    @property
+    def session(self) -> Row:
+        """The settings that both ends have."""
+        ids = {
+            "broker": BROKER,
+            "fcm_id": FCM_ID,
+            "session_id": self.session_id,
+            "system_type": int(self.system),
+        }
+        return ids | ({"copy_of": self.copy_of} if self.copy_of else {})
 
 
 SAMPLES = (
@@ -46,56 +60,79 @@ def simulator_folder(folder: DataFolder) -> Path:
 
 
 def write_venues(folder: DataFolder) -> None:
-    """Give each system a free port, the same as last time if it can be."""
-    folder.reserve_ports(*map(_port_name, SystemType))
+    """Each line has a host of its own, so that one can fail alone. Ports stay as they were if they can."""
+    counts = {**{sample.name: 2 for sample in SAMPLES}, "sftp-day": 2, "sftp-night": 2, "dns": 3}
+    folder.reserve_ports(*(f"{name}-{index}" for name, count in counts.items() for index in range(count)))
+    hosts = [
+        {"name": sample.name, "system_type": int(sample.system), "always_open": sample.kind != "tmp"}
+        | dict(zip(("port", "backup_port"), _ports(folder, sample.name, 2), strict=True))
+        for sample in SAMPLES
+    ]
+    sessions = [
+        sample.session
+        | {
+            "host": sample.name,
+            "kind": sample.kind,
+            "password": int(PASSWORD),
+            "background_rate": sample.orders_a_second,
+        }
+        for sample in SAMPLES
+    ]
+    sftp = {f"{half}_ports": _ports(folder, f"sftp-{half}", 2) for half in HALVES}
     venue = {
         "rules": RULES,
-        "ports": {str(system): folder.port(_port_name(system)) for system in SystemType},
-        "session": [
-            {
-                **_session(sample),
-                "kind": sample.kind,
-                "password": int(PASSWORD),
-                "background_rate": sample.orders_a_second,
-            }
-            for sample in SAMPLES
-        ],
+        "host": hosts,
+        "session": sessions,
+        "sftp": {**sftp, "account": [{"username": BROKER, "password": _sftp_password(folder)}]},
+        "dns": {"ports": _ports(folder, "dns", 3)},
     }
     folder.write_private("simulator/venues.toml", tomli_w.dumps({"taifex": venue}))
 
 
-def lines(folder: DataFolder) -> list[dict[str, Any]]:
-    """The `[[line]]` rows that match `write_venues`."""
+def lines() -> list[Row]:
+    """With no addresses: those come from PA7."""
+    extras: dict[str, Row] = {"tmp": {"subscribe_b50": True}, "tmpcm": {"target_id": CLEARING_TARGET}}
+    common = {"cm_id": FCM_ID, "password": PASSWORD, "source_ip": LOOPBACK, "enabled": True}
     return [
         {
-            "name": sample.name,
-            "protocol": f"taifex-{sample.kind}",
-            **_session(sample),
-            "cm_id": FCM_ID,
-            "password": PASSWORD,
-            "host": LOOPBACK,
-            "port": folder.port(_port_name(sample.system)),
-            "enabled": True,
-            **({"target_id": CLEARING_TARGET} if sample.kind == "tmpcm" else {}),
-            **({"subscribe_b50": True} if sample.kind == "tmp" else {}),
+            "name": each.name,
+            "protocol": f"taifex-{each.kind}",
+            **each.session,
+            **common,
+            **extras.get(each.kind, {}),
         }
-        for sample in SAMPLES
+        for each in SAMPLES
     ]
 
 
-def reference_files() -> dict[str, bytes]:
-    return products.reference_files({BROKER: FCM_ID})
+def name_servers(folder: DataFolder) -> list[Row]:
+    return [{"name": "taifex", "servers": _servers(folder, "dns", 3)}]
 
 
-def _session(sample: Sample) -> dict[str, Any]:
-    return {
-        "broker": BROKER,
-        "fcm_id": FCM_ID,
-        "session_id": sample.session_id,
-        "system_type": int(sample.system),
-        **({"copy_of": sample.copy_of} if sample.copy_of else {}),
-    }
+def accounts(folder: DataFolder) -> list[Row]:
+    """The host keys are there once the simulator has started."""
+    keys_file = simulator_folder(folder) / "host-keys.json"
+    keys = json.loads(keys_file.read_text()) if keys_file.exists() else {}
+    login = {"username": BROKER, "password": _sftp_password(folder), "enabled": True}
+    return [
+        {
+            "name": f"taifex-{half}",
+            "session": half,
+            "servers": _servers(folder, f"sftp-{half}", 2),
+            "host_keys": keys.get(half, []),
+            **login,
+        }
+        for half in HALVES
+    ]
 
 
-def _port_name(system: SystemType) -> str:
-    return f"taifex-{system}"
+def _sftp_password(folder: DataFolder) -> str:
+    return hashlib.sha256(f"demo sftp {folder.secret('django')}".encode()).hexdigest()[:20]
+
+
+def _ports(folder: DataFolder, name: str, count: int) -> list[int]:
+    return [folder.port(f"{name}-{index}") for index in range(count)]
+
+
+def _servers(folder: DataFolder, name: str, count: int) -> list[str]:
+    return [f"{LOOPBACK}:{port}" for port in _ports(folder, name, count)]

@@ -1,15 +1,22 @@
-from datetime import datetime
-from typing import Any
+from datetime import date, datetime
+from typing import Any, Literal
 
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.translation import gettext
-from ninja import Query, Router, Schema
+from ninja import File, Query, Router, Schema, Status, UploadedFile
 
-from console.api import Page, Paging, paginate
-from files_app import views
-from files_app.models import VenueFile
+from console.access import Permission, actor_of
+from console.api import Page, Paging, TokenAuth, link_to, paginate
+from console.errors import Conflict
+from files_app import checklist, reading
+from files_app.models import Account, Errand, VenueFile
+from files_app.sftp import controls, errands
+from files_app.views import archive
+from files_app.views.accounts import CONTROLS
+from protocols.text import Text
 
 router = Router(tags=["files"])
+may_operate = TokenAuth(Permission.OPERATE)
 
 
 class FileOut(Schema):
@@ -24,6 +31,45 @@ class FileOut(Schema):
     arrived_at: datetime
 
 
+class ChecklistOut(Schema):
+    name: str
+    due: datetime
+    state: checklist.Progress
+    file_id: int | None
+
+
+class AccountOut(Schema):
+    name: str
+    state: Account.State
+    reason: str
+    server: str
+    polled_at: datetime | None
+    credentials_expire: date
+    # While a large file is coming: its name, and bytes done of size.
+    transfer: dict[str, Any] | None
+
+
+class ErrandOut(Schema):
+    id: int
+    path: str
+    state: Errand.State
+    problem: str
+
+
+def present_account(account: Account) -> dict[str, Any]:
+    state, reason = account.standing
+    return {
+        **vars(account),
+        "state": state,
+        "reason": reason.render(gettext),
+        "credentials_expire": account.credentials_expire,
+    }
+
+
+def present_errand(errand: Errand) -> dict[str, Any]:
+    return {**vars(errand), "problem": errand.problem.render(gettext)}
+
+
 def present(file: VenueFile) -> dict[str, Any]:
     return {**vars(file), "problem": file.problem.render(gettext)}
 
@@ -35,9 +81,60 @@ def list_files(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
 
 @router.get("/files/{int:id}", response=FileOut)
 def get_file(request: HttpRequest, id: int) -> dict[str, Any]:
-    return present(views.get(id))
+    return present(archive.get(id))
 
 
 @router.get("/files/{int:id}/content")
 def get_content(request: HttpRequest, id: int) -> HttpResponseBase:
-    return views.content(request, id)
+    return archive.content(request, id)
+
+
+@router.get("/files/{int:id}/records", response=Page[dict[str, Any]])
+def list_records(request: HttpRequest, id: int, paging: Query[Paging]) -> dict[str, Any]:
+    if not reading.is_readable((file := archive.get(id)).code):
+        raise Conflict(Text("There is no layout for %(code)s.", code=file.code or file.name))
+    rows, problem = reading.excerpt(file, paging.offset, paging.limit + 1)
+    if problem:
+        raise Conflict(problem)
+    following = link_to(request, offset=paging.offset + paging.limit) if len(rows) > paging.limit else None
+    return {"items": [row for _, row in rows[: paging.limit]], "next": following}
+
+
+@router.get("/file-checklist", response=Page[ChecklistOut])
+def list_expected(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+    return paginate(
+        request, checklist.today(), paging, lambda item: {**vars(item), "file_id": item.file and item.file.pk}
+    )
+
+
+@router.get("/sftp", response=Page[AccountOut])
+def list_accounts(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+    return paginate(request, Account.objects.all(), paging, present_account)
+
+
+@router.get("/sftp/{name}", response=AccountOut)
+def get_account(request: HttpRequest, name: str) -> dict[str, Any]:
+    return present_account(controls.get(name=name))
+
+
+@router.post("/sftp/{name}/uploads", response={201: ErrandOut}, auth=may_operate)
+def upload_declaration(request: HttpRequest, name: str, declaration: str, file: File[UploadedFile]) -> Any:
+    errand = errands.upload(
+        controls.get(name=name), declaration, file.name or "", reading.uploaded(file), actor_of(request)
+    )
+    return Status(201, present_errand(errand))
+
+
+@router.get("/sftp/{name}/uploads", response=Page[ErrandOut])
+def list_uploads(request: HttpRequest, name: str, paging: Query[Paging]) -> dict[str, Any]:
+    return paginate(
+        request, controls.get(name=name).errands.filter(kind=Errand.Kind.UPLOAD), paging, present_errand
+    )
+
+
+@router.post("/sftp/{name}/{action}", response=AccountOut, auth=may_operate)
+def control_account(
+    request: HttpRequest, name: str, action: Literal["fetch", "start", "stop"]
+) -> dict[str, Any]:
+    CONTROLS[action](controls.get(name=name), actor_of(request))
+    return present_account(controls.get(name=name))

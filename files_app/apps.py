@@ -7,5 +7,11 @@ class FilesConfig(AppConfig):
 
     def ready(self) -> None:
         from console import registry
+        from files_app import panels
+        from files_app.sftp import config, controls
+        from sessions_app.market.notices import file_announced
 
+        panels.register()
+        file_announced.connect(controls.on_notice)
+        registry.config_sections["sftp"] = config.AccountSection()
         registry.menu.append(registry.MenuItem(_("Files"), "files", order=30))

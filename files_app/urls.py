@@ -1,9 +1,18 @@
 from django.urls import path
 
-from files_app import views
+from files_app.views import accounts, archive
 
 urlpatterns = [
-    path("files", views.overview, name="files"),
-    path("files/import", views.upload, name="files-import"),
-    path("files/<int:pk>/content", views.content, name="file-content"),
+    path("files", archive.overview, name="files"),
+    path("files/archive", archive.archive, name="archive"),
+    path("files/import", archive.upload, name="files-import"),
+    path("files/<int:pk>", archive.detail, name="file"),
+    path("files/<int:pk>/content", archive.content, name="file-content"),
+    path("sftp/new", accounts.edit, name="sftp-add"),
+    path("sftp/<int:pk>", accounts.detail, name="sftp"),
+    path("sftp/<int:pk>/edit", accounts.edit, name="sftp-edit"),
+    path("sftp/<int:pk>/accept-key", accounts.accept_key, name="sftp-accept-key"),
+    path("sftp/<int:pk>/browse", accounts.browse, name="sftp-browse"),
+    path("sftp/<int:pk>/upload", accounts.upload, name="sftp-upload"),
+    path("sftp/<int:pk>/<action>", accounts.control, name="sftp-control"),
 ]

@@ -75,10 +75,16 @@ class Warned:
 
 
 @dataclass(frozen=True)
-class Alarmed:
-    """Someone must look into this, though the line goes on."""
+class GapLeft:
+    """Asked twice, the venue did not send these reports. The line goes on without them."""
 
-    text: Text
+    first: int
+    last: int
+
+
+@dataclass(frozen=True)
+class HostFailed:
+    """The venue says that one of its hosts, perhaps another line's, has failed."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,8 @@ Event = (
     | Broken
     | FlowViolated
     | Warned
-    | Alarmed
+    | GapLeft
+    | HostFailed
     | KillSwitchAnswered
 )
 
@@ -129,6 +136,9 @@ class Link(Protocol):
     def send_kill_switch(self, command: str, now: Now) -> None: ...
 
     def send(self, messages: Iterable[Outgoing], now: Now) -> None: ...
+
+    def probe(self, now: Now) -> None:
+        """Ask for a sign of life now, where the protocol allows it."""
 
     def connection_lost(self) -> None: ...
 

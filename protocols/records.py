@@ -2,11 +2,11 @@
 
 A field is `"name PICTURE [pattern]"`. Pictures are COBOL's: `X(10)`, `9(5)`, `9(5)V9(4)`, and `S9(9)` with a
 leading sign. A trailing `?` lets a number be blank. A repeating group is `{name, count, fields}`, where
-`count` names an earlier field.
+`count` names an earlier field. `"name TMP"` is a binary message, of a kind in `MESSAGES`.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Self
@@ -16,8 +16,11 @@ from protocols.text import Text, TextError
 ENCODING = "cp950"
 FILLER = "filler"
 MAX_FIELDS = 200
+TRIMMED_BYTES = 29
 
 Values = dict[str, Any]
+# Each reads one message at an offset, and returns it with the offset of what follows.
+MESSAGES: dict[str, Callable[[bytes, int], tuple[bytes, int]]] = {}
 
 _FIELD = re.compile(
     r"(?P<name>[A-Za-z]\w{0,39}) +(?P<kind>X|S?9)\((?P<size>[1-9]\d{0,2})\)"
@@ -110,6 +113,12 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Embedded:
+    name: str
+    kind: str
+
+
+@dataclass(frozen=True)
 class Group:
     name: str
     count: str
@@ -118,19 +127,21 @@ class Group:
 
 @dataclass(frozen=True)
 class Layout:
-    fields: tuple[Field | Group, ...]
+    fields: tuple[Field | Group | Embedded, ...]
 
     @classmethod
     def parse(cls, definition: object, *, is_group: bool = False) -> Self:
         if not isinstance(definition, list) or not 0 < len(definition) <= MAX_FIELDS:
             raise RecordError(Text("fields is a list of 1 to %(most)s fields.", most=MAX_FIELDS))
-        fields: list[Field | Group] = []
+        fields: list[Field | Group | Embedded] = []
         for item in definition:
             counters = [
                 f.name for f in fields if isinstance(f, Field) and re.fullmatch(r"9\(\d\)", f.picture)
             ]
-            field: Field | Group
+            field: Field | Group | Embedded
             match item:
+                case str() if item.partition(" ")[2] in MESSAGES and not is_group:
+                    field = Embedded(*item.split(" "))
                 case str():
                     field = Field.parse(item)
                 case {"name": str(name), "count": str(count), "fields": inner} if (
@@ -159,6 +170,8 @@ class Layout:
                 for _ in range(values[field.count] or 0):
                     row, start = field.layout.read(data, start)
                     values[field.name].append(row)
+            elif isinstance(field, Embedded):
+                values[field.name], start = MESSAGES[field.kind](data, start)
             else:
                 values[field.name] = field.read(data[start : start + field.size])
                 start += field.size
@@ -168,17 +181,19 @@ class Layout:
     def write(self, values: Mapping[str, Any]) -> bytes:
         """Counts are worked out."""
         values = {**values, **{group.count: len(values.get(group.name, ())) for group in self.groups}}
-        return b"".join(
-            b"".join(map(field.layout.write, values.get(field.name, ())))
-            if isinstance(field, Group)
-            else field.write(values.get(field.name))
-            for field in self.fields
-        )
+        parts: list[bytes] = []
+        for field in self.fields:
+            if isinstance(field, Group):
+                parts += map(field.layout.write, values.get(field.name, ()))
+            elif isinstance(field, Field):
+                parts.append(field.write(values.get(field.name)))
+        return b"".join(parts)
 
     def records(self, data: bytes) -> Iterator[Values]:
         """A whole file, with or without line ends."""
         number = 0
-        for line in self._lines(data):
+        is_binary = any(isinstance(field, Embedded) for field in self.fields)
+        for line in [data] if is_binary else self._lines(data):
             start = 0
             while start < len(line):
                 number += 1
@@ -187,6 +202,14 @@ class Layout:
                 except RecordError as error:
                     raise in_record(number, error.text) from None
                 yield values
+
+    def log_lines(self, data: bytes) -> Iterator[Values]:
+        """A header, then a record to a line, among lines of other kinds. Those are kept as `unread`."""
+        for line in filter(bytes.strip, data.rstrip(b"\x1a").splitlines()[1:]):
+            try:
+                yield self.read(line.ljust(len(line) + TRIMMED_BYTES))[0]
+            except RecordError:
+                yield {"unread": line.decode(ENCODING, "backslashreplace")}
 
     def _lines(self, data: bytes) -> Iterator[bytes]:
         last = self.fields[-1]

@@ -82,9 +82,17 @@ class LineView:
         return Route(self.status.route if self.is_held else Route.PRIMARY)
 
     @property
+    def other_route(self) -> Route:
+        return Route.PRIMARY if self.route == Route.BACKUP else Route.BACKUP
+
+    @property
+    def route_reason(self) -> Text:
+        return self.status.route_reason if self.is_held else NO_TEXT
+
+    @property
     def address(self) -> str:
         in_use = self.gauges.get("address") if self.is_connected else None
-        return in_use or "{}:{}".format(*self.line.address(self.route))
+        return in_use or self.line.address(self.route)
 
     @property
     def has_waiting_edit(self) -> bool:

@@ -23,13 +23,15 @@ class Budget:
         # An L40 that got no answer may have been refused, with the refusal lost.
         return self.status.bad_logons + self.status.unanswered_logons
 
-    def turn_session(self) -> None:
+    def turn_session(self) -> bool:
+        """Returns whether a new trading session has begun."""
         status, session = self.status, self.line.trading_session
-        if status.trading_session != session:
+        if has_turned := status.trading_session != session:
             status.trading_session = session
             status.connections = status.flow_violations = status.sent_seq = 0
             if status.proven_credentials:
                 status.bad_logons = 0
+        return has_turned
 
     def reason_not_to_dial(self) -> Text:
         status, limit = self.status, self.line.venue.lock_outs.disconnects
@@ -71,6 +73,15 @@ class Budget:
                 or status.flow_violations >= limits.flow_violations - 1
             )
         )
+
+    @property
+    def is_running_low(self) -> bool:
+        return bool(self.logons_at_risk or self.status.flow_violations or self.least_delay)
+
+    @property
+    def can_spare_a_connection(self) -> bool:
+        """For a switch that a person chooses, which may take a second connection to come back from."""
+        return self.status.connections < self.line.venue.lock_outs.disconnects - 2 * DISCONNECT_RESERVE
 
     @property
     def least_delay(self) -> float:

@@ -53,7 +53,7 @@ class LineSection:
 def fill_in_numbers(actor: Actor) -> None:
     """Give the lines that were waiting for P06 their numbers. Call under the configuration lock."""
     for view in board.views():
-        if view.line.venue.missing(view.line):
+        if None in (view.line.fcm_id, view.line.cm_id):
             edit = _edit(view, {})
             if problem := next(edits.problems([edit]), None):
                 view.line.event(Level.ERROR, problem[2]).save()

@@ -17,6 +17,7 @@ from sessions_app.forms import DEFAULTS, KEYS, column
 from sessions_app.kill_switch import switches
 from sessions_app.models import BlotterMark, Line, LineStatus
 from sessions_app.models.orders import PENDING
+from sessions_app.reference import addresses
 
 # Any other edit waits for the next connect.
 AT_ONCE = {
@@ -144,9 +145,10 @@ def save(edits: list[Edit], actor: Actor) -> None:
     for edit in edits:
         line = edit.after
         line.revision += edit.changes_settings
+        line.listed = addresses.listed_for(line)
         if edit.before:
             # Only what changed, so that a stop made a moment ago is not undone.
-            line.save(update_fields=[*map(column, edit.differences), "revision"])
+            line.save(update_fields=[*map(column, edit.differences), "revision", "listed"])
             text = Text("%(name)s changed %(keys)s.", name=actor.name, keys=", ".join(edit.differences))
         else:
             line.save()

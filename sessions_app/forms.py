@@ -1,7 +1,5 @@
 """A line's settings. The browser and `config apply` both pass through this one form."""
 
-import ipaddress
-import re
 from typing import Any
 
 from django import forms
@@ -12,31 +10,20 @@ from django.utils.translation import gettext_lazy as _
 
 from console.fields import Choice, Code, Name, Number
 from console.models import Schedule
+from console.network import is_host, is_ipv4
 from protocols.taifex.systems import SYSTEM_NAMES
 from sessions_app.models import BrokerNumber, Line
 from sessions_app.venues import VENUES
 from sessions_app.venues.taifex import TaifexDropCopy, TaifexOrderLine
 
-HOST_NAME = re.compile(r"(?!-)[a-z0-9_-]{1,63}(\.(?!-)[a-z0-9_-]{1,63})*\.?")
-
-
-def _is_ipv4(text: str) -> bool:
-    try:
-        ipaddress.IPv4Address(text)
-    except ValueError:
-        return False
-    return True
-
 
 def _check_host(host: str) -> None:
-    # A resolver would read "10.1.1" as 10.1.0.1, and dial it.
-    looks_numeric = host.rstrip(".").rpartition(".")[2].isdigit()
-    if not (_is_ipv4(host) if looks_numeric else HOST_NAME.fullmatch(host)):
+    if not is_host(host):
         raise forms.ValidationError(gettext("Enter a host name or an IPv4 address, without a port."))
 
 
 def _check_source(address: str) -> None:
-    if not _is_ipv4(address) or address == "0.0.0.0":
+    if not is_ipv4(address) or address == "0.0.0.0":
         raise forms.ValidationError(gettext("Enter one of the worker host's IPv4 addresses."))
 
 
@@ -48,7 +35,7 @@ def systems() -> list[tuple[int, str]]:
     return [(int(key), f"{key} · {capfirst(name.render(gettext))}") for key, name in SYSTEM_NAMES.items()]
 
 
-def _schedules() -> list[tuple[str, str]]:
+def schedules() -> list[tuple[str, str]]:
     return [
         ("", gettext("Always on")),
         *((name, name) for name in Schedule.objects.values_list("pk", flat=True)),
@@ -86,8 +73,14 @@ class LineForm(forms.Form):
         widget=forms.PasswordInput(attrs={"autocomplete": "new-password", "inputmode": "numeric"}),
         help_text=_("Never shown. When editing, leave it empty to keep it."),
     )
-    host = Code(label=_("Exchange host"), max_length=253, validators=[_check_host])
-    port = Number(label=_("Exchange port"))
+    host = Code(
+        label=_("Exchange host"),
+        max_length=253,
+        required=False,
+        validators=[_check_host],
+        help_text=_("Empty: from PA7 or P07, with its backups."),
+    )
+    port = Number(label=_("Exchange port"), required=False)
     backup_host = Code(label=_("Backup host"), max_length=253, required=False, validators=[_check_host])
     backup_port = Number(
         label=_("Backup port"), required=False, help_text=_("Empty: the same as the primary.")
@@ -101,7 +94,7 @@ class LineForm(forms.Form):
     source_port = Number(label=_("Source port"), required=False)
     enabled = forms.BooleanField(label=_("Connect this line"), required=False)
     schedule = forms.TypedChoiceField(
-        label=_("Schedule"), choices=_schedules, required=False, empty_value=None
+        label=_("Schedule"), choices=schedules, required=False, empty_value=None
     )
 
     max_quantity = Number(label=_("Largest order, in lots"), required=False)

@@ -1,11 +1,14 @@
 from django.urls import path
 
-from sessions_app.views import assignments, block_trades, kill_switches, lines, market, orders
+from sessions_app.views import addresses, assignments, block_trades, kill_switches, lines, market, orders
 
 urlpatterns = [
     path("lines/<int:pk>", lines.detail, name="line"),
     path("lines/<int:pk>/start", lines.start, name="line-start"),
     path("lines/<int:pk>/stop", lines.stop, name="line-stop"),
+    path("lines/<int:pk>/switch/<route>", lines.switch, name="line-switch"),
+    path("addresses", addresses.overview, name="addresses"),
+    path("addresses/dns", addresses.name_servers, name="name-servers"),
     path("assignments", assignments.overview, name="assignments"),
     path("assignments/new", assignments.edit, name="line-add"),
     path("assignments/<int:pk>", assignments.edit, name="line-edit"),

@@ -2,6 +2,8 @@
 
 import re
 import tomllib
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from console.errors import Invalid
@@ -29,6 +31,16 @@ def parse(raw: bytes) -> dict[str, Any]:
         else rows
         for key, rows in _fold_keys(document).items()
     }
+
+
+def place_files(document: dict[str, Any], folder: Path) -> None:
+    """A key that ends in `_file` may name a file beside the configuration file."""
+    for rows in document.values():
+        for row in rows if isinstance(rows, list) else ():
+            for key, value in row.items() if isinstance(row, dict) else ():
+                with suppress(OSError, TypeError):
+                    if key.endswith("_file") and (folder / value).is_file():
+                        row[key] = str(folder / value)
 
 
 def _fold_keys(table: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from django.forms import Form
 from django.utils.translation import gettext
 
 from console.access import Actor
-from console.config.sections import Change, Problems, Row
+from console.config.sections import HIDDEN, Change, Problems, Row
 from console.models import AuditEntry
 from protocols.text import Text
 
@@ -49,19 +49,28 @@ class RowSection(ABC):
     section: str
     # The first names the row.
     keys: tuple[str, ...]
+    # Compared, but never shown, audited or exported.
+    secret_keys: tuple[str, ...] = ()
 
     @abstractmethod
     def export(self) -> list[Row]: ...
 
+    def stored(self) -> list[Row]:
+        """With their secrets."""
+        return self.export()
+
+    def merge(self, before: Row, row: Row) -> Row:
+        return {**before, **row}
+
     @abstractmethod
     def check(self, values: Row) -> Row:
-        """The row as `export` would give it. Raises RowError."""
+        """The row as `stored` would give it. Raises RowError."""
 
     @abstractmethod
     def store(self, values: Row) -> None: ...
 
     def apply(self, rows: list[Row], actor: Actor) -> list[Change]:
-        stored = {row[self.keys[0]]: row for row in self.export()}
+        stored = {row[self.keys[0]]: row for row in self.stored()}
         changes: list[Change] = []
         problems: list[str] = []
         seen = set()
@@ -73,13 +82,15 @@ class RowSection(ABC):
                 if name in seen:
                     raise RowError({self.keys[0]: Text("An earlier row has this name.")})
                 seen.add(name)
-                after = self.check({**before, **row})
+                after = self.check(self.merge(before, row))
             except RowError as error:
                 problems += error.located(place_of(self.section, number, name))
                 continue
             pairs = {key: (before.get(key), after.get(key)) for key in self.keys}
             if differences := {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}:
                 self.store(after)
+                for key in differences.keys() & self.secret_keys:
+                    differences[key] = (before.get(key) and HIDDEN, after.get(key) and HIDDEN)
                 AuditEntry.record(
                     actor.name, f"{self.section}.{'edit' if before else 'add'}", name, **differences
                 )

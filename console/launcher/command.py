@@ -25,6 +25,8 @@ MAX_WORKERS = 64
 # The limit on a frame holds what comes in; that on a message also holds what we send.
 WEBSOCKET_LIMITS = {"frame": 4096, "message": 8 * 1024 * 1024}
 APPLICATION_TIER = 2
+# Enough that slow transfers leave room for the canary and for other accounts.
+JOB_THREADS = 16
 
 
 class Stopped(BaseException):
@@ -77,10 +79,16 @@ class LaunchCommand(BaseCommand):
         def child(name: str, *argv: str) -> Child:
             return Child(name, [sys.executable, "-P", "-m", *argv], APPLICATION_TIER, dict(self.child_env))
 
-        def worker(name: str, queue: str) -> Child:
+        def worker(name: str, queue: str, *pool: str) -> Child:
             quiet = ("--without-gossip", "--without-mingle", "--without-heartbeat")
             return child(
-                name, *celery, "worker", "--pool=solo", f"--queues={queue}", f"--hostname={name}@%h", *quiet
+                name,
+                *celery,
+                "worker",
+                *(pool or ["--pool=solo"]),
+                f"--queues={queue}",
+                f"--hostname={name}@%h",
+                *quiet,
             )
 
         celery = ("celery", "--quiet", "--app=console.celery")
@@ -105,7 +113,7 @@ class LaunchCommand(BaseCommand):
                 *limits,
                 "console.asgi:application",
             ),
-            worker("jobs", "jobs"),
+            worker("jobs", "jobs", "--pool=threads", f"--concurrency={JOB_THREADS}"),
             child("beat", *celery, "beat", "--scheduler=celery.beat:Scheduler"),
         ]
 

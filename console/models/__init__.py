@@ -1,6 +1,7 @@
 from console.models.accounts import ApiToken, User
 from console.models.history import AuditEntry, Event, Level
 from console.models.layouts import LayoutSetting
+from console.models.names import NameServers
 from console.models.schedules import Schedule
 from console.models.workers import Leased, Worker
 
@@ -11,6 +12,7 @@ __all__ = [
     "LayoutSetting",
     "Leased",
     "Level",
+    "NameServers",
     "Schedule",
     "User",
     "Worker",

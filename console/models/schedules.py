@@ -26,11 +26,11 @@ class Schedule(models.Model):
 
     def is_open(self, instant: datetime) -> bool:
         started = _latest(self.start, instant)
-        return self._runs_on(started.date()) and instant < _latest(self.end, started + DAY)
+        return self.runs_on(started.date()) and instant < _latest(self.end, started + DAY)
 
     def next_start(self, instant: datetime) -> datetime | None:
         starts = (_latest(self.start, instant) + DAY * days for days in range(1, 367))
-        return next((start for start in starts if self._runs_on(start.date())), None)
+        return next((start for start in starts if self.runs_on(start.date())), None)
 
     def last_close(self, instant: datetime) -> datetime:
         """By the clock alone, so that a holiday entered by mistake expires no order."""
@@ -44,7 +44,7 @@ class Schedule(models.Model):
     def coming_holidays(self) -> list[str]:
         return [day for day in self.holidays if day >= timezone.localdate().isoformat()]
 
-    def _runs_on(self, day: date) -> bool:
+    def runs_on(self, day: date) -> bool:
         return DAY_NAMES[day.weekday()] in self.days and day.isoformat() not in self.holidays
 
 

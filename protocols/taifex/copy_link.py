@@ -34,6 +34,9 @@ class CopyLink(Link):
         is_idle = self.phase is Phase.LIVE and not self._outbox.waiting()
         return self._silent_too_long_at if is_idle else super().next_deadline(now)
 
+    def probe(self, now: Now) -> None:
+        pass
+
     def caution(self, now: Now) -> Text:
         if now.monotonic > self.last_heard + self.heartbeat_interval + 1:
             return Text("The exchange has gone quiet, and its R04 is late.")
@@ -97,12 +100,7 @@ class CopyLink(Link):
     def _accepts_gap(self, seq: int) -> bool:
         if self._doubted_gap != (self.last_seq, seq):
             return False
-        text = Text(
-            "Asked twice, the exchange did not send reports %(first)s to %(last)s. Request B40, or phone it.",
-            first=self.last_seq + 1,
-            last=seq - 1,
-        )
-        self._events.append(events.Alarmed(text))
+        self._events.append(events.GapLeft(self.last_seq + 1, seq - 1))
         return True
 
     def _on_report_out_of_turn(self, seq: int, frame: bytes, now: Now) -> None:

@@ -139,6 +139,12 @@ class Link:
                 self._outbox.put(name, body)
             self._outbox.release(now)
 
+    def probe(self, now: Now) -> None:
+        if self.phase is Phase.LIVE and self._probed_at is None:
+            self._probed_at = now.monotonic
+            self._outbox.put("R04", OK, Priority.HEARTBEAT)
+            self._outbox.release(now)
+
     @property
     def last_sent(self) -> int:
         return self._outbox.last_seq
@@ -301,6 +307,11 @@ class Link:
     def _on_r05(self, message: Message, now: Now) -> None:
         self._restarts = 0 if self.phase is Phase.LIVE else self._restarts
 
+    def _on_r14(self, message: Message, now: Now) -> None:
+        # Only its file code is read: the rest of P39's name is in no public document.
+        if not message["bulletin_seq"] and message["data"].lstrip().upper().startswith("P39"):
+            self._events.append(events.HostFailed())
+
     def _on_r18(self, message: Message, now: Now) -> None:
         if message["data"].startswith("K101"):
             self._events.append(
@@ -314,8 +325,7 @@ class Link:
             if now.monotonic >= self._probed_at + PROBE_TIMEOUT:
                 self._close(events.Broken(Text("The exchange did not answer R04 within 5 seconds.")))
         elif now.monotonic >= self.last_heard + self.heartbeat_interval:
-            self._probed_at = now.monotonic
-            self._outbox.put("R04", OK, Priority.HEARTBEAT)
+            self.probe(now)
 
     def _restart(self, reason: Text, now: Now) -> None:
         self._restarts = self._restarts + 1 if self.last_seq == self._seq_at_restart else 1
@@ -372,6 +382,11 @@ LOGON_STEPS: dict[tuple[Phase, str], Handler] = {
     (Phase.REPLAY, "L41"): Link._on_l41,
     (Phase.REPLAY, "L50"): Link._on_l50,
 }
-ANY_PHASE: dict[str, Handler] = {"R04": Link._on_r04, "R05": Link._on_r05, "R18": Link._on_r18}
+ANY_PHASE: dict[str, Handler] = {
+    "R04": Link._on_r04,
+    "R05": Link._on_r05,
+    "R14": Link._on_r14,
+    "R18": Link._on_r18,
+}
 # Whatever their headers say. Any other message with a MsgSeqNum is a report, even of a type unknown to us.
-UNNUMBERED = frozenset({"L10", "L30", "L41", "L50", "R08", "R12", "R14", "R16", "R38", *ANY_PHASE})
+UNNUMBERED = frozenset({"L10", "L30", "L41", "L50", "R08", "R12", "R16", "R38", *ANY_PHASE})

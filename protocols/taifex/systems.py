@@ -7,6 +7,8 @@ from protocols.text import Text
 
 # Taiwan has kept no daylight saving time since 1979.
 TAIPEI = timezone(timedelta(hours=8), "Asia/Taipei")
+# What a head office's code and its branches' have in common.
+FIRM_CODE_LENGTH = 4
 
 
 class SystemType(IntEnum):
@@ -30,12 +32,11 @@ class SystemType(IntEnum):
         """
         return (instant.astimezone(TAIPEI) - self._turnover).date()
 
+    def session_start(self, instant: datetime) -> datetime:
+        return datetime.combine(self.trading_session(instant), time(), TAIPEI) + self._turnover
+
     def session_end(self, instant: datetime) -> datetime:
-        return (
-            datetime.combine(self.trading_session(instant), time(), TAIPEI)
-            + timedelta(days=1)
-            + self._turnover
-        )
+        return self.session_start(instant) + timedelta(days=1)
 
     @property
     def _turnover(self) -> timedelta:

@@ -7,7 +7,7 @@ from ninja import Field, Query, Router, Schema
 
 from console.access import Permission, actor_of
 from console.api import MAX_PAGE, Page, Paging, TokenAuth, link_to, paginate
-from sessions_app import board, controls
+from sessions_app import board, controls, failover
 from sessions_app.board import LineView
 from sessions_app.journal import reading
 from sessions_app.models import LineState, Route
@@ -27,6 +27,8 @@ class LineOut(Schema):
     state: LineState
     reason: str
     route: Route
+    route_reason: str
+    address: str
     worker: WorkerOut | None
     stored_seq: int
     enabled: bool
@@ -59,6 +61,8 @@ def present(view: LineView) -> dict[str, Any]:
         "state": view.state,
         "reason": view.reason.render(gettext),
         "route": view.route,
+        "route_reason": view.route_reason.render(gettext),
+        "address": view.address,
         "worker": worker if view.is_held else None,
         "stored_seq": view.stored_seq,
         "enabled": line.enabled,
@@ -85,6 +89,12 @@ def start_line(request: HttpRequest, name: str, counts_cleared: bool = False) ->
 @router.post("/lines/{name}/stop", response=LineOut, auth=TokenAuth(Permission.OPERATE))
 def stop_line(request: HttpRequest, name: str) -> dict[str, Any]:
     controls.stop(board.line_named(name), actor_of(request))
+    return present(board.named(name))
+
+
+@router.post("/lines/{name}/failover", response=LineOut, auth=TokenAuth(Permission.OPERATE))
+def fail_over(request: HttpRequest, name: str, route: Route | None = None) -> dict[str, Any]:
+    failover.switch(board.named(name), route, actor_of(request))
     return present(board.named(name))
 
 

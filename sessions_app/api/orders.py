@@ -74,6 +74,7 @@ class RequestOut(Schema):
 class StepOut(Schema):
     at: datetime
     line: str
+    file: str | None
     type: str
     request: RequestOut | None
     fields: dict[str, Any]
@@ -163,7 +164,7 @@ def get_trail(request: HttpRequest, id: int, paging: Query[Paging]) -> dict[str,
 
 
 def _present_step(step: trail.Step) -> dict[str, Any]:
-    where = {"at": step.at, "line": step.line.name}
+    where = {"at": step.at, "line": step.line.name, "file": step.file_name or None}
     if step.report:
         return {**where, "type": step.report[0].type, "request": None, "fields": step.report[1].fields}
     assert step.request is not None

@@ -6,17 +6,15 @@ from typing import Any, Literal
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from console import layouts
 from console.access import Actor
 from console.errors import Conflict, Invalid, NotFound
 from console.models import AuditEntry
-from console.network import is_loopback
 from protocols.records import ENCODING, Field, Layout, RecordError, Values
 from protocols.taifex.systems import SystemType
 from protocols.text import Text
 from sessions_app.block_trades import terms
 from sessions_app.block_trades.replies import CANCEL, CONFIRMATION, DECLARATION, NEW, ORDERS, QUERY
-from sessions_app.market.file_requests import r13
+from sessions_app.market.file_requests import layout_for, r13
 from sessions_app.models import BlockTrade, Book, Line, Request
 from sessions_app.models.orders import PENDING
 from sessions_app.orders import intake, numbers, queue
@@ -82,7 +80,7 @@ def act(trade: BlockTrade, action: BlockAction, ticket: Ticket, actor: Actor) ->
         is_possible = is_query or (earlier and not trade.is_finished)
         if not (is_possible and trade.number and trade.book.ends_at > timezone.now()):
             raise Conflict(Text("That cannot be done to this block trade."))
-        layout = _layout(line, code)
+        layout = layout_for(line, code).layout
         try:
             values = layout.read(earlier.body["data"].encode(ENCODING))[0] if earlier else _blanks(layout)
         except RecordError as error:
@@ -101,31 +99,22 @@ def _blanks(layout: Layout) -> Values:
     return {each.name: "" if each.is_text else 0 for each in layout.fields if isinstance(each, Field)}
 
 
-def _layout(line: Line, code: str) -> Layout:
-    site = layouts.get(code)
-    # A connection outlives an edit, so where it goes now counts too.
-    connected_to = line.status.gauges.get("address", "localhost:0").rpartition(":")[0]
-    if not (site.is_trusted or (line.stays_on_this_machine and is_loopback(connected_to))):
-        text = Text(
-            "The layout of %(code)s is provisional. An admin must confirm it for a real venue.", code=code
-        )
-        raise Conflict(text)
-    return site.layout
-
-
 def _new(line: Line, book: Book, trade: BlockTrade, code: str, given: Mapping[str, Any]) -> Request:
     with refusing_unfit():
-        return _request(line, book, trade, code, NEW, terms.checked(line, _layout(line, code), given))
+        return _request(
+            line, book, trade, code, NEW, terms.checked(line, layout_for(line, code).layout, given)
+        )
 
 
 def _request(line: Line, book: Book, trade: BlockTrade, code: str, exec_type: str, values: Values) -> Request:
     heading = {"code": code, "ExecType": exec_type}
     ours = {**heading, "number": trade.number, "fcm_id": line.fcm_id, "cm_id": line.cm_id}
+    site = layout_for(line, code)
     try:
-        data = _layout(line, code).write(values | ours).decode(ENCODING)
+        data = site.layout.write(values | ours).decode(ENCODING)
     except RecordError as error:
         raise Invalid(error.text) from None
     details = {"block_trade": trade, "order_no": trade.number, "adds_risk": exec_type == NEW}
-    request = r13(line, book, data, kind=Request.Kind.BLOCK, **details)
+    request = r13(line, book, data, kind=Request.Kind.BLOCK, loopback_only=not site.is_trusted, **details)
     request.body |= heading  # not sent; kept so that nothing need read them back out of the data
     return request

@@ -20,7 +20,7 @@ MAX_ROWS = 50
 
 def callers_fields(layout: Layout) -> list[Field | Group]:
     ours = {*OUR_FIELDS, *(group.count for group in layout.groups)}
-    return [field for field in layout.fields if field.name not in ours]
+    return [field for field in layout.fields if field.name not in ours and isinstance(field, Field | Group)]
 
 
 def checked(line: Line, layout: Layout, given: Mapping[str, Any]) -> Values:

@@ -8,7 +8,7 @@ from protocols.orders import Action, Outcome, Report
 from protocols.text import Text
 from sessions_app.blotter import fold
 from sessions_app.blotter.store import Key
-from sessions_app.models import Line, OrderState, Request
+from sessions_app.models import OrderState, Request
 from sessions_app.models.orders import AWAITED, UNANSWERED, WORKING
 from sessions_app.orders import changing, intake, queue
 
@@ -17,7 +17,7 @@ Kind, State = Request.Kind, Request.State
 Heard = tuple[Key, Report, int, datetime]
 
 
-def settle(line: Line, heard: Iterable[Heard]) -> bool:
+def settle(line_id: int, heard: Iterable[Heard]) -> bool:
     """Call once the reports are folded in. Returns whether any answered a request."""
     awaited: defaultdict[tuple[int, str], list[Request]] = defaultdict(list)
     for request in Request.objects.filter(state__in=AWAITED, order__isnull=False):
@@ -25,7 +25,7 @@ def settle(line: Line, heard: Iterable[Heard]) -> bool:
     settled = []
     for key, report, _, _ in heard if awaited else ():
         for request in awaited.get(key[:2], ()):
-            if request.state in AWAITED and (state := _verdict(request, report, line)):
+            if request.state in AWAITED and (state := _verdict(request, report, line_id)):
                 request.state, request.status = state, report.status
                 settled += [request, *_follow_up(request, report, awaited[key[:2]])]
     # Grouped, as bulk_update builds a clause for every row.
@@ -37,8 +37,8 @@ def settle(line: Line, heard: Iterable[Heard]) -> bool:
     return bool(settled)
 
 
-def _verdict(request: Request, report: Report, line: Line) -> str | None:
-    is_own_line = request.line_id == line.pk
+def _verdict(request: Request, report: Report, line_id: int) -> str | None:
+    is_own_line = request.line_id == line_id
     if request.kind == Kind.NEW:
         if report.outcome <= Outcome.REST_CANCELLED:
             return State.DONE

@@ -34,7 +34,7 @@ def step() -> bool:
     with Lock.BLOTTER.transaction():
         store.tune_transaction()
         marks = list(_behind().select_related("line__status"))
-        paired = {copy.pk: original.pk for copy, original in pairs.pairs().items()}
+        paired = pairs.by_id()
         for mark in marks:
             end = min(mark.line.status.position, mark.position + max(100, FRAMES_A_STEP // len(marks)))
             _follow(mark.line, mark.position, end, paired)
@@ -72,14 +72,19 @@ def _follow(line: Line, start: int, end: int, paired: dict[int, int]) -> None:
         elif name in takers:
             notices.append((takers[name], at, data))
     if heard:
-        _fold(line, heard, paired)
-        if answers.settle(line, heard):
-            nudge_browsers()
+        fold_in(line, heard, paired, line.pk)
     for take, at, data in notices:
         take(line, at, data)
 
 
-def _fold(line: Line, heard: list[Heard], paired: dict[int, int]) -> None:
+def fold_in(line: Line, heard: list[Heard], paired: dict[int, int], line_id: int) -> None:
+    """Call under the blotter's lock. `line_id` is the line's own, or FILED for reports from a file."""
+    _fold(line, heard, paired, line_id)
+    if answers.settle(line_id, heard):
+        nudge_browsers()
+
+
+def _fold(line: Line, heard: list[Heard], paired: dict[int, int], line_id: int) -> None:
     numbers = defaultdict(set)
     for (book_id, order_no, _), _, _, _ in heard:
         numbers[book_id].add(order_no)
@@ -88,7 +93,7 @@ def _fold(line: Line, heard: list[Heard], paired: dict[int, int]) -> None:
         orders |= store.load(book_id, in_book)
     stored = list(orders.values())
 
-    line_id, owner_id = line.pk, paired.get(line.pk, line.pk)
+    owner_id = paired.get(line.pk, line.pk)
     new: list[tuple[Key, Report, datetime, Entry]] = []
     for key, report, position, at in heard:
         if (order := orders.get(key)) is None:

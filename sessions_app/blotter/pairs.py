@@ -32,6 +32,10 @@ def pairs() -> dict[Line, Line]:
     return {copy: originals[session] for copy, session in wanted.items() if session in originals}
 
 
+def by_id() -> dict[int, int]:
+    return {copy.pk: original.pk for copy, original in pairs().items()}
+
+
 def order_line_of(copy: Line) -> Line | None:
     return pairs().get(copy) if copy.copy_of is not None else None
 

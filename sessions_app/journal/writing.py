@@ -8,10 +8,10 @@ from typing import Any
 
 from django.core.serializers.json import DjangoJSONEncoder
 from django.db import IntegrityError, transaction
+from django.db.models import Model
 
 from console.bulk import copy_rows, fast_cursor
 from console.live.nudges import nudge_browsers
-from console.models import Event
 from console.models.workers import LEASE
 from console.runtime.signals import notify
 from protocols.link import Entry
@@ -35,7 +35,7 @@ FRAME_COLUMNS = {
 HOLDERS_FIELDS = (
     *("state", "reason", "since", "route", "revision", "gauges", "holder", "writes"),
     *("trading_session", "connections", "flow_violations", "bad_logons", "unanswered_logons"),
-    *("proven_credentials", "one_more_try", "sent_seq"),
+    *("proven_credentials", "one_more_try", "sent_seq", "route_reason", "last_live_at"),
 )
 
 _STATUS = LineStatus._meta.db_table
@@ -68,7 +68,8 @@ class Batch:
     fence: int
     status: dict[str, Any]
     runs: list[Run] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
+    # Events and the like, unsaved.
+    rows: list[Model] = field(default_factory=list)
     is_news: bool = False
 
 
@@ -89,7 +90,7 @@ def _write(batches: list[Batch]) -> set[int]:
     with fast_cursor() as cursor:
         cursor.execute(_LOCK, [[batch.line_id for batch in batches]])
         stored = {line_id: rest for line_id, *rest in cursor.fetchall()}
-        lost, rows, statuses, events = set(), [], [], []
+        lost, rows, statuses, others = set(), [], [], []
         for batch in batches:
             fence, writes, position, stored_seq = stored[batch.line_id]
             if fence != batch.fence:
@@ -101,14 +102,14 @@ def _write(batches: list[Batch]) -> set[int]:
                     stored_seq = next((seq for _, _, seq, _, _ in reversed(run.entries) if seq), stored_seq)
                 ends = {"line_id": batch.line_id, "position": position, "stored_seq": stored_seq}
                 statuses.append({**batch.status, **ends})
-                events += batch.events
+                others += batch.rows
         if rows:
             copy_rows(Frame._meta.db_table, FRAME_COLUMNS, rows)
             notify(JOURNAL)
         cursor.execute(_UPDATE, [LEASE.seconds, json.dumps(statuses, cls=DjangoJSONEncoder)])
-    for event in events:
-        event.pk = None  # an earlier attempt may have numbered it
-    Event.objects.bulk_create(events)
+    for other in others:
+        other.pk = None  # an earlier attempt may have numbered it
+        other.save(force_insert=True)
     if any(batch.is_news for batch in batches):
         nudge_browsers()
     return lost

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from console import layouts
 from console.access import Actor
-from console.errors import Invalid
+from console.errors import Conflict, Invalid
+from console.layouts import SiteLayout
+from console.network import is_loopback
 from protocols.text import Text
 from sessions_app.block_trades.replies import REQUEST_CODES
 from sessions_app.models import Book, Line, Request
@@ -22,6 +25,14 @@ def request_file(line: Line, ticket: FileTicket, actor: Actor) -> Receipt:
         )
 
     return intake.submit(line, ticket, actor, "file.request", draft)
+
+
+def layout_for(line: Line, code: str) -> SiteLayout:
+    """Refuses a provisional layout for a real venue. The queue checks again, against the socket itself."""
+    site, peer = layouts.get(code), line.status.gauges.get("peer")
+    if not (site.is_trusted or (is_loopback(peer) if peer else line.stays_on_this_machine)):
+        raise Conflict(site.refusal)
+    return site
 
 
 def r13(line: Line, book: Book, data: str, **details: Any) -> Request:

@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from django.dispatch import Signal
+
 from console.live.nudges import nudge_browsers
 from console.models import Level
 from protocols.taifex import codec, status
@@ -11,6 +13,9 @@ from sessions_app.block_trades import replies
 from sessions_app.models import Line, MarketState, Notice, Request, TradeStatus
 from sessions_app.models.orders import AWAITED
 from sessions_app.orders.queue import SPACED
+
+# Sent inside the blotter's transaction, when the exchange says that a file is ready.
+file_announced = Signal()
 
 
 def _answer(line: Line, code: int, reference: int, **match: Any) -> Request | None:
@@ -63,6 +68,8 @@ def _notice(line: Line, at: datetime, frame: bytes) -> None:
         line.event(Level.WARNING, Text("Bulletin: %(text)s", text=text[:500])).save()
     else:
         replies.take(notice)
+        if not status.is_error(code):
+            file_announced.send(Notice)
     nudge_browsers()
 
 

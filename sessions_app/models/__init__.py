@@ -1,18 +1,21 @@
 from sessions_app.models.block_trades import BlockTrade
-from sessions_app.models.journal import Frame, Numbering
+from sessions_app.models.journal import FiledReport, Frame, Gap, Numbering
 from sessions_app.models.kill_switch import KillCommand, KillLeg, KillSwitch
 from sessions_app.models.lines import Line, LineState, LineStatus, Route
 from sessions_app.models.market import MarketState, Notice, TradeStatus
 from sessions_app.models.orders import BlotterMark, Book, Order, OrderState, Request
-from sessions_app.models.reference import BrokerNumber, Contract, Product, ReferenceTable
+from sessions_app.models.reference import AddressList, BrokerNumber, Contract, Product, ReferenceTable
 
 __all__ = [
+    "AddressList",
     "BlockTrade",
     "BlotterMark",
     "Book",
     "BrokerNumber",
     "Contract",
+    "FiledReport",
     "Frame",
+    "Gap",
     "KillCommand",
     "KillLeg",
     "KillSwitch",

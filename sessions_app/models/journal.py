@@ -58,3 +58,25 @@ class Frame(models.Model):
                 fields=["numbering", "seq"], condition=models.Q(seq__isnull=False), name="each_report_once"
             )
         ]
+
+
+class Gap(models.Model):
+    """Reports that a copy line's venue would not send, to be fetched as a file."""
+
+    line = models.ForeignKey(Line, models.PROTECT, related_name="gaps")
+    trading_session = models.DateField()
+    first = models.BigIntegerField()
+    last = models.BigIntegerField()
+    tries = models.PositiveSmallIntegerField(default=0)
+    is_filled = models.BooleanField(default=False)
+
+
+class FiledReport(models.Model):
+    """A report that came in a file and not on a line. Orders' trails point here."""
+
+    line = models.ForeignKey(Line, models.PROTECT, related_name="+")
+    file_name = models.CharField(max_length=255)
+    at = models.DateTimeField(default=timezone.now)
+    # Of its content, since successive files overlap.
+    fingerprint = models.CharField(max_length=16, unique=True)
+    data: "models.BinaryField[bytes, bytes]" = models.BinaryField()

@@ -10,7 +10,7 @@ from django.utils.translation import gettext_lazy as _
 
 from console.models import Event, Leased, Level, Schedule
 from console.models.fields import SentenceField
-from console.network import is_loopback
+from console.network import Address, is_loopback
 from protocols.text import Text
 
 if TYPE_CHECKING:
@@ -57,8 +57,10 @@ class Line(models.Model):
     session_id = models.PositiveIntegerField()
     system_type = models.PositiveSmallIntegerField()
     encrypted_password = models.TextField()
-    host = models.CharField(max_length=253)
-    port = models.PositiveIntegerField()
+    host = models.CharField(max_length=253, blank=True)
+    port = models.PositiveIntegerField(null=True)
+    # What the venue's files give it, as [host, port]: the primary, then the backups.
+    listed = models.JSONField(default=list)
     backup_host = models.CharField(max_length=253, blank=True)
     backup_port = models.PositiveIntegerField(null=True, blank=True)
     source_ip = models.CharField(max_length=15, blank=True)
@@ -78,6 +80,12 @@ class Line(models.Model):
     receive_rate = models.PositiveIntegerField(default=0)
     # The session_id of the order line that a drop copy copies.
     copy_of = models.PositiveIntegerField(null=True)
+
+    # Signals to its worker, which acts when the time changes.
+    switch_to = models.CharField(max_length=8, choices=Route, blank=True)
+    switched_by = models.CharField(max_length=200, blank=True)
+    switched_at = models.DateTimeField(null=True)
+    host_failed_at = models.DateTimeField(null=True)
 
     # Rises with each edit, so that a page can tell a stale form or a connection made with older settings.
     revision = models.PositiveIntegerField(default=0)
@@ -118,12 +126,24 @@ class Line(models.Model):
         return f"line:{self.pk}"
 
     @property
+    def addresses(self) -> list[Address]:
+        """The primary, then the backups; none while the primary is unknown. Settings come before files."""
+        listed_host, listed_port = self.listed[0] if self.listed else ("", None)
+        host, port = self.host or listed_host, self.port or listed_port
+        if not (host and port):
+            return []
+        if self.backup_host or self.backup_port:
+            return [(host, port), (self.backup_host or host, self.backup_port or port)]
+        # A line pinned to a host of its own must not stray to the venue's.
+        return [(host, port), *(() if self.host else ((name, number) for name, number in self.listed[1:]))]
+
+    @property
     def has_backup(self) -> bool:
-        return bool(self.backup_host or self.backup_port)
+        return len(self.addresses) > 1
 
     @property
     def stays_on_this_machine(self) -> bool:
-        return all(is_loopback(host) for host in (self.host, self.backup_host) if host)
+        return all(is_loopback(host) for host, _port in self.addresses)
 
     @property
     def is_in_hours(self) -> bool:
@@ -135,10 +155,9 @@ class Line(models.Model):
             return Text("Its schedule has no more trading days.")
         return Text("Connects at %(time)s.", time=start.strftime("%Y-%m-%d %H:%M"))
 
-    def address(self, route: str) -> tuple[str, int]:
-        if route == Route.BACKUP:
-            return self.backup_host or self.host, self.backup_port or self.port
-        return self.host, self.port
+    def address(self, route: str) -> str:
+        found = self.addresses[route == Route.BACKUP :]
+        return "{}:{}".format(*found[0]) if found else "–"
 
     def event(self, level: Level, text: Text) -> Event:
         """An entry for this line's timeline, not yet saved."""
@@ -152,6 +171,8 @@ class LineStatus(Leased):
     reason = SentenceField()
     since = models.DateTimeField(default=timezone.now)
     route = models.CharField(max_length=8, choices=Route, default=Route.PRIMARY)
+    route_reason = SentenceField()
+    last_live_at = models.DateTimeField(null=True)
     revision = models.PositiveIntegerField(default=0)
     gauges = models.JSONField(default=dict)
 

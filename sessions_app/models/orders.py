@@ -17,6 +17,8 @@ from sessions_app.models.lines import Line
 # An order's fills and trail are packed into its own row: one write an order keeps up with a drop copy.
 FILL = struct.Struct("<IIIqq")
 STEP = struct.Struct("<IQ")
+# In place of a line's id, for a report that came in a file.
+FILED = 0
 MAX_REFERENCE = 9_999_999
 
 
@@ -229,6 +231,10 @@ class Request(models.Model):
     body = models.JSONField()
     # A kill switch stops these, and they go behind those that do not.
     adds_risk = models.BooleanField(default=False)
+    # Its layout is provisional, and no admin has confirmed it.
+    loopback_only = models.BooleanField(default=False)
+    # For a file of another line's missing reports: that line.
+    on_behalf_of = models.ForeignKey(Line, models.PROTECT, null=True, related_name="recoveries")
     created_at = models.DateTimeField(default=timezone.now)
     send_by = models.DateTimeField()
 

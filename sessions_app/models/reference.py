@@ -55,3 +55,16 @@ class BrokerNumber(models.Model):
     table = models.ForeignKey(ReferenceTable, models.CASCADE, related_name="brokers")
     broker = models.CharField(max_length=7)
     number = models.PositiveIntegerField()
+
+
+class AddressList(models.Model):
+    """One issue of P07, PA7 or P12. Earlier ones are kept, to show what changed."""
+
+    code = models.CharField(max_length=3)
+    system_type = models.PositiveSmallIntegerField()
+    firm = models.CharField(max_length=4)
+    entries = models.JSONField()
+    loaded_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["id"]

@@ -130,12 +130,13 @@ def admit(line: Line, kind: str, *, adds_risk: bool) -> Book:
     return Book(pk=book_id, **session, ends_at=line.venue.session_end(line, now))
 
 
-def enqueue(request: Request) -> None:
+def enqueue(request: Request, patience: timedelta | None = None) -> None:
     """What adds risk grows stale quickly. The rest may wait for as long as its trading session lasts."""
-    patience = BLOCK_PATIENCE if request.block_trade else timedelta(seconds=request.line.max_queue_seconds)
-    request.send_by = request.book.ends_at
     if request.adds_risk:
-        request.send_by = min(request.send_by, timezone.now() + patience)
+        patience = (
+            BLOCK_PATIENCE if request.block_trade else timedelta(seconds=request.line.max_queue_seconds)
+        )
+    request.send_by = min(request.book.ends_at, timezone.now() + (patience or timedelta(days=1)))
     request.save()
     notify(queue.REQUESTS)
     nudge_browsers()

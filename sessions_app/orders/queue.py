@@ -60,6 +60,7 @@ class Opening(NamedTuple):
     line: Line
     fence: int
     room: int
+    is_loopback: bool = False
 
 
 def queued() -> QuerySet[Request]:
@@ -72,8 +73,8 @@ def take(openings: Mapping[int, Opening]) -> dict[int, list[Outgoing]]:
         waiting = cursor.execute(_WAITING, [list(openings)]).fetchall()
     taken = {}
     for line_id, has_spaced in waiting:
-        line, fence, room = openings[line_id]
-        rules, spaced = line.venue.order_rules, _next_spaced(line) if has_spaced else None
+        line, fence, room, is_loopback = openings[line_id]
+        rules, spaced = line.venue.order_rules, _next_spaced(line, is_loopback) if has_spaced else None
         assert rules is not None
         with fast_cursor() as cursor:
             limits = {"fence": fence, "room": min(room, MAX_TAKEN), "spaced": spaced}
@@ -82,12 +83,18 @@ def take(openings: Mapping[int, Opening]) -> dict[int, list[Outgoing]]:
     return taken
 
 
-def _next_spaced(line: Line) -> int | None:
+def _next_spaced(line: Line, is_loopback: bool) -> int | None:
     spaced = line.requests.filter(kind__in=SPACED)
     if spaced.filter(sent_at__gt=timezone.now() - SPACING).exists():
         return None
+    allowed = spaced if is_loopback else spaced.filter(loopback_only=False)
     # Block trades first.
-    return spaced.filter(state=State.QUEUED).order_by("kind", "id").values_list("pk", flat=True).first()
+    return (
+        allowed.filter(state=State.QUEUED, send_by__gt=Now())
+        .order_by("kind", "id")
+        .values_list("pk", flat=True)
+        .first()
+    )
 
 
 def orders_of(requests: Collection[Request]) -> QuerySet[Order]:

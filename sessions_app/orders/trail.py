@@ -4,9 +4,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 
+from protocols.taifex import codec
 from sessions_app.journal import reading
-from sessions_app.models import Frame, Line, Order, Request
-from sessions_app.models.orders import STEP
+from sessions_app.models import FiledReport, Frame, Line, Order, Request
+from sessions_app.models.orders import FILED, STEP
 from sessions_app.venues.base import Reading
 
 
@@ -17,6 +18,8 @@ class Step:
     # One or the other.
     request: Request | None = None
     report: tuple[Frame, Reading] | None = None
+    # Where the report came in a file.
+    file_name: str = ""
 
 
 def of(order: Order, most: int | None = None) -> list[Step]:
@@ -30,4 +33,9 @@ def of(order: Order, most: int | None = None) -> list[Step]:
     for line in Line.objects.filter(pk__in=positions):
         for frame in line.frames.filter(position__in=positions[line.pk]).order_by("position"):
             steps.append(Step(frame.at, line, report=(frame, reading.read(line, frame))))
+    for filed in FiledReport.objects.filter(pk__in=positions[FILED]).select_related("line").order_by("id"):
+        frame = Frame(type=codec.decode(filed.data).type, position=-filed.pk, data=filed.data)
+        steps.append(
+            Step(filed.at, filed.line, None, (frame, reading.read(filed.line, frame)), filed.file_name)
+        )
     return sorted(steps, key=lambda step: step.at)[recent]

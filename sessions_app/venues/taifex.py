@@ -9,7 +9,7 @@ from protocols.link import Link
 from protocols.orders import Listing, Report
 from protocols.taifex import codec, copy_link, executions, link, reports, status
 from protocols.taifex.kill_switch import MAX_SESSION_ID
-from protocols.taifex.systems import SYSTEM_NAMES, SystemType
+from protocols.taifex.systems import FIRM_CODE_LENGTH, SYSTEM_NAMES, SystemType
 from protocols.text import NO_TEXT, Text
 from sessions_app.market import notices
 from sessions_app.models import Line
@@ -53,6 +53,11 @@ class TaifexLine:
         )
 
     def missing(self, line: Line) -> Text:
+        if not line.addresses:
+            file = f"PA7.{line.system_type}.{line.broker[:FIRM_CODE_LENGTH]}"
+            return Text(
+                "Waiting for a %(file)s or P07 that lists this session, or for a host and port.", file=file
+            )
         if None not in (line.fcm_id, line.cm_id):
             return NO_TEXT
         return Text(

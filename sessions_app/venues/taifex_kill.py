@@ -2,12 +2,11 @@
 
 from protocols.taifex import status as statuses
 from protocols.taifex.kill_switch import K101, MAX_KSW_NUM, Cmd, Type
-from protocols.taifex.systems import SYSTEM_NAMES, SystemType
+from protocols.taifex.systems import FIRM_CODE_LENGTH, SYSTEM_NAMES, SystemType
 from protocols.text import Text
 from sessions_app.models import Line
 from sessions_app.venues.base import Target, Verdict
 
-FIRM_CODE_LENGTH = 4
 NUMBER_DID_NOT_RISE = (150, 155)
 NOTHING_TO_RELEASE = 46
 BUSY = (4, 91, statuses.OVER_FLOW_LIMIT, 241)

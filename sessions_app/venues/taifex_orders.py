@@ -9,11 +9,11 @@ from console.errors import Conflict, Invalid
 from protocols.link import Outgoing
 from protocols.orders import Action, Side
 from protocols.taifex import codec, symbols
-from protocols.taifex.systems import SystemType
+from protocols.taifex.systems import FIRM_CODE_LENGTH, SystemType
 from protocols.taifex.wire import Fields
 from protocols.text import Text
-from sessions_app.models import Frame, Line, Order, Request
-from sessions_app.models.orders import STEP
+from sessions_app.models import FiledReport, Frame, Line, Order, Request
+from sessions_app.models.orders import FILED, STEP
 from sessions_app.orders.tickets import (
     DEFAULT_INFO_SOURCE,
     DEFAULT_ORDER_SOURCE,
@@ -24,7 +24,6 @@ from sessions_app.orders.tickets import (
 )
 from sessions_app.reference import products
 from sessions_app.reference.products import Tradable
-from sessions_app.venues.taifex_kill import FIRM_CODE_LENGTH
 
 ORD_TYPES = {"market": 1, "limit": 2, "protected_market": 3}
 TIMES_IN_FORCE = {"rod": 0, "ioc": 3, "fok": 4, "timed": 8}
@@ -218,7 +217,8 @@ def _origin(order: Order) -> Fields:
     if order.client_id:
         return dict(Request.objects.get(line=order.line_id, client_id=order.client_id).body)
     for line_id, position in STEP.iter_unpack(order.trail):
-        frame = Frame.objects.filter(line=line_id, position=position).first()
+        filed = FiledReport.objects.filter(pk=position)
+        frame = (filed if line_id == FILED else Frame.objects.filter(line=line_id, position=position)).first()
         if frame and "sym" in (fields := codec.decode(frame.data).fields):
             # user_define is opaque bytes, which the request's JSON may not be able to hold.
             return (

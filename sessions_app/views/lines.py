@@ -4,7 +4,7 @@ from typing import Any
 
 from django import forms
 from django.core.paginator import Paginator
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_POST
@@ -12,9 +12,9 @@ from django.views.decorators.http import require_POST
 from console.access import Permission, actor_of, requires
 from console.models import Event
 from console.views import PAGE_SIZE, go_back
-from sessions_app import controls
+from sessions_app import board, controls, failover
 from sessions_app.journal import reading
-from sessions_app.models import Line
+from sessions_app.models import Line, Route
 
 
 class LogSearch(forms.Form):
@@ -61,4 +61,13 @@ def start(request: HttpRequest, pk: int) -> HttpResponse:
 @requires(Permission.OPERATE)
 def stop(request: HttpRequest, pk: int) -> HttpResponse:
     controls.stop(get_object_or_404(Line, pk=pk), actor_of(request))
+    return go_back(request)
+
+
+@require_POST
+@requires(Permission.OPERATE)
+def switch(request: HttpRequest, pk: int, route: str) -> HttpResponse:
+    if route not in Route.values:
+        raise Http404
+    failover.switch(board.named(get_object_or_404(Line, pk=pk).name), Route(route), actor_of(request))
     return go_back(request)

@@ -1,82 +1,18 @@
 """A socket joined to a link: bytes and time go in, and whatever the link puts out is acted on at once."""
 
 import asyncio
-import os
-import socket
-import struct
 import time
 from collections.abc import Callable
 from typing import Any, cast
 
 from protocols.link import Link, Now, Output
-from protocols.text import Text, TextError
 
-CONNECT_SECONDS = 5
 # Timers may fire a hair early, and must then not spin.
 MIN_TIMER_SECONDS = 0.002
-RESET_ON_CLOSE = struct.pack("ii", 1, 0)
-
-
-class DialFailed(TextError):
-    pass
 
 
 def now() -> Now:
     return Now(time.monotonic(), time.time())
-
-
-def can_bind(address: str) -> bool:
-    try:
-        with socket.socket() as probe:
-            probe.bind((address, 0))
-    except OSError:
-        return False
-    return True
-
-
-async def dial(destination: tuple[str, int], source_ip: str, source_port: int | None) -> socket.socket:
-    loop, sock = asyncio.get_running_loop(), socket.socket()
-    address = "{}:{}".format(*destination)
-    try:
-        sock.setblocking(False)
-        _bind(sock, source_ip, source_port)
-        async with asyncio.timeout(CONNECT_SECONDS):
-            # Looked up each time: the exchange moves its hosts (section 1).
-            found = await loop.getaddrinfo(*destination, family=socket.AF_INET, type=socket.SOCK_STREAM)
-            await loop.sock_connect(sock, found[0][4])
-    except BaseException as error:
-        sock.close()
-        if isinstance(error, OSError):
-            raise DialFailed(
-                Text("Cannot connect to %(address)s: %(cause)s", address=address, cause=_cause(error))
-            ) from error
-        raise
-    return sock
-
-
-def _bind(sock: socket.socket, source_ip: str, source_port: int | None) -> None:
-    if source_port:
-        # Without these, the last connection would keep the port from the next for a minute.
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, RESET_ON_CLOSE)
-    try:
-        sock.bind((source_ip, source_port or 0))
-    except OSError as error:
-        source = f"{source_ip or '*'}:{source_port or '*'}"
-        raise DialFailed(
-            Text("Cannot use the source %(address)s: %(cause)s", address=source, cause=_cause(error))
-        ) from error
-
-
-def _cause(error: OSError) -> Text | str:
-    match error:
-        case socket.gaierror():
-            return Text("the name is not known to DNS.")
-        case TimeoutError():
-            return Text("no answer.")
-        case ConnectionRefusedError():
-            return Text("the connection was refused.")
-    return f"{os.strerror(error.errno) if error.errno else error}."
 
 
 class Connection(asyncio.Protocol):
@@ -86,17 +22,20 @@ class Connection(asyncio.Protocol):
         self.link = link
         self.is_open = False
         self.is_paused = False
+        self.has_heard = False
+        self.peer = ""
         self._on_output = on_output
         self._on_closed = on_closed
         self._timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self.is_open = True
+        self.is_open, self.peer = True, (transport.get_extra_info("peername") or [""])[0]
         self.act(self.link.open)
 
     def data_received(self, data: bytes) -> None:
         if self.is_open:
+            self.has_heard = True
             self.link.receive(data, moment := now())
             self._drain(moment, len(data))
 

@@ -49,7 +49,7 @@ def claim(host: Host, line_ids: list[int]) -> list[LineStatus]:
             )
             status.line.event(Level.WARNING, text).save()
     mine = LineStatus.objects.filter(pk__in=[status.pk for status in claimed])
-    mine.filter(state=LineState.STOPPED).update(route=Route.PRIMARY)
+    mine.filter(state=LineState.STOPPED).update(route=Route.PRIMARY, route_reason=NO_TEXT)
     mine.update(
         holder=host.token,
         worker_name=host.name,

@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 
+from django.db.models import Model
 from django.utils import timezone
 
-from console.models import Event, Level
+from console.models import Level
 from console.runtime.database import Database
 from console.runtime.signals import Bell
 from protocols.link import Entry
@@ -39,9 +40,10 @@ class Logbook:
         self.on_lost: Callable[[], object] = lambda: None
         self._bell = bell
         self._runs: list[Run] = []
-        self._events: list[Event] = []
+        self._rows: list[Model] = []
         self._waiters: list[asyncio.Future[None]] = []
         self._is_news = False
+        self._warned: set[str] = set()
 
     def add_frames(self, entries: list[Entry], size: int) -> None:
         self._runs.append(Run(datetime.now(UTC), entries, self.repeats))
@@ -49,8 +51,24 @@ class Logbook:
         self._bell.ring()
 
     def add_event(self, level: Level, text: Text) -> None:
-        self._events.append(self.line.event(level, text))
+        self.add_row(self.line.event(level, text))
+
+    def add_row(self, row: Model) -> None:
+        self._rows.append(row)
         self._announce()
+
+    def warn_once(self, level: Level, text: Text) -> None:
+        """Once for each kind of failure in an outage."""
+        if text.template not in self._warned:
+            self._warned.add(text.template)
+            self.add_event(level, text)
+
+    def forget_warnings(self) -> None:
+        self._warned.clear()
+
+    def halt(self, reason: Text) -> None:
+        self.set_state(LineState.NEEDS_ATTENTION, reason)
+        self.add_event(Level.ERROR, reason)
 
     def set_state(self, state: LineState, reason: Text) -> None:
         status = self.status
@@ -75,11 +93,10 @@ class Logbook:
         self.before_write()
         status, size, waiters = self.status, self.backlog, self._waiters
         status.writes += 1
-        fields = {name: getattr(status, name) for name in HOLDERS_FIELDS} | {
-            "reason": status.reason.to_json()
-        }
-        batch = Batch(status.line_id, status.fence, fields, self._runs, self._events, self._is_news)
-        self._runs, self._events, self._waiters, self._is_news = [], [], [], False
+        fields = {name: getattr(status, name) for name in HOLDERS_FIELDS}
+        fields |= {name: value.to_json() for name, value in fields.items() if isinstance(value, Text)}
+        batch = Batch(status.line_id, status.fence, fields, self._runs, self._rows, self._is_news)
+        self._runs, self._rows, self._waiters, self._is_news = [], [], [], False
 
         def committed() -> None:
             self.backlog -= size

@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 
+from console.network import is_loopback
 from console.runtime.database import Database, Unavailable
 from console.runtime.host import Host
 from protocols.flow import Priority
@@ -54,7 +55,12 @@ class OrderCourier:
         """Returns how long to wait before the next round."""
         live, started = self._live(), time.monotonic()
         openings = {
-            pk: Opening(runner.line, runner.status.fence, runner.flow.room(Priority.ORDINARY, started))
+            pk: Opening(
+                runner.line,
+                runner.status.fence,
+                runner.flow.room(Priority.ORDINARY, started),
+                _is_local(runner),
+            )
             for pk, runner in live.items()
         }
         taken = await database.run(queue.take, openings)
@@ -74,15 +80,18 @@ class OrderCourier:
             for pk, wanted in (
                 await database.insist(_subscriptions, [each.line for each in live.values()])
             ).items():
-                if live[pk].is_live and (
-                    new := [each for each in wanted if each not in live[pk].subscriptions]
-                ):
-                    live[pk].subscriptions += new
+                if (call := live[pk].call) and live[pk].is_live:
+                    new = [each for each in wanted if each not in call.subscriptions]
+                    call.subscriptions += new
                     _send(live[pk], new)
 
 
 def _subscriptions(lines: list[Line]) -> dict[int, list[Outgoing]]:
     return {line.pk: rules.subscriptions(line) for line in lines if (rules := line.venue.order_rules)}
+
+
+def _is_local(runner: LineRunner) -> bool:
+    return bool(runner.connection and is_loopback(runner.connection.peer))
 
 
 def _send(runner: LineRunner, messages: list[Outgoing]) -> None:

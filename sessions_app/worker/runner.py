@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from console import secrets
@@ -12,20 +11,21 @@ from console.runtime.database import Database
 from console.runtime.signals import Bell
 from protocols import link as events
 from protocols.flow import FlowLimiter
-from protocols.link import Output, Stage
 from protocols.text import NO_TEXT, Text, TextError
 from sessions_app.budget import Budget
 from sessions_app.journal.resume import LeaseLost, resume
 from sessions_app.models import Line, LineState, LineStatus, Route
-from sessions_app.worker.connection import Connection, DialFailed, can_bind, dial, now
+from sessions_app.worker.call import Call, Listeners
+from sessions_app.worker.connection import Connection, now
+from sessions_app.worker.dialler import DialFailed, Dialled, Dialler, can_bind
 from sessions_app.worker.logbook import Scribe
 from sessions_app.worker.traffic import Traffic
 
-FIRST_DELAY = 0.5
-# A connection that was never made costs no lock-out budget, so it is tried again sooner.
-MAX_DIAL_DELAY = 4.0
-MAX_DELAY = 60.0
-STEADY_SECONDS = 10
+LOOK_SECONDS = 0.5
+# With a backup to try, a host that takes the call and says nothing is not given the spec's full 10 s.
+SILENT_HOST_SECONDS = 3
+# For the exchange to see one connection go before the next logs on.
+HANDOVER_SECONDS = 0.3
 
 logger = logging.getLogger(__name__)
 
@@ -40,8 +40,7 @@ class Shared:
 
     scribe: Scribe
     logon_database: Database
-    on_live: Callable[[], None]
-    on_kill_answer: Callable[[int, events.KillSwitchAnswered], None]
+    listeners: Listeners
 
 
 class LineRunner:
@@ -49,35 +48,39 @@ class LineRunner:
         # `wanted` follows every edit; `line` holds the settings that the present connection was made with.
         self.wanted = self.line = line
         self.status = status
-        self.connection: Connection | None = None
+        self.call: Call | None = None
         self.flow = FlowLimiter(status.gauges.get("flow_limit", line.venue.assumed_flow_limit))
-        # What has been asked for since the last logon.
-        self.subscriptions: list[events.Outgoing] = []
         self._shared = shared
         self._budget = Budget(line, status)
         self._book = shared.scribe.open(line, status)
         self._book.before_write, self._book.after_write = self._read_gauges, self._apply_back_pressure
         self._book.on_lost = self._abandon
+        self._dialler = Dialler(line, status, shared.logon_database)
+        # A connection to the other route, made before the present one is given up.
+        self._spare: Dialled | None = None
         self._bell = Bell()
         self._traffic = Traffic()
-        self._invitation: events.LogonInvited | None = None
-        self._ending: events.Broken | events.Refused | None = None
-        self._failures = self._resumed_from = 0
-        self._live_since: float | None = None
-        self._last_warning = NO_TEXT
         self._parting: tuple[LineState, Text] | None = None
         self._work = asyncio.create_task(self._keep_connected())
         self.task = asyncio.create_task(self._run())
 
     @property
+    def connection(self) -> Connection | None:
+        return self.call.connection if self.call and self.call.connection.is_open else None
+
+    @property
     def is_live(self) -> bool:
-        return self.status.state == LineState.LIVE and self.connection is not None and self.connection.is_open
+        return self.status.state == LineState.LIVE and self.connection is not None
 
     def follow(self, line: Line) -> None:
         if line.revision != self.wanted.revision:
-            self._failures = 0
-            self._bell.ring()
+            self._dialler.routes.forget_failures()
+        if self._dialler.take_host_failure(line):
+            self._dialler.routes.host_failed(time.monotonic(), is_down=not self.connection)
+            if connection := self.connection:
+                connection.act(connection.link.probe)
         self.wanted = self._book.line = line
+        self._bell.ring()
 
     def stop(self, state: LineState, reason: Text = NO_TEXT) -> None:
         self._parting = self._parting or (state, reason)
@@ -97,7 +100,7 @@ class LineRunner:
             except LeaseLost:
                 return
             except (Halt, secrets.Undecryptable) as error:
-                self._halt(error.text)
+                self._book.halt(error.text)
             except Exception:
                 logger.exception("Line %s failed; it is claimed afresh when its lease runs out", self.line)
                 return
@@ -108,73 +111,118 @@ class LineRunner:
         finally:
             self._work.cancel()
             self._shared.scribe.close(self._book)
+            if self._spare:
+                self._spare.sock.close()
 
     async def _keep_connected(self) -> None:
         while not self.status.is_halted:
             self.line = self._budget.line = self.wanted
             if not can_bind(self.line.source_ip):
                 return  # for a worker on another host
-            self._budget.turn_session()
-            if await self._waited_for_settings():
+            if self._budget.turn_session():
+                self._dialler.routes.prefer(0)
+                self._dialler.reason_to_move = NO_TEXT
+            if pause := self._reason_to_wait():
+                await self._bell.wait(min(pause, LOOK_SECONDS))
                 continue
             if reason := self._budget.reason_not_to_dial():
                 raise Halt(reason)
             # Only the lease's holder dials, and a committed write proves that we still are.
             await self._book.flush()
             try:
-                reason = await self._connect()
+                dialled, self._spare = self._spare or await self._dialler.dial(self.line), None
             except DialFailed as error:
-                self._try_other_route()
-                await self._back_off(error.text, 0, MAX_DIAL_DELAY)
+                self._show_failure(error.text)
             else:
-                if not self.wanted.is_in_hours:
-                    self._book.add_event(Level.INFO, reason)
-                elif not self.status.is_halted:
-                    await self._back_off(reason, self._budget.least_delay, MAX_DELAY)
+                await self._hold(dialled)
 
-    async def _waited_for_settings(self) -> bool:
+    def _reason_to_wait(self) -> float:
+        """Shows the reason, and returns for how long."""
         if not self.line.is_in_hours:
             self._book.set_state(LineState.SCHEDULED, self.line.next_hours)
-            self._failures = 0
-        elif missing := self.line.venue.missing(self.line):
+            self._dialler.routes.forget_failures()
+            return LOOK_SECONDS
+        if missing := self.line.venue.missing(self.line):
             self._book.set_state(LineState.RETRYING, missing)
-        else:
-            if self.status.state == LineState.SCHEDULED:
-                self._book.set_state(LineState.CONNECTING, NO_TEXT)
-            return False
-        await self._bell.wait(0.5)
-        return True
+            return LOOK_SECONDS
+        if self.status.state == LineState.SCHEDULED:
+            self._book.set_state(LineState.CONNECTING, NO_TEXT)
+        wait = self._dialler.wait_for(self.line)
+        if (index := self._dialler.take_switch(self.line)) is not None:
+            self._dialler.routes.prefer(index)
+            self._dialler.reason_to_move = Text("Switched by %(name)s.", name=self.line.switched_by)
+            return 0
+        return 0 if self._spare else wait
 
-    async def _connect(self) -> Text:
-        """Hold one connection to its end, and return why it ended."""
+    async def _hold(self, dialled: Dialled) -> None:
+        """One connection, to its end."""
         line, status = self.line, self.status
         status.revision = line.revision
-        status.route = status.route if line.has_backup else Route.PRIMARY
-        sock = await dial(line.address(status.route), line.source_ip, line.source_port)
         status.connections += 1
-        self._invitation = self._ending = self._live_since = None
-        self.connection = connection = Connection(
-            line.venue.link(line, self.flow, status.sent_seq), self._on_output, self._on_closed
-        )
+        link = line.venue.link(line, self.flow, status.sent_seq)
+        self.call = call = Call(line, dialled, link, self._book, self._budget, self._shared.listeners)
+        call.on_change, call.on_frames, call.on_logon = self._bell.ring, self._on_frames, self._on_logon
         try:
-            await asyncio.get_running_loop().create_connection(lambda: connection, sock=sock)
-            while connection.is_open:
-                if self._invitation:
-                    await self._log_on(connection, self._invitation)
-                elif status.trading_session != line.trading_session:
-                    return Text("A new trading session has begun.")
-                elif not self.wanted.is_in_hours:
-                    return Text("Its hours have ended.")
-                elif line.venue.stream(line) != self.wanted.venue.stream(self.wanted):
-                    return Text("The line now stands for another session.")
+            await asyncio.get_running_loop().create_connection(lambda: call.connection, sock=dialled.sock)
+            while call.connection.is_open:
+                if call.invitation:
+                    await self._log_on(call, call.invitation)
+                elif reason := self._reason_to_leave(call) or await self._switch(call):
+                    call.end(reason)
                 else:
-                    await self._bell.wait(1)
+                    await self._bell.wait(LOOK_SECONDS)
         finally:
-            connection.close()
+            call.end(NO_TEXT)
             status.one_more_try = False
-        return self._why_it_ended()
+        self._dialler.routes.ended(
+            dialled.index,
+            time.monotonic(),
+            was_live=call.was_live,
+            was_steady=call.was_steady,
+            least_delay=self._budget.least_delay,
+        )
+        if self._spare:
+            await asyncio.sleep(HANDOVER_SECONDS)
+        elif not self.wanted.is_in_hours:
+            self._book.set_state(LineState.SCHEDULED, self.wanted.next_hours)
+            self._book.add_event(Level.INFO, call.why_it_ended)
+        elif not status.is_halted:
+            self._show_failure(call.why_it_ended)
 
-    async def _log_on(self, connection: Connection, invitation: events.LogonInvited) -> None:
+    def _reason_to_leave(self, call: Call) -> Text:
+        line, moment = self.line, time.monotonic()
+        if self.status.trading_session != line.trading_session:
+            return Text("A new trading session has begun.")
+        if not self.wanted.is_in_hours:
+            return Text("Its hours have ended.")
+        if line.venue.stream(line) != self.wanted.venue.stream(self.wanted):
+            return Text("The line now stands for another session.")
+        if line.has_backup and not self.is_live:
+            quiet = moment - call.connection.link.last_heard
+            is_suspect = call.dialled.index == 0 and self._dialler.routes.knows_of_host_failure(moment)
+            if not call.connection.has_heard and quiet > (
+                LOOK_SECONDS if is_suspect else SILENT_HOST_SECONDS
+            ):
+                return Text("%(address)s took the call and said nothing.", address=call.dialled.address)
+        return NO_TEXT
+
+    async def _switch(self, call: Call) -> Text:
+        """Dial a route that a person has asked for. The present connection stays unless that one answers."""
+        index = self._dialler.take_switch(self.wanted)
+        if index is None or bool(index) == bool(call.dialled.index):
+            return NO_TEXT
+        try:
+            self._spare = await self._dialler.dial(self.wanted, index)
+        except DialFailed as error:
+            self._book.add_event(
+                Level.WARNING,
+                Text("Not switched; the line stays where it is. %(problem)s", problem=error.text),
+            )
+            return NO_TEXT
+        self._dialler.reason_to_move = Text("Switched by %(name)s.", name=self.wanted.switched_by)
+        return self._dialler.reason_to_move
+
+    async def _log_on(self, call: Call, invitation: events.LogonInvited) -> None:
         if reason := self._budget.reason_not_to_log_on():
             raise Halt(reason)
         await self._book.flush()
@@ -182,108 +230,38 @@ class LineRunner:
             resume, self.line, self.status.fence, invitation, self._book.repeats
         )
         password = secrets.decrypt(found.encrypted_password)
-        self._book.repeats, self._resumed_from = found.repeats, found.stored_seq
+        self._book.repeats, call.resumed_from = found.repeats, found.stored_seq
         # Counted before it is sent, so that a crash cannot make us forget a refusal.
         self._budget.begin_logon(found.encrypted_password)
         await self._book.flush()
-        is_current = self._invitation is invitation
+        is_current = call.invitation is invitation
         if is_current:
-            self._invitation = None
-        if not (is_current and connection.act(connection.link.log_on, found.stored_seq, password)):
+            call.invitation = None
+        if not (is_current and call.connection.act(call.connection.link.log_on, found.stored_seq, password)):
             self._budget.logon_not_sent()
 
-    async def _back_off(self, reason: Text, shortest: float, longest: float) -> None:
+    def _show_failure(self, reason: Text) -> None:
         self._book.set_state(LineState.RETRYING, reason)
-        self._warn(Level.ERROR, reason)
-        delay = max(shortest, min(longest, FIRST_DELAY * 2 ** min(self._failures, 10)))
-        self._failures += 1
-        revision, until = self.wanted.revision, time.monotonic() + delay
-        while self.wanted.revision == revision and (left := until - time.monotonic()) > 0:
-            await self._bell.wait(left)
+        self._book.warn_once(Level.ERROR, reason)
+        self._dialler.reason_to_move = self._dialler.reason_to_move or reason
 
-    def _try_other_route(self) -> None:
-        if self.line.has_backup:
-            self.status.route = Route.PRIMARY if self.status.route == Route.BACKUP else Route.BACKUP
+    # Called by the call
 
-    # Called by the connection
+    def _on_logon(self, route: Route) -> None:
+        reason, self._dialler.reason_to_move = self._dialler.reason_to_move, NO_TEXT
+        if route == self.status.route:
+            return
+        if route == Route.BACKUP and self._dialler.routes.knows_of_host_failure(time.monotonic()):
+            reason = Text("The exchange announced that a host had failed (P39).")
+        self.status.route, self.status.route_reason = route, reason
+        if route == Route.BACKUP:
+            self._book.add_event(Level.WARNING, Text("Moved to the backup. %(reason)s", reason=reason))
+        else:
+            self._book.add_event(Level.INFO, Text("Back on the primary. %(reason)s", reason=reason))
 
-    def _on_output(self, output: Output, size: int) -> None:
-        if output.to_send and self.connection:
-            self.status.sent_seq = self.connection.link.last_sent
-        if output.entries:
-            self._book.add_frames(output.entries, size)
-            self._traffic.add(len(output.entries), time.monotonic())
-            self._apply_back_pressure()
-        for event in output.events:
-            self._on_event(event)
-
-    def _on_event(self, event: events.Event) -> None:
-        match event:
-            case events.StageChanged():
-                self._on_stage(event.stage, event.reason)
-            case events.LogonInvited():
-                self._invitation = event
-                self._bell.ring()
-            case events.LogonAccepted():
-                self._budget.logon_accepted()
-            case events.FlowViolated():
-                self.status.flow_violations += 1
-            case events.Warned():
-                self._book.add_event(Level.WARNING, event.text)
-            case events.Alarmed():
-                self._book.add_event(Level.ALARM, event.text)
-            case events.KillSwitchAnswered():
-                self._shared.on_kill_answer(self.line.pk, event)
-            case events.Refused() | events.Broken():
-                self._ending = event
-                if isinstance(event, events.Refused):
-                    if event.spent_logon:
-                        self._budget.logon_refused()
-                    self._halt(event.reason)
-                if self.connection:
-                    self.connection.close()
-
-    def _on_stage(self, stage: Stage, reason: Text) -> None:
-        self._book.set_state(LineState(stage), reason)
-        if reason:
-            self._warn(Level.WARNING, reason)
-        if stage is Stage.LIVE and self.connection:
-            self._live_since, self._last_warning = time.monotonic(), NO_TEXT
-            self.subscriptions = []
-            replayed = self.connection.link.last_seq - self._resumed_from
-            text = Text("Live. Reports replayed: %(count)s.", count=replayed) if replayed else Text("Live.")
-            self._book.add_event(Level.INFO, text)
-            self._shared.on_live()
-
-    def _on_closed(self) -> None:
-        if self._live_since is not None and self.connection:
-            made_progress = self.connection.link.last_seq > self._resumed_from
-            if made_progress or time.monotonic() - self._live_since > STEADY_SECONDS:
-                self._failures = 0
-        if not self.status.is_halted and self.wanted.is_in_hours:
-            self._book.set_state(LineState.RETRYING, self._why_it_ended())
-        elif not self.status.is_halted:
-            self._book.set_state(LineState.SCHEDULED, self.wanted.next_hours)
-        self._bell.ring()
-
-    def _why_it_ended(self) -> Text:
-        if self.connection and self.connection.is_paused:
-            return Text("The database could not keep up, so the line stopped reading.")
-        return (
-            self._ending.reason
-            if self._ending
-            else Text("The connection was closed by the exchange or the network.")
-        )
-
-    def _halt(self, reason: Text) -> None:
-        self._book.set_state(LineState.NEEDS_ATTENTION, reason)
-        self._book.add_event(Level.ERROR, reason)
-
-    def _warn(self, level: Level, text: Text) -> None:
-        # Once for a run of the same failure, on either route.
-        if text.template != self._last_warning.template:
-            self._book.add_event(level, text)
-        self._last_warning = text
+    def _on_frames(self, count: int) -> None:
+        self._traffic.add(count, time.monotonic())
+        self._apply_back_pressure()
 
     # Called by the scribe
 
@@ -294,14 +272,6 @@ class LineRunner:
     def _read_gauges(self) -> None:
         moment = now()
         gauges = {"traffic": self._traffic.history(moment.monotonic), "flow_limit": self.flow.limit}
-        if self.connection and self.connection.is_open:
-            link = self.connection.link
-            gauges |= {
-                "address": "{}:{}".format(*self.line.address(self.status.route)),
-                "received_seq": link.last_seq,
-                "quiet_seconds": int(moment.monotonic - link.last_heard),
-                "flow_used": self.flow.used(moment.monotonic),
-            }
-            if self.is_live:
-                self._book.set_state(LineState.LIVE, link.caution(moment))
+        if self.call and self.connection:
+            gauges |= self.call.gauges(moment) | {"flow_used": self.flow.used(moment.monotonic)}
         self.status.gauges = gauges

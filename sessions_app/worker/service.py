@@ -8,10 +8,12 @@ from math import ceil
 from console.runtime.database import Database, Unavailable
 from console.runtime.host import Host
 from protocols.text import Text
+from sessions_app import failover
 from sessions_app.controls import LINES, announce_change
 from sessions_app.models import Line, LineState
 from sessions_app.worker import leases
-from sessions_app.worker.connection import can_bind
+from sessions_app.worker.call import Listeners
+from sessions_app.worker.dialler import can_bind
 from sessions_app.worker.kill_courier import KillCourier
 from sessions_app.worker.logbook import Scribe
 from sessions_app.worker.order_courier import OrderCourier
@@ -34,7 +36,9 @@ class LineService:
         self._free_since: dict[int, float] = {}
         self._courier = KillCourier(host, self._runners)
         self._order_courier = OrderCourier(host, self._runners)
-        self._shared = Shared(Scribe(), Database("logons"), self._on_live, self._courier.take_answer)
+        self._host_failures: asyncio.Queue[Line] = asyncio.Queue()
+        listeners = Listeners(self._on_live, self._courier.take_answer, self._host_failures.put_nowait)
+        self._shared = Shared(Scribe(), Database("logons"), listeners)
 
     def _on_live(self) -> None:
         self._courier.wake()
@@ -42,7 +46,10 @@ class LineService:
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            helpers = [tasks.create_task(work) for work in (self._shared.scribe.run(), self._courier.run())]
+            helpers = [
+                tasks.create_task(work)
+                for work in (self._shared.scribe.run(), self._courier.run(), self._pass_on_host_failures())
+            ]
             orders = tasks.create_task(self._order_courier.run())
             steering = tasks.create_task(self._steer())
             await self._host.stopping.wait()
@@ -52,6 +59,11 @@ class LineService:
             for helper in helpers:
                 helper.cancel()
         self._shared.logon_database.close()
+
+    async def _pass_on_host_failures(self) -> None:
+        """Through the database, since other workers hold lines too."""
+        while True:
+            await self._host.database.insist(failover.host_failed, await self._host_failures.get())
 
     async def _steer(self) -> None:
         host = self._host

@@ -3,7 +3,7 @@
 import pytest
 
 from protocols.flow import FlowLimiter
-from protocols.link import Alarmed, Broken, LogonInvited, Refused
+from protocols.link import Broken, GapLeft, LogonInvited, Refused
 from protocols.taifex import codec
 from protocols.taifex.copy_link import CopyLink
 from protocols.taifex.executions import READERS
@@ -96,11 +96,11 @@ def test_a_copy_line_answers_r04_but_never_sends_one():
     assert script.wait(2).broker().happened(Broken)
 
 
-def test_a_gap_is_asked_for_again_and_then_passed_with_an_alarm():
+def test_a_gap_is_asked_for_again_and_then_left():
     script = copy_line().exchange(r16(), copied(1), copied(4))
     start(script, held=1).exchange(r16(), copied(4), copied(5))
     assert script.reports == [1, 4, 5]
-    assert "2 to 3" in str(script.happened(Alarmed)[0].text)
+    assert script.happened(GapLeft) == [GapLeft(2, 3)]
 
 
 def test_a_number_used_before_is_handed_over_for_comparison_once():

@@ -131,3 +131,20 @@ def test_an_order_is_placed_repriced_and_filled_and_one_left_standing_is_swept(d
     expect(page.get_by_text("Cancelling open orders one by one: 1.")).to_be_visible()
     expect(page.locator("#open-orders")).to_have_text("Orders still open: 0")
     assert exchange(demo, "status")["sessions"]["20/610/2"]["open_orders"] == 0
+
+
+def test_the_demo_finds_its_hosts_in_pa7_and_shows_a_failover_with_b30(demo, page):
+    line = row(page, "fut-day-1")
+    expect(line).to_contain_text("f123456.session1.tmp.fut.taifex")
+    page.goto("/faults?line=fut-day-1")
+    page.get_by_role("button", name="Fail the host").click()
+    expect(page.get_by_text("Reports recovered from B30").first).to_be_visible()
+    expect(line).to_have_class("good")
+    expect(line.locator(".route .badge")).to_have_text("Backup")
+    expect(page.get_by_text("a host had failed (P39)").first).to_be_visible()
+
+    page.get_by_role("button", name="Restore the host").click()
+    line.get_by_role("button", name="To primary").click()
+    expect(page.get_by_role("dialog")).to_contain_text("fut-day-1 is connected.")
+    page.get_by_role("dialog").get_by_role("button", name="To primary").click()
+    expect(line).to_contain_text("Switched by admin.")

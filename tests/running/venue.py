@@ -4,8 +4,10 @@ import asyncio
 import itertools
 import threading
 
-from simulator.taifex import Exchange, Rules, SessionSpec
+from simulator.taifex import Exchange, HostSpec, Rules, SessionSpec
 from simulator.taifex.checks import with_check_digit
+from simulator.taifex.dns import DnsService
+from simulator.taifex.sftp import Account, SftpService
 
 _brokers, _ids = itertools.count(100), itertools.count(1)
 
@@ -24,8 +26,7 @@ class Line:
             "session_id": spec.session_id,
             "system_type": spec.system_type,
             "password": f"{spec.password:04}",
-            "host": "127.0.0.1",
-            "port": venue.ports[spec.system_type],
+            **({} if spec.host else {"host": "127.0.0.1", "port": venue.ports[spec.system_type]}),
             "enabled": True,
             **settings,
         }
@@ -70,28 +71,52 @@ class Venue:
         self.instance = instance
         self.fcm_id = next(_brokers)
         self.broker = f"F{self.fcm_id}000"
-        self.lines = []
+        self.lines, self._services = [], []
         self._exchange = None
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
 
     def open(self, *sessions, wait=True, rules=None):
-        """Each session is a dict of the simulator's settings for it, with our own under `line`."""
+        """Each session is a dict of the simulator's settings for it, with our own under `line`.
+
+        One that names a `host` has no address of its own, so the venue serves DNS and files too.
+        """
         sessions = [{"session_id": number, **each} for number, each in enumerate(sessions or [{}], 1)]
         settings = [session.pop("line", {}) for session in sessions]
         common = {"broker": self.broker, "fcm_id": self.fcm_id, "system_type": 20, "password": 123}
         specs = [SessionSpec(**common | session) for session in sessions]
-        self._exchange = Exchange(specs, Rules(check_products=True, **rules or {}))
-        systems = {spec.system_type for spec in specs}
+        hosts = [
+            HostSpec(spec.host, spec.system_type, always_open=spec.kind != "tmp")
+            for spec in specs
+            if spec.host
+        ]
+        self._exchange = Exchange(specs, Rules(check_products=True, **rules or {}), hosts)
+        self._await(self._exchange.open_hosts())
+        systems = {spec.system_type for spec in specs if not spec.host}
         self.ports = {
             system: self._await(self._exchange.listen(system, "127.0.0.1", 0)) for system in systems
         }
         self.lines = [Line(self, spec, own) for spec, own in zip(specs, settings, strict=True)]
-        self.instance.apply(line=[line.settings for line in self.lines])
+        self.instance.apply(
+            line=[line.settings for line in self.lines], **self._serve_files() if hosts else {}
+        )
         for line in self.lines if wait else ():
             line.wait()
         return self.lines
+
+    def _serve_files(self):
+        self._services = [
+            dns := DnsService(self._exchange),
+            sftp := SftpService(self._exchange, [Account(self.broker, "secret")]),
+        ]
+        servers = {"dns": self._await(dns.start()), "sftp": sftp.start()}
+        rows = {key: {"servers": [f"127.0.0.1:{port}" for port in ports]} for key, ports in servers.items()}
+        login = {"username": self.broker, "password": "secret", "host_keys": sftp.host_keys}
+        return {
+            "dns": [{"name": "taifex", **rows["dns"]}],
+            "sftp": [{"name": self.broker, **rows["sftp"], **login, "enabled": True}],
+        }
 
     def control(self, command, **arguments):
         async def call():
@@ -102,6 +127,10 @@ class Venue:
     def close(self):
         for line in self.lines:
             self.instance.api.post(f"{line.path}/stop")
+        if self._services:
+            self.instance.post(f"/sftp/{self.broker}/stop")
+            self._loop.call_soon_threadsafe(self._services[0].close)
+            self._services[1].close()
         if self._exchange:
             self._await(self._exchange.close())
         self._loop.call_soon_threadsafe(self._loop.stop)

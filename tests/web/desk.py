@@ -34,6 +34,8 @@ def pass_time(seconds):
 
 
 class Desk:
+    is_loopback = True
+
     def __init__(self, line, api):
         self.line, self.api, self.seq = line, api, 0
         self.repeats = resume.resume(line, 0, LogonInvited(0), None).repeats
@@ -63,7 +65,9 @@ class Desk:
 
     def take(self, room=100):
         """What would go on the wire, through the codec."""
-        taken = queue.take({self.line.pk: queue.Opening(self.line, 0, room)}).get(self.line.pk, [])
+        taken = queue.take({self.line.pk: queue.Opening(self.line, 0, room, self.is_loopback)}).get(
+            self.line.pk, []
+        )
         header = codec.header(610, 1, EPOCH)
         return [codec.decode(codec.encode(name, {"hdr": header, **body})) for name, body in taken]
 

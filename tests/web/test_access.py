@@ -35,6 +35,13 @@ PAGES = {
     **dict.fromkeys(["POST block-trades/1/confirm", "POST block-trades/1/1"], TRADE),
     **dict.fromkeys(["POST market/request", "POST files/import"], OPERATE),
     **dict.fromkeys(["POST schedules/new", "POST schedules/1/edit", "POST layouts/1/confirm"], CONFIGURE),
+    **dict.fromkeys(["GET addresses", "GET files/archive", "GET files/1", "GET sftp/1"], VIEW),
+    **dict.fromkeys(
+        ["POST lines/1/switch/1", "POST sftp/1/1", "POST sftp/1/browse", "POST sftp/1/upload"], OPERATE
+    ),
+    **dict.fromkeys(
+        ["POST addresses/dns", "POST sftp/new", "POST sftp/1/edit", "POST sftp/1/accept-key"], CONFIGURE
+    ),
     "POST faults": OPERATE,
     "POST logout": VIEW,
 }
@@ -42,7 +49,7 @@ PAGES = {
 API_POSTS = {
     "/lines/1/start": OPERATE,
     "/lines/1/stop": OPERATE,
-    "/lines/1/file-requests": OPERATE,
+    **dict.fromkeys(["/lines/1/file-requests", "/lines/1/failover", "/sftp/1/1", "/sftp/1/uploads"], OPERATE),
     **dict.fromkeys(["/lines/1/orders", "/lines/1/quotes", "/lines/1/quote-requests", "/orders/1/1"], TRADE),
     **dict.fromkeys(["/lines/1/block-trades", "/block-trades/1/confirm", "/block-trades/1/1"], TRADE),
     "/kill-switches": KILL_SWITCH,

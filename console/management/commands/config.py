@@ -1,5 +1,6 @@
 import json
 from argparse import ArgumentParser
+from pathlib import Path
 from typing import Any
 
 import tomli_w
@@ -29,6 +30,7 @@ class Command(DatabaseCommand):
                     self.stdout.write(f"[[{key}]]\n{tomli_w.dumps(row)}\n")
             return
         document = reading.parse(read_file(file, reading.MAX_BYTES))
+        reading.place_files(document, Path(file).parent)
         changes = sections.apply(document, command_line(), dry_run=dry_run)
         for key, change in changes:
             self._show(key, change)

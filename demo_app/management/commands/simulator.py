@@ -19,9 +19,12 @@ class Command(BaseCommand):
         folder = sample.simulator_folder(data)
         if not (folder / "venues.toml").exists():
             sample.write_venues(data)
-            data.write_private("simulator/lines.toml", tomli_w.dumps({"line": sample.lines(data)}))
-            for name, content in sample.reference_files().items():
-                (folder / name).write_bytes(content)
+            document = {
+                "dns": sample.name_servers(data),
+                "sftp": sample.accounts(data),
+                "line": sample.lines(),
+            }
+            data.write_private("simulator/twlink.toml", tomli_w.dumps(document))
         self.stderr.write(
             _("Sessions and passwords are in %(path)s.") % {"path": folder / "venues.toml"}, str
         )

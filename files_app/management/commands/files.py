@@ -8,7 +8,7 @@ from console.access import command_line
 from console.errors import Invalid
 from console.inputs import read_file
 from console.management.base import DatabaseCommand
-from files_app import intake, ready
+from files_app import intake, reading, ready
 from files_app.models import VenueFile
 from protocols.text import Text
 
@@ -37,6 +37,6 @@ class Command(DatabaseCommand):
 
 
 def _take_in(path: Path) -> VenueFile:
-    content, beside = read_file(str(path), intake.MAX_BYTES), Path(f"{path}{ready.SUFFIX}")
-    promise = read_file(str(beside), intake.MAX_BYTES) if beside.is_file() else None
+    content, beside = read_file(str(path), reading.MAX_BYTES), Path(f"{path}{ready.SUFFIX}")
+    promise = read_file(str(beside), reading.MAX_BYTES) if beside.is_file() else None
     return intake.take_in(path.name, content, promise, command_line())

@@ -3,10 +3,19 @@
 from collections.abc import Iterator
 
 from django.db import models
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from console.models.fields import SentenceField
+
+# Stored piece by piece, and seen by nothing until it is whole.
+PARTIAL = "partial"
+
+
+class WholeFiles(models.Manager["VenueFile"]):
+    def get_queryset(self) -> models.QuerySet["VenueFile"]:
+        return super().get_queryset().exclude(state=PARTIAL)
 
 
 class VenueFile(models.Model):
@@ -21,6 +30,7 @@ class VenueFile(models.Model):
     # From the name, where it follows the exchange's pattern.
     code = models.CharField(max_length=3, blank=True)
     system_type = models.PositiveSmallIntegerField(null=True)
+    timestamp = models.CharField(max_length=17, blank=True)
     size = models.BigIntegerField()
     md5 = models.CharField(max_length=32)
     state = models.CharField(max_length=16, choices=State)
@@ -29,9 +39,17 @@ class VenueFile(models.Model):
     records = models.PositiveIntegerField(null=True)
     source = models.CharField(max_length=200)
     arrived_at = models.DateTimeField(default=timezone.now, db_index=True)
+    # When it was last known to be the venue's present issue. Null for an old file, or one that we sent.
+    current_at = models.DateTimeField(null=True, db_index=True)
+
+    objects = WholeFiles()
+    with_partial = models.Manager["VenueFile"]()
 
     class Meta:
         ordering = ["-id"]
+
+    def get_absolute_url(self) -> str:
+        return reverse("file", args=[self.pk])
 
     @property
     def tone(self) -> str:

@@ -1,0 +1,100 @@
+"""A file's records, by its layout."""
+
+import codecs
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from django.core.files.uploadedfile import UploadedFile
+
+from console import layouts
+from console.errors import Invalid
+from console.inputs import MARKED_ENCODINGS, decode_text
+from files_app.models import VenueFile
+from protocols.records import ENCODING, Embedded, RecordError, Values
+from protocols.taifex import addresses, codec
+from protocols.text import NO_TEXT, Text
+
+MAX_BYTES = 64 * 1024 * 1024
+BYTE_ORDER_MARKS = (codecs.BOM_UTF8, *(mark for mark, _ in MARKED_ENCODINGS))
+ADDRESS_CODES = ("P07", "PA7")
+
+
+def is_readable(code: str) -> bool:
+    return code in ADDRESS_CODES or code in layouts.everything()
+
+
+def uploaded(file: "UploadedFile[bytes]") -> bytes:
+    _check_size(file.name or "", file.size or 0)
+    return bytes(file.read())
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise Invalid(Text("%(name)s is larger than %(most)s MB.", name=name, most=MAX_BYTES // 2**20))
+
+
+def records(file: VenueFile) -> Iterator[Values]:
+    """Raises RecordError or Invalid, perhaps part-way."""
+    _check_size(file.name, file.size)
+    content = b"".join(file.content())
+    if file.code in ADDRESS_CODES:
+        return addresses.records(_as_the_exchange_wrote_it(content), file.system_type)
+    site = layouts.get(file.code)
+    is_binary = any(isinstance(field, Embedded) for field in site.layout.fields)
+    return site.records(content if is_binary else _as_the_exchange_wrote_it(content))
+
+
+def excerpt(file: VenueFile, start: int, count: int, word: str = "") -> tuple[list[tuple[int, Values]], Text]:
+    """Numbered records that hold `word`, up to the first that cannot be read; and why it cannot."""
+    rows: list[tuple[int, Values]] = []
+    try:
+        numbered = enumerate(map(_plain, records(file)), 1)
+        matching = (
+            each for each in numbered if not word or word.lower() in str(list(each[1].values())).lower()
+        )
+        rows.extend(islice(matching, start, start + count))
+    except (RecordError, Invalid) as error:
+        return rows, error.text
+    return rows, NO_TEXT
+
+
+def _plain(record: Values) -> dict[str, Any]:
+    """With any binary message spread out into its fields."""
+    spread: dict[str, Any] = {}
+    for name, value in record.items():
+        if isinstance(value, bytes):
+            message = codec.decode(value)
+            spread |= {"type": message.type} | {
+                key: each for key, each in message.fields.items() if key not in ("hdr", "CheckSum")
+            }
+        else:
+            spread[name] = value
+    return spread
+
+
+def _as_the_exchange_wrote_it(content: bytes) -> bytes:
+    """Fields are counted in CP950 bytes, so a file that an editor saved as Unicode is turned back."""
+    if (
+        b"\0" not in content[:2]
+        and not content.startswith(BYTE_ORDER_MARKS)
+        and not _is_utf8_chinese(content)
+    ):
+        return content
+    return decode_text(content).encode(ENCODING, "two_wide")
+
+
+def _is_utf8_chinese(content: bytes) -> bool:
+    try:
+        return not content.decode().isascii()
+    except UnicodeDecodeError:
+        return False
+
+
+def _two_wide(error: UnicodeError) -> tuple[str, int]:
+    """A character that CP950 lacks still took two bytes of its field."""
+    assert isinstance(error, UnicodeEncodeError)
+    return "??" * (error.end - error.start), error.end
+
+
+codecs.register_error("two_wide", _two_wide)
