@@ -1,8 +1,10 @@
 """Every file comes in here: stored out of sight, checked, loaded if twlink reads it, and then shown."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from datetime import timedelta
 from hashlib import md5
+from itertools import groupby
 
 from django.db import transaction
 from django.utils import timezone
@@ -14,14 +16,13 @@ from console.live.nudges import nudge_browsers
 from console.models import AuditEntry, Event, Level
 from files_app import effects, names, reading
 from files_app.models import Chunk, VenueFile
-from files_app.models.archive import PARTIAL
+from files_app.models.archive import PARTIAL, ROW_BYTES
 from files_app.ready import Ready
 from protocols.records import RecordError
 from protocols.text import NO_TEXT, Text
 
 MAX_BYTES = 1024 * 1024 * 1024
-CHUNK_BYTES = 1024 * 1024
-
+PROGRESS_SECONDS = 1
 SAME_DAY = timedelta(hours=20)
 
 State = VenueFile.State
@@ -30,17 +31,15 @@ State = VenueFile.State
 @transaction.atomic
 def take_in(name: str, content: bytes, ready: bytes | None, actor: Actor) -> VenueFile:
     """From a person."""
-    file = finish(stage(name, in_chunks(content), actor.name), Ready.read(ready or b"", name), actor)
+    file = finish(stage(name, [content], actor.name), Ready.read(ready or b"", name), actor)
     AuditEntry.record(actor.name, "file.import", file.name, state=file.state, md5=file.md5)
     return file
 
 
-def in_chunks(content: bytes) -> Iterable[bytes]:
-    return (content[start : start + CHUNK_BYTES] for start in range(0, len(content), CHUNK_BYTES))
-
-
-def stage(name: str, chunks: Iterable[bytes], source: str) -> VenueFile:
-    """Whoever stages a file finishes or deletes it."""
+def stage(
+    name: str, pieces: Iterable[bytes], source: str, on_progress: Callable[[int], None] | None = None
+) -> VenueFile:
+    """Whoever stages a file finishes or deletes it. `pieces` must not query: a COPY is under way."""
     known, digest = names.read(name), md5(usedforsecurity=False)
     naming = {
         "name": known.text,
@@ -49,16 +48,27 @@ def stage(name: str, chunks: Iterable[bytes], source: str) -> VenueFile:
         "timestamp": known.timestamp,
     }
     file = VenueFile.with_partial.create(**naming, size=0, state=PARTIAL, source=source)
-    for chunk in chunks:
-        if (size := file.size + len(chunk)) > MAX_BYTES:
-            raise Invalid(
-                Text("%(name)s is larger than %(most)s MB.", name=file.name, most=MAX_BYTES // 2**20)
-            )
-        file.size = size
-        digest.update(chunk)
-        copy_rows(Chunk._meta.db_table, {"file_id": "int8", "data": "bytea"}, [(file.pk, chunk)])
+
+    def rows(batch: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
+        for piece in batch:
+            file.size += len(piece)
+            if file.size > MAX_BYTES:
+                raise too_large(file.name)
+            digest.update(piece)
+            for start in range(0, len(piece), ROW_BYTES):
+                yield file.pk, piece[start : start + ROW_BYTES]
+
+    # Within one COPY, PostgreSQL stores a piece while the next is fetched.
+    for number, (_, batch) in enumerate(groupby(pieces, lambda _: time.monotonic() // PROGRESS_SECONDS)):
+        if on_progress and number:
+            on_progress(file.size)
+        copy_rows(Chunk._meta.db_table, {"file_id": "int8", "data": "bytea"}, rows(batch))
     file.md5 = digest.hexdigest()
     return file
+
+
+def too_large(name: str) -> Invalid:
+    return Invalid(Text("%(name)s is larger than %(most)s MB.", name=name, most=MAX_BYTES // 2**20))
 
 
 @transaction.atomic

@@ -100,7 +100,7 @@ class Migration(migrations.Migration):
         ),
         # Compressing a chunk takes longer than fetching it.
         migrations.RunSQL(
-            'ALTER TABLE files_app_chunk ALTER COLUMN data SET STORAGE EXTERNAL',
+            'ALTER TABLE files_app_chunk ALTER COLUMN data SET STORAGE PLAIN',
             'ALTER TABLE files_app_chunk ALTER COLUMN data SET STORAGE EXTENDED',
         ),
     ]

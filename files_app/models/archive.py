@@ -11,6 +11,8 @@ from console.models.fields import SentenceField
 
 # Stored piece by piece, and seen by nothing until it is whole.
 PARTIAL = "partial"
+# A row fills one page. PostgreSQL would cut a larger one into quarter pages, which takes twice as long.
+ROW_BYTES, ROWS_A_READ = 8000, 128
 
 
 class WholeFiles(models.Manager["VenueFile"]):
@@ -56,10 +58,14 @@ class VenueFile(models.Model):
         return {"verified": "good", "failed": "bad"}.get(self.state, "idle")
 
     def content(self) -> Iterator[bytes]:
-        for pk in self.chunks.order_by("id").values_list("pk", flat=True):
-            yield Chunk.objects.get(pk=pk).data
+        chunks = self.chunks.order_by("id")
+        ids = list(chunks.values_list("pk", flat=True))
+        for start in range(0, len(ids), ROWS_A_READ):
+            batch = ids[start : start + ROWS_A_READ]
+            yield b"".join(chunks.filter(pk__range=(batch[0], batch[-1])).values_list("data", flat=True))
 
 
 class Chunk(models.Model):
-    file = models.ForeignKey(VenueFile, models.CASCADE, related_name="chunks")
+    # Checking the key row by row would take as long as storing the rows.
+    file = models.ForeignKey(VenueFile, models.CASCADE, related_name="chunks", db_constraint=False)
     data: "models.BinaryField[bytes, bytes]" = models.BinaryField()

@@ -50,7 +50,7 @@ def upload(account: Account, declaration: str, name: str, content: bytes, actor:
     if not (site.is_trusted or all(network.is_loopback(network.split(each)[0]) for each in account.servers)):
         raise Conflict(site.refusal)
     path, ready_path, *_ = *site.paths(account.username, name), ""
-    file = intake.stage(name, intake.in_chunks(content), actor.name)
+    file = intake.stage(name, [content], actor.name)
     file.state = VenueFile.State.UNVERIFIED
     file.save()
     errand = Errand(account=account, kind=Kind.UPLOAD, path=path, ready_path=ready_path, file=file)

@@ -1,6 +1,5 @@
 """Fetches the files that are ready and new (3.7.3), and checks each against its .ready."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,7 +20,6 @@ from sessions_app.models import ReferenceTable
 SHARED_FOLDERS = ("fut", "opt")
 # Such files go last, so that they hold up none that the lines need.
 LARGE_BYTES = 16 * 1024 * 1024
-PROGRESS_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,6 @@ class Pickup:
     ) -> None:
         self._account, self._session, self._another = account, session, another
         self._actor = Actor(account.source, frozenset())
-        self._reported_at = 0.0
         self._problem = NO_TEXT
 
     def run(self) -> Text:
@@ -128,13 +125,7 @@ class Pickup:
         The last value is false if that server could not be tried, so that the next poll tries it all again.
         """
         if candidate.data.size > intake.MAX_BYTES:
-            raise Invalid(
-                Text(
-                    "%(name)s is larger than %(most)s MB.",
-                    name=candidate.path,
-                    most=intake.MAX_BYTES // 2**20,
-                )
-            )
+            raise intake.too_large(candidate.path)
         file, promise = self._download(self._session, candidate)
         if promise.mismatch(file.size, file.md5):
             file.delete()
@@ -149,17 +140,13 @@ class Pickup:
         return file, promise, False
 
     def _download(self, session: Session, candidate: Candidate) -> tuple[VenueFile, Ready]:
-        def show(done: int, size: int) -> None:
-            if time.monotonic() - self._reported_at > PROGRESS_SECONDS and size > intake.CHUNK_BYTES:
-                self._reported_at = time.monotonic()
-                transfer = {"name": candidate.data.name, "done": done, "size": size}
-                self._account.change(transfer=transfer, active_at=timezone.now())
+        def show(done: int) -> None:
+            transfer = {"name": candidate.data.name, "done": done, "size": max(candidate.data.size, done)}
+            self._account.change(transfer=transfer, active_at=timezone.now())
 
         # Read each time, as the mismatch may have been a reissue under way.
-        promise = self._promise(session, candidate)
-        return intake.stage(
-            candidate.data.name, session.chunks(candidate.path, show), self._account.source
-        ), promise
+        promise, pieces = self._promise(session, candidate), session.pieces(candidate.path)
+        return intake.stage(candidate.data.name, pieces, self._account.source, show), promise
 
     def _promise(self, session: Session, candidate: Candidate) -> Ready:
         return Ready.read(

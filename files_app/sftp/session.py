@@ -4,10 +4,9 @@ import asyncio
 import socket
 import stat
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
-from itertools import islice
 from typing import NamedTuple
 
 import paramiko
@@ -15,19 +14,16 @@ from django.utils import timezone
 from paramiko.ssh_exception import IncompatiblePeer
 
 from console import network, resolver, secrets
-from files_app.intake import CHUNK_BYTES
 from files_app.models import Account, BadLogin
 from files_app.ready import MAX_BYTES as READY_BYTES
 from files_app.sftp import keys
+from files_app.sftp.read_ahead import OPENSSH_READ_BYTES, READ_BYTES, ReadAhead
 from protocols.text import Text, TextError
 
 # Three bad logins lock our address for this long.
 LOCK_OUT, BAD_LOGINS_TO_SPARE = timedelta(minutes=15), 2
 TRANSFER_SECONDS = 600
 MAX_ENTRIES = 20_000
-# Lets the server go on sending while a chunk is being stored.
-WINDOW_BYTES = 8 * 1024 * 1024
-READ_BYTES = 32 * 1024
 RSA_SIGNATURES = ("rsa-sha2-512", "rsa-sha2-256")
 FAILURES = (paramiko.SSHException, paramiko.SFTPError, OSError, EOFError)
 
@@ -72,7 +68,7 @@ class Session:
             raise ServerFailed(_cause(error)) from None
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.is_loopback = network.is_loopback(address)
-        self._transport = paramiko.Transport(sock, default_window_size=WINDOW_BYTES)
+        self._transport = paramiko.Transport(sock)
         self._transport.banner_timeout = self._transport.auth_timeout = self._timeout
         try:
             with self._within(2 * self._timeout):
@@ -103,16 +99,11 @@ class Session:
         with self._within(2 * self._timeout, path), self._sftp.open(path) as file:
             return file.read(READY_BYTES)
 
-    def chunks(self, path: str, on_progress: Callable[[int, int], None]) -> Iterator[bytes]:
+    def pieces(self, path: str) -> Iterator[bytes]:
         with self._within(TRANSFER_SECONDS, path):
             file = self._sftp.open(path)
-            file.prefetch(size := file.stat().st_size or 0)
-            done = 0
-            # In small reads, as paramiko joins a large read's pieces one by one, which is slow.
-            pieces = iter(lambda: file.read(READ_BYTES), b"")
-            while chunk := b"".join(islice(pieces, CHUNK_BYTES // READ_BYTES)):
-                on_progress(done := done + len(chunk), size)
-                yield chunk
+            read_bytes = OPENSSH_READ_BYTES if "OpenSSH" in self._transport.remote_version else READ_BYTES
+            yield from ReadAhead(file, file.stat().st_size or 0, read_bytes)
             file.close()
 
     def write(self, path: str, chunks: Iterable[bytes], size: int) -> None:
@@ -128,6 +119,8 @@ class Session:
         options, kinds = self._transport.get_security_options(), {key.split()[0] for key in pinned}
         wanted = kinds | set(RSA_SIGNATURES if "ssh-rsa" in kinds else ())
         options.key_types = sorted(options.key_types, key=lambda kind: kind not in wanted)
+        # GCM needs no separate MAC, and so takes a fifth less time.
+        options.ciphers = sorted(options.ciphers, key=lambda cipher: "gcm" not in cipher)
         self._transport.start_client(timeout=self._timeout)
         key = self._transport.get_remote_server_key()
         if (shown := f"{key.get_name()} {key.get_base64()}") not in pinned:
