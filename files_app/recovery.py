@@ -104,7 +104,7 @@ def _ask(line: Line, pause: timedelta, code: str, terms: dict[str, int | None]) 
         )
         return False
     request = file_requests.r13(
-        carrier, book, data, kind=Request.Kind.FILE, on_behalf_of=line, actor=changing.SYSTEM
+        carrier, book, data, kind=Request.Kind.FILE, on_behalf_of=line, actor=changing.TWLINK.name
     )
     request.loopback_only, request.asked, request.body["code"] = not site.is_trusted, {"data": data}, code
     intake.enqueue(request, REQUEST_PATIENCE)

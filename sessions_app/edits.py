@@ -27,6 +27,7 @@ AT_ONCE = {
     "copy_of",
     "order_prefix",
     "max_quantity",
+    "max_block_quantity",
     "max_queue",
     "max_queue_seconds",
 }

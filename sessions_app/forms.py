@@ -98,6 +98,7 @@ class LineForm(forms.Form):
     )
 
     max_quantity = Number(label=_("Largest order, in lots"), required=False)
+    max_block_quantity = Number(label=_("Largest block trade, in lots of one product"), required=False)
     max_queue = Number(label=_("Most orders queued"), required=False, max_value=10_000)
     max_queue_seconds = Number(
         label=_("Longest wait in the queue, in seconds"), required=False, max_value=600

@@ -7,6 +7,7 @@ from typing import Self
 
 MAX_KSW_NUM = 9999
 MAX_SESSION_ID = 999
+K101_LENGTH = 23
 
 _K101 = re.compile(r"K101([12])([12])(\d{4})(\d{5})(\d{5})(\d{3})", re.ASCII)
 

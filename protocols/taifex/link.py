@@ -11,6 +11,8 @@ from protocols.link import UNREADABLE, Entry, Event, Now, Outgoing, Output, Stag
 from protocols.taifex import codec, status
 from protocols.taifex.codec import Message
 from protocols.taifex.framing import Deframer, FrameError, split
+from protocols.taifex.kill_switch import K101, K101_LENGTH
+from protocols.taifex.layouts import HEADER
 from protocols.taifex.outbox import Outbox
 from protocols.text import NO_TEXT, Text
 
@@ -69,7 +71,7 @@ class Link:
         self._probed_at: float | None = None
         self._append_no = 0
         self._venue_seq = 0
-        self._overlap = False
+        self._overlap = self._has_violated = False
         self._out_of_turn: tuple[int, bytes] | None = None
         self._restarts = 0
         self._seq_at_restart = 0
@@ -189,6 +191,8 @@ class Link:
             if seq == self.last_seq + 1 and self.phase is Phase.LIVE and name not in UNNUMBERED:
                 self.last_seq = seq
                 self._entries.append((False, name, seq, False, frame))
+                if frame[HEADER.size] == status.OVER_FLOW_LIMIT:
+                    self._on_flow_violation()
                 continue
             self._entries.append((False, name, None, False, frame))
             if seq and name not in UNNUMBERED:
@@ -209,8 +213,8 @@ class Link:
         code = message.fields.get("status_code", 0)
         if code in status.WARNINGS:
             self._warn(code, now)
-        elif code == status.OVER_FLOW_LIMIT and message.type == "L10":
-            self._events.append(events.FlowViolated())
+        elif code == status.OVER_FLOW_LIMIT:
+            self._on_flow_violation()
         if message.type in ANY_PHASE:
             ANY_PHASE[message.type](self, message, now)
         elif not message.type.startswith("L"):
@@ -252,7 +256,7 @@ class Link:
             )
             self._close(events.Refused(text, spent_logon=False))
         else:
-            self._append_no = message["append_no"]
+            self._append_no, self._has_violated = message["append_no"], False
             self._await(Phase.CREDENTIALS, now)
             self._invite(message["end_out_bound_num"])
 
@@ -313,10 +317,14 @@ class Link:
             self._events.append(events.HostFailed())
 
     def _on_r18(self, message: Message, now: Now) -> None:
-        if message["data"].startswith("K101"):
-            self._events.append(
-                events.KillSwitchAnswered(message["data"].rstrip(" \0"), message["status_code"])
-            )
+        if K101.decode(command := message["data"][:K101_LENGTH]):
+            self._events.append(events.KillSwitchAnswered(command, message["status_code"]))
+
+    def _on_flow_violation(self) -> None:
+        # The reply carries 240 (3.8), and so may the L10 that follows it.
+        if not self._has_violated:
+            self._has_violated = True
+            self._events.append(events.FlowViolated())
 
     # Steps
 

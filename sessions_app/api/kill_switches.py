@@ -50,7 +50,7 @@ def present(switch: KillSwitch) -> dict[str, Any]:
         **vars(switch),
         "releasing": switch.is_releasing,
         "legs": legs,
-        "open_orders": sweep.open_orders(switch).count(),
+        "open_orders": sweep.count_open(switch),
     }
 
 
@@ -78,3 +78,8 @@ def release_switch(request: HttpRequest, id: int) -> dict[str, Any]:
 def send_switch_again(request: HttpRequest, id: int) -> dict[str, Any]:
     switches.send_again(id, actor_of(request))
     return present(switches.get(id))
+
+
+@router.post("/kill-switches/{int:id}/release-by-phone", response=SwitchOut, auth=may_kill)
+def release_switch_by_phone(request: HttpRequest, id: int) -> dict[str, Any]:
+    return present(switches.release_by_phone(id, actor_of(request)))

@@ -1,5 +1,6 @@
 """What a caller gives for a block trade, checked against whatever layout the site has."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,6 +42,13 @@ def checked(line: Line, layout: Layout, given: Mapping[str, Any]) -> Values:
             values[name] = half_width(str(value)).upper()
     if "investor_acno" in values:
         values["investor_acno"] = symbols.account_number(line.broker, values["investor_acno"])
+    if (
+        re.fullmatch("[0-9]{1,12}", values.get("qty", "1")) is None
+        or int(values.get("qty", 1)) > line.max_block_quantity
+    ):
+        raise Invalid(
+            Text("qty is a whole number, within this line's limit of %(most)s.", most=line.max_block_quantity)
+        )
     if "symbol" in values:
         product = _product(line, values["symbol"])
         values["symbol"] = product.symbol.text

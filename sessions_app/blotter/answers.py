@@ -10,7 +10,7 @@ from sessions_app.blotter import fold
 from sessions_app.blotter.store import Key
 from sessions_app.models import OrderState, Request
 from sessions_app.models.orders import AWAITED, UNANSWERED, WORKING
-from sessions_app.orders import changing, intake, queue
+from sessions_app.orders import changing, queue
 
 Kind, State = Request.Kind, Request.State
 # A report, after its order's key, and with its place in the journal and the time it came.
@@ -41,7 +41,7 @@ def _verdict(request: Request, report: Report, line_id: int) -> str | None:
     is_own_line = request.line_id == line_id
     if request.kind == Kind.NEW:
         if report.outcome <= Outcome.REST_CANCELLED:
-            return State.DONE
+            return State.REJECTED if _has_given_way(request, report) else State.DONE
         return State.REJECTED if fold.refuses_order(report, is_own_line=is_own_line) else None
     if request.kind != report.action or report.outcome is Outcome.REMARK:
         return None
@@ -49,6 +49,11 @@ def _verdict(request: Request, report: Report, line_id: int) -> str | None:
     if report.reference == request.reference or (request.kind == Kind.QUERY and is_own_line):
         return State.REJECTED if report.outcome in fold.REFUSALS else State.DONE
     return None
+
+
+def _has_given_way(request: Request, report: Report) -> bool:
+    is_anothers = report.account and report.account != request.body["investor_acno"]
+    return bool(is_anothers and request.order and not request.order.holds_number)
 
 
 def _follow_up(request: Request, report: Report, others: Iterable[Request]) -> list[Request]:
@@ -84,4 +89,4 @@ def _follow_up(request: Request, report: Report, others: Iterable[Request]) -> l
 def _ask_if_working(earlier: Request, action: Action) -> None:
     order = earlier.order
     if order and order.sides.filter(state__in=WORKING).exists():
-        intake.enqueue(changing.request_for(order, action, earlier.line))
+        changing.follow_up(order, action, earlier.line)

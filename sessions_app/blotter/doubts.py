@@ -1,18 +1,22 @@
 """A request with no answer is in doubt. Its order is queried; nothing that adds risk is sent again."""
 
 from collections import Counter
+from contextlib import suppress
 from datetime import timedelta
 
 from django.db.models import Count, F, Max, Q
 from django.db.models.functions import Now
 from django.utils import timezone
 
+from console.errors import Refusal
 from console.models import Level
 from protocols.orders import Action
 from protocols.text import Text
-from sessions_app.models import Line, LineState, Order, OrderState, Request
+from sessions_app.block_trades import replies, sending
+from sessions_app.models import BlockTrade, Line, LineState, Order, OrderState, Request
 from sessions_app.models.orders import AWAITED, WORKING
-from sessions_app.orders import changing, intake, queue
+from sessions_app.orders import changing, queue
+from sessions_app.orders.tickets import Ticket
 
 ANSWER_TIMEOUT = timedelta(seconds=5)
 # The exchange may have a file to make first.
@@ -48,7 +52,7 @@ def query_doubts() -> None:
         doubts = dict(in_doubt.filter(line=line).order_by("id").values_list("order", "id"))
         due = Order.objects.filter(pk__in=doubts.keys() - _queried_enough(line, doubts))
         for order in due.select_related("book").order_by("id"):
-            intake.enqueue(changing.request_for(order, Action.QUERY, line))
+            changing.follow_up(order, Action.QUERY, line)
 
 
 def _queried_enough(line: Line, doubts: dict[int, int]) -> set[int]:
@@ -69,16 +73,31 @@ def _queried_enough(line: Line, doubts: dict[int, int]) -> set[int]:
     }
 
 
+def query_block_trades() -> None:
+    """Once for each logon, since a line sends only one R13 in ten seconds."""
+    in_doubt = Request.objects.filter(
+        state=State.IN_DOUBT, kind=Kind.BLOCK, line__status__state=LineState.LIVE
+    )
+    for trade in BlockTrade.objects.filter(pk__in=in_doubt.values("block_trade")).select_related(
+        "line__status"
+    ):
+        queries = trade.requests.filter(body__ExecType=replies.QUERY, created_at__gte=trade.line.status.since)
+        if not trade.is_finished and not queries.exists():
+            with suppress(Refusal):
+                sending.act(trade, "query", Ticket(), changing.TWLINK)
+
+
 def tend_cancels() -> None:
-    """A queued cancel goes by a sibling while its own line is down, and not at all once its order is gone."""
-    cancels = queue.queued().filter(kind=Kind.CANCEL, created_at__lt=Now() - timedelta(seconds=1))
-    if not cancels.exists():
+    """A cancel goes by a sibling while its own line is down, and not at all once its order is gone."""
+    cancels = Request.objects.filter(state__in=[State.QUEUED, State.IN_DOUBT], kind=Kind.CANCEL)
+    if not (cancels := cancels.filter(created_at__lt=Now() - timedelta(seconds=1))).exists():
         return
-    needless = cancels.filter(order__is_quote=False).exclude(order__state__in=WORKING)
-    queue.withdraw(needless, Text("The order had finished before this could be sent."))
+    needed = Q(order__is_quote=True) | Q(order__state__in=(*WORKING, OrderState.EXPIRED))
+    queue.withdraw(cancels.exclude(needed), Text("The order had finished before this could be sent."))
     live = changing.live_lines()
-    for cancel in cancels.exclude(line__in=live).select_related("order__line", "order__book"):
-        if not (cancel.order and (line := changing.live_carrier(cancel.order, live))):
-            continue
-        if queue.withdraw(cancels.filter(pk=cancel.pk), Text("Sent by %(name)s instead.", name=line.name)):
-            intake.enqueue(changing.request_for(cancel.order, Action.CANCEL, line))
+    for cancel in cancels.filter(needed).exclude(line__in=live).select_related("order__line", "order__book"):
+        if cancel.order and (line := changing.live_carrier(cancel.order, live)):
+            ending = State.WITHDRAWN if cancel.state == State.QUEUED else State.UNANSWERED
+            note = Text("Sent by %(name)s instead.", name=line.name)
+            if Request.objects.filter(pk=cancel.pk, state=cancel.state).update(state=ending, note=note):
+                changing.follow_up(cancel.order, Action.CANCEL, line)

@@ -15,7 +15,7 @@ from protocols.taifex.framing import TYPE_OFFSET
 from protocols.taifex.layouts import TYPE_NAMES
 from protocols.taifex.systems import SystemType
 from protocols.text import Text
-from sessions_app.blotter import follower, pairs
+from sessions_app.blotter import fold, follower, pairs
 from sessions_app.blotter.answers import Heard
 from sessions_app.models import Book, FiledReport, Line, Order, OrderState
 from sessions_app.models.orders import FILED, WORKING
@@ -84,7 +84,10 @@ def expire_unfilled(system_type: int | None, frames: list[bytes]) -> None:
                     state__in=(*WORKING, OrderState.EXPIRED),
                 )
                 orders.update(
-                    state=OrderState.EXPIRED, leaves=0, filled=Greatest("filled", report.total_filled)
+                    state=OrderState.EXPIRED,
+                    leaves=0,
+                    status=fold.LISTED_AS_EXPIRED,
+                    filled=Greatest("filled", report.total_filled),
                 )
 
 

@@ -14,11 +14,14 @@ from sessions_app.models.orders import FILL
 
 # Plain strings: looking up an enum member costs more than the rest of a report.
 OPEN, FILLED, CANCELLED = OrderState.OPEN.value, OrderState.FILLED.value, OrderState.CANCELLED.value
-EXPIRED, REJECTED = OrderState.EXPIRED.value, OrderState.REJECTED.value
+EXPIRED, REJECTED, IN_DOUBT = OrderState.EXPIRED.value, OrderState.REJECTED.value, OrderState.IN_DOUBT.value
 UNANSWERED = {OrderState.SENT.value, OrderState.IN_DOUBT.value}
 FINISHED = {FILLED, CANCELLED, EXPIRED}
 REST_CANCELLED = Outcome.REST_CANCELLED
 REFUSALS = {Outcome.REFUSED, Outcome.UNKNOWN_ORDER, Outcome.ALREADY_FINISHED, Outcome.NUMBER_TAKEN}
+NUMBER_TAKEN = 17
+# On an order that the venue itself has listed as expired. Any other expiry is our inference.
+LISTED_AS_EXPIRED = 1
 PRICING = {Action.NEW, Action.REPRICE, Action.QUERY}
 
 
@@ -28,6 +31,7 @@ class Entry:
 
     id: int | None
     line_id: int
+    account: int
     quantity: int
     state: str
     price: int
@@ -46,7 +50,9 @@ def first_sight(report: Report, line_id: int) -> Entry | None:
     quantity = max(report.quantity, report.leaves_before, report.total_filled + report.leaves)
     if report.outcome > REST_CANCELLED or not quantity:
         return None
-    return Entry(None, line_id, quantity, OPEN, report.price, 0, 0, quantity, 0, True, b"", b"", None)
+    return Entry(
+        None, line_id, report.account, quantity, OPEN, report.price, 0, 0, quantity, 0, True, b"", b"", None
+    )
 
 
 def refuses_order(report: Report, *, is_own_line: bool) -> bool:
@@ -54,6 +60,16 @@ def refuses_order(report: Report, *, is_own_line: bool) -> bool:
     if report.outcome not in REFUSALS:
         return False
     return report.action is Action.NEW or (report.outcome is Outcome.UNKNOWN_ORDER and is_own_line)
+
+
+def give_way_to(order: Entry, report: Report, line_id: int) -> bool:
+    """Reject an unanswered order of ours if the report shows that another order has its number."""
+    if not report.account or report.account == order.account:
+        return False
+    if line_id == order.line_id and (report.action is not Action.QUERY or report.price == order.price):
+        return False
+    order.state, order.leaves, order.status, order.holds_number = REJECTED, 0, NUMBER_TAKEN, False
+    return True
 
 
 def apply(order: Entry, report: Report, line_id: int) -> None:
@@ -64,6 +80,11 @@ def apply(order: Entry, report: Report, line_id: int) -> None:
         return
     if order.state == REJECTED:  # the venue has it after all
         order.leaves, order.status = order.quantity, 0
+    elif order.state == EXPIRED and report.leaves and order.status != LISTED_AS_EXPIRED:
+        order.state, order.leaves = (
+            OPEN,
+            order.quantity - order.filled,
+        )  # it expires again if the market is shut
     if report.fill_quantity:
         _count_fill(order, report, line_id)
     if report.total_filled > order.filled:
@@ -75,13 +96,16 @@ def apply(order: Entry, report: Report, line_id: int) -> None:
     if is_cut_off:
         order.status = report.status
     if report.leaves and not is_cut_off:
-        if order.state not in FINISHED:
+        if order.state not in FINISHED and order.leaves:
             order.state, order.leaves = OPEN, min(order.leaves, report.leaves)
     else:
         took_the_rest = not is_cut_off and 0 < report.leaves_before <= report.fill_quantity
         order.leaves = 0
         if took_the_rest:
             order.state = FILLED
+        elif report.action is Action.QUERY and not report.symbol and line_id != order.line_id:
+            # It is gone, but a short report does not say how much was filled. Its own line's replay will.
+            order.state = order.state if order.state in FINISHED else IN_DOUBT
         elif order.state not in FINISHED or (order.state == EXPIRED and report.action is not Action.QUERY):
             order.state = CANCELLED
     if order.filled >= order.quantity:

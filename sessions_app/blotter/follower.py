@@ -1,15 +1,19 @@
 """One step along the journal, in one transaction: read what is new, fold it in, and move the marks."""
 
+import logging
 from collections import defaultdict
 from datetime import datetime, timedelta
 
+from django.db import IntegrityError, InterfaceError, OperationalError, transaction
 from django.db.models import F, OuterRef, QuerySet, Subquery
 from django.db.models.functions import Now
 
 from console.bulk import fast_cursor
 from console.live.nudges import nudge_browsers
 from console.locks import Lock
+from console.models import Level
 from protocols.orders import Action, Report
+from protocols.text import Text
 from sessions_app.blotter import answers, fold, pairs, store
 from sessions_app.blotter.answers import Heard
 from sessions_app.blotter.fold import Entry
@@ -19,6 +23,8 @@ from sessions_app.models.orders import STEP
 
 FRAMES_A_STEP = 20_000
 LATE = timedelta(seconds=3)
+
+logger = logging.getLogger(__name__)
 
 _FRAMES = f"""
     SELECT position, at, type, seq IS NOT NULL, data FROM {Frame._meta.db_table}
@@ -37,7 +43,7 @@ def step() -> bool:
         paired = pairs.by_id()
         for mark in marks:
             end = min(mark.line.status.position, mark.position + max(100, FRAMES_A_STEP // len(marks)))
-            _follow(mark.line, mark.position, end, paired)
+            _follow_past_faults(mark.line, mark.position, end, paired)
             mark.position = end
             mark.save()
     return any(mark.position < mark.line.status.position for mark in marks)
@@ -51,6 +57,25 @@ def is_late() -> bool:
 
 def _behind() -> QuerySet[BlotterMark]:
     return BlotterMark.objects.filter(position__lt=F("line__status__position"))
+
+
+def _follow_past_faults(line: Line, start: int, end: int, paired: dict[int, int]) -> None:
+    """A frame that the blotter cannot take is found by halving and passed, loudly, so the rest go on."""
+    try:
+        with transaction.atomic():
+            _follow(line, start, end, paired)
+    except (OperationalError, InterfaceError, IntegrityError):
+        raise  # an outage, or a race with a new order: the step is tried again
+    except Exception:
+        if (middle := (start + end) // 2) > start:
+            _follow_past_faults(line, start, middle, paired)
+            _follow_past_faults(line, middle, end, paired)
+            return
+        logger.exception("The blotter could not take frame %s of %s", end, line)
+        text = Text(
+            "The blotter could not take a message, so some order may be wrong. It is in the line's log."
+        )
+        line.event(Level.ALARM, text).save()
 
 
 def _follow(line: Line, start: int, end: int, paired: dict[int, int]) -> None:
@@ -96,7 +121,8 @@ def _fold(line: Line, heard: list[Heard], paired: dict[int, int], line_id: int) 
     owner_id = paired.get(line.pk, line.pk)
     new: list[tuple[Key, Report, datetime, Entry]] = []
     for key, report, position, at in heard:
-        if (order := orders.get(key)) is None:
+        order = orders.get(key)
+        if order is None or (order.state in fold.UNANSWERED and fold.give_way_to(order, report, line_id)):
             if (order := fold.first_sight(report, owner_id)) is None:
                 continue
             orders[key] = order
@@ -118,7 +144,6 @@ def _fold(line: Line, heard: list[Heard], paired: dict[int, int], line_id: int) 
                 *key,
                 *listings[report.symbol],
                 report.is_quote,
-                report.account,
                 at,
                 *store.changing_values(order),
             )

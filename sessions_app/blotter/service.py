@@ -2,8 +2,11 @@
 
 import asyncio
 import gc
+import logging
 import time
 from contextlib import suppress
+
+from django.db import OperationalError
 
 from console.locks import Lock
 from console.runtime.database import RETRY_SECONDS, Database, Unavailable
@@ -16,6 +19,17 @@ from sessions_app.orders import queue
 CHORES_SECONDS = 0.5
 # A step costs much the same for one report as for a hundred, so a busy blotter lets a few gather.
 GATHER_SECONDS = 0.08
+CHORES = (
+    queue.withdraw_blocked,
+    queue.withdraw_late,
+    sweep.sweep,
+    doubts.raise_doubts,
+    doubts.query_doubts,
+    doubts.query_block_trades,
+    doubts.tend_cancels,
+)
+
+logger = logging.getLogger(__name__)
 
 
 async def keep_blotter(host: Host) -> None:
@@ -40,13 +54,13 @@ async def keep_blotter(host: Host) -> None:
 
 
 def do_chores(*, is_behind: bool = False) -> None:
-    with Lock.BLOTTER.transaction():
-        queue.withdraw_blocked()
-        queue.withdraw_late()
-        doubts.raise_doubts()
-        doubts.query_doubts()
-        doubts.tend_cancels()
-        # Both judge by what is open, which a blotter that is behind does not know.
-        if not is_behind:
-            expiry.expire()
-            sweep.sweep()
+    """Each in a transaction of its own, so that one that fails cannot stop the kill switch's sweep."""
+    # A blotter that is behind does not know what is open: a needless cancel is harmless, a wrong expiry not.
+    for chore in CHORES if is_behind else (*CHORES, expiry.expire):
+        try:
+            with Lock.BLOTTER.transaction():
+                chore()
+        except OperationalError:
+            raise
+        except Exception:
+            logger.exception("The blotter's %s failed", chore.__name__)

@@ -13,6 +13,7 @@ Key = tuple[int, str, int]
 # In the order of Entry's fields, after its id.
 CHANGING = {
     "line_id": "int8",
+    "account": "int8",
     "quantity": "int4",
     "state": "text",
     "price": "int8",
@@ -33,7 +34,6 @@ FIXED = {
     "decimals": "int2",
     "flow_group": "int2",
     "is_quote": "bool",
-    "account": "int8",
     "created_at": "timestamptz",
 }
 changing_values = attrgetter(*CHANGING)

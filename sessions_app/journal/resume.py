@@ -3,6 +3,7 @@
 from array import array
 from bisect import bisect_left
 from dataclasses import dataclass
+from math import inf
 
 from django.db import transaction
 
@@ -26,6 +27,8 @@ class Repeats:
         earlier = line.numberings.filter(identity=numbering.identity, pk__lt=numbering.pk)
         # A venue that has not yet started its new session would replay the old one's reports.
         self._last_session = earlier.filter(trading_session__lt=numbering.trading_session).last()
+        # It does so from the start, so the first report that is new ends the comparing.
+        self._first_new = inf if self._last_session and not numbering.has_news() else 0
         self._this_session = array("Q")
         if numbering.index:
             numberings = list(earlier.filter(trading_session=numbering.trading_session))
@@ -39,13 +42,17 @@ class Repeats:
         repeats = set()
         if self._this_session:
             repeats = {seq for _, _, seq, _, data in entries if seq and self._is_known(data)}
-        if self._last_session and (
-            replay := {seq: data for _, _, seq, replayed, data in entries if seq and replayed}
-        ):
-            old = self._last_session.reports.filter(seq__range=(min(replay), max(replay)))
+        early = (
+            {seq: data for _, _, seq, _, data in entries if seq and seq < self._first_new}
+            if self._first_new
+            else {}
+        )
+        if self._last_session and early:
+            old = self._last_session.reports.filter(seq__range=(min(early), max(early)))
             for seq, data in old.values_list("seq", "data"):
-                if seq in replay and self._fingerprint(data) == self._fingerprint(replay[seq]):
+                if seq in early and self._fingerprint(data) == self._fingerprint(early[seq]):
                     repeats.add(seq)
+            self._first_new = min(early.keys() - repeats, default=self._first_new)
         return repeats
 
     def _is_known(self, report: bytes) -> bool:
@@ -79,10 +86,12 @@ def _current_numbering(line: Line, invitation: LogonInvited) -> tuple[Numbering,
     numbering = line.numberings.filter(**session).last()
     if numbering:
         stored_seq = numbering.last_seq()
-        if not _went_backwards(line, numbering, stored_seq, invitation):
+        # A venue that does not say where its numbers stand may have started over since it sent those repeats.
+        is_unsure = invitation.venue_seq is None and stored_seq and not numbering.has_news()
+        if not is_unsure and not _went_backwards(line, numbering, stored_seq, invitation):
             return numbering, stored_seq
         # With nothing but repeats so far, the venue has merely turned its session later than we did.
-        if numbering.reports.filter(repeat=False).exists():
+        if numbering.has_news():
             line.event(Level.ALARM, _alarm(stored_seq, invitation)).save()
     # A venue that has forgotten its numbers may have forgotten its kill switches too.
     switches.reassert(line)

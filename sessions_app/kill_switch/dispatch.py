@@ -180,6 +180,12 @@ def _on_stale_engagement(leg: KillLeg, verdict: Verdict) -> None:
 
 
 def _give_up(leg: KillLeg, state: KillLeg.State, problem: Text) -> None:
+    # If the venue said no each time, it holds nothing, and would refuse a release for the same reason.
+    answers = leg.commands.filter(releases=False).values_list("status", flat=True)
+    if answers and all(
+        each and _rules(leg).verdict(each, releases=False) is Verdict.REFUSED for each in answers
+    ):
+        _change(leg, may_be_engaged=False)
     _change(leg, state=state, problem=problem, answer_by=None)
     leg.switch.record(
         Level.ERROR, Text("%(target)s is not confirmed. %(problem)s", target=leg.label, problem=problem)

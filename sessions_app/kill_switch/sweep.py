@@ -2,19 +2,22 @@
 
 from contextlib import suppress
 from datetime import timedelta
+from typing import Any
 
 from django.db.models import Count, Q, QuerySet
 from django.db.models.functions import Now
 from django.utils import timezone
 
-from console.errors import Conflict
+from console.errors import Refusal
 from console.models import Level
 from protocols.orders import Action
 from protocols.text import Text
+from sessions_app.block_trades import replies, sending
 from sessions_app.kill_switch import switches
-from sessions_app.models import Book, KillSwitch, Line, Order, Request
+from sessions_app.models import BlockTrade, Book, KillSwitch, Line, Order, Request
 from sessions_app.models.orders import WORKING
-from sessions_app.orders import changing, intake
+from sessions_app.orders import changing
+from sessions_app.orders.tickets import Ticket
 
 GRACE = timedelta(seconds=3)
 ALARM_AFTER = timedelta(seconds=10)
@@ -22,13 +25,27 @@ CANCELS_AN_ORDER = 3
 CANCELS_A_SWEEP = 200
 
 
+def count_open(switch: KillSwitch) -> int:
+    return open_orders(switch).count() + open_block_orders(switch).count()
+
+
 def open_orders(switch: KillSwitch) -> QuerySet[Order]:
     """What the switch covers and may be standing at the exchange, orders in doubt included."""
-    working = Order.objects.filter(state__in=WORKING, book__ends_at__gt=Now())
-    if switch.released_at:
-        working = working.filter(created_at__lt=switch.released_at)
+    return Order.objects.filter(_is_covered(switch), state__in=WORKING, leaves__gt=0)
+
+
+def open_block_orders(switch: KillSwitch) -> QuerySet[BlockTrade]:
+    """Declared trades are outside the kill switch (2.11.3)."""
+    standing = (BlockTrade.State.REQUESTED, BlockTrade.State.OPEN)
+    return BlockTrade.objects.filter(_is_covered(switch), code__in=replies.ORDERS, state__in=standing)
+
+
+def _is_covered(switch: KillSwitch) -> Q:
+    in_time = Q(book__ends_at__gt=Now()) & (
+        Q(created_at__lt=switch.released_at) if switch.released_at else Q()
+    )
     if switch.scope == KillSwitch.Scope.LINE:
-        return working.filter(line__in=Line.objects.filter(kill_legs__switch=switch))
+        return in_time & Q(line__in=Line.objects.filter(kill_legs__switch=switch))
     lines = (
         Line.objects.all()
         if switch.scope == KillSwitch.Scope.ALL
@@ -38,14 +55,14 @@ def open_orders(switch: KillSwitch) -> QuerySet[Order]:
     books = Q(pk__in=[])
     for market, member in {(line.venue.market(line), line.fcm_id) for line in lines}:
         books |= Q(market=market, member=member)
-    return working.filter(book__in=Book.objects.filter(books))
+    return in_time & Q(book__in=Book.objects.filter(books))
 
 
 def sweep() -> None:
     for switch in switches.standing().filter(released_by="", engaged_at__lt=Now() - GRACE):
-        if not (count := open_orders(switch).count()):
+        if not (count := count_open(switch)):
             continue
-        if cancelled := _cancel_each(switch):
+        if cancelled := _cancel_orders(switch) + _cancel_block_orders(switch):
             switch.record(
                 Level.WARNING, Text("Cancelling open orders one by one: %(count)s.", count=cancelled)
             )
@@ -57,24 +74,33 @@ def sweep() -> None:
             KillSwitch.objects.filter(pk=switch.pk).update(has_alarmed=True)
 
 
-def _cancel_each(switch: KillSwitch) -> int:
-    live = changing.live_lines()
-    cancels = Q(requests__kind=Request.Kind.CANCEL)
+def _due(orders: QuerySet[Any], cancels: Q, switch: KillSwitch) -> QuerySet[Any]:
     is_on_its_way = Q(requests__state__in=[Request.State.QUEUED, Request.State.SENT])
-    due = open_orders(switch).alias(
+    tallied: QuerySet[Any] = orders.alias(
         busy=Count(
             "requests", filter=cancels & (is_on_its_way | Q(requests__sent_at__gt=timezone.now() - GRACE))
         ),
         tried=Count("requests", filter=cancels & Q(requests__sent_at__gte=switch.engaged_at)),
     )
-    count = 0
-    for order in due.filter(busy=0, tried__lt=CANCELS_AN_ORDER).select_related("line", "book").order_by("id"):
+    return tallied.filter(busy=0, tried__lt=CANCELS_AN_ORDER).select_related("line", "book").order_by("id")
+
+
+def _cancel_orders(switch: KillSwitch) -> int:
+    live, count = changing.live_lines(), 0
+    for order in _due(open_orders(switch), Q(requests__kind=Request.Kind.CANCEL), switch):
         # One cancel takes both sides of a quote.
         is_second_side = order.is_quote and order.sides.filter(state__in=WORKING, pk__lt=order.pk).exists()
         if not is_second_side and (line := changing.live_carrier(order, live)):
-            with suppress(Conflict):  # it stays on the list
-                intake.enqueue(changing.request_for(order, Action.CANCEL, line))
-                count += 1
+            count += changing.follow_up(order, Action.CANCEL, line)
         if count == CANCELS_A_SWEEP:
             break
+    return count
+
+
+def _cancel_block_orders(switch: KillSwitch) -> int:
+    count = 0
+    for trade in _due(open_block_orders(switch), Q(requests__body__ExecType=replies.CANCEL), switch):
+        with suppress(Refusal):  # it stays on the list
+            sending.act(trade, "cancel", Ticket(), changing.TWLINK)
+            count += 1
     return count

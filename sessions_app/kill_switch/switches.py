@@ -87,6 +87,26 @@ def release(switch_id: int, actor: Actor) -> KillSwitch:
     return switch
 
 
+def release_by_phone(switch_id: int, actor: Actor) -> KillSwitch:
+    """A person's word that the venue holds no block, where it cannot be got to say so on a line."""
+    with Lock.KILL_SWITCHES.transaction():
+        if not (switch := get(switch_id)).is_releasing:
+            raise Conflict(
+                Text("Ask for release first. This is only for one that the exchange has not confirmed.")
+            )
+        switch.legs.filter(state__in=STANDING).update(
+            state=LegState.RELEASED, problem=Text("Released by phone.")
+        )
+        AuditEntry.record(
+            actor.name, "kill_switch.release_by_phone", switch.target or switch.scope, id=switch.pk
+        )
+        switch.record(
+            Level.WARNING, Text("%(name)s says that the exchange has released it by phone.", name=actor.name)
+        )
+        settle(switch)
+    return switch
+
+
 def send_again(switch_id: int, actor: Actor) -> None:
     with Lock.KILL_SWITCHES.transaction():
         switch = get(switch_id)

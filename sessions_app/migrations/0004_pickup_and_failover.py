@@ -103,4 +103,9 @@ class Migration(migrations.Migration):
                 ('line', models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name='gaps', to='sessions_app.line')),
             ],
         ),
+        migrations.AddField(
+            model_name='line',
+            name='max_block_quantity',
+            field=models.PositiveIntegerField(default=2000),
+        ),
     ]

@@ -28,6 +28,9 @@ class Numbering(models.Model):
     def reports(self) -> models.QuerySet["Frame"]:
         return Frame.objects.filter(numbering=self, seq__isnull=False)
 
+    def has_news(self) -> bool:
+        return self.reports.filter(repeat=False).exists()
+
     def last_seq(self) -> int:
         return self.reports.order_by("-seq").values_list("seq", flat=True).first() or 0
 

@@ -69,6 +69,7 @@ class Line(models.Model):
     schedule = models.ForeignKey(Schedule, models.PROTECT, null=True, related_name="+")
 
     max_quantity = models.PositiveIntegerField(default=499)
+    max_block_quantity = models.PositiveIntegerField(default=2000)
     max_queue = models.PositiveIntegerField(default=1000)
     max_queue_seconds = models.PositiveIntegerField(default=10)
     order_prefix = models.CharField(max_length=1, default="T")

@@ -167,6 +167,8 @@ class Order(models.Model):
 
     @property
     def reason(self) -> Text:
+        if self.state == OrderState.IN_DOUBT and not self.leaves:
+            return Text("It has left the book. How much was filled will be known when its line is live.")
         if self.state == OrderState.IN_DOUBT:
             return Text("Sent, but not answered. It is queried when its line is live, and never sent again.")
         return self.withdrawal or (self.line.venue.explain(self.status) if self.status else NO_TEXT)

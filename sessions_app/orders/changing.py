@@ -16,7 +16,7 @@ from sessions_app.orders import intake, queue
 from sessions_app.orders.intake import Receipt
 from sessions_app.orders.tickets import ChangeTicket
 
-SYSTEM = "twlink"
+TWLINK = Actor("twlink", frozenset())
 ChangeName = Literal["cancel", "reduce", "reprice", "query"]
 TERMS = {
     Action.CANCEL: set(),
@@ -44,7 +44,7 @@ def change(order: Order, action: Action, ticket: ChangeTicket, actor: Actor) -> 
             return earlier
         order.refresh_from_db()
         _check(order, action, line)
-        intake.admit(line, action, adds_risk=action is Action.REPRICE)
+        intake.admit(line, action, adds_risk=action is Action.REPRICE, owner_id=order.line_id)
         return request_for(order, action, line, ticket)
 
     return intake.submit(_carrier(order, action, ticket), ticket, actor, f"order.{action} {order.pk}", draft)
@@ -56,11 +56,20 @@ def request_for(order: Order, action: Action, line: Line, ticket: ChangeTicket |
     return Request(
         **place,
         kind=action.value,
-        actor=SYSTEM,
+        actor=TWLINK.name,
         message=message,
         body=body,
         adds_risk=action is Action.REPRICE,
     )
+
+
+def follow_up(order: Order, action: Action, line: Line) -> bool:
+    """A cancel or query of twlink's own. False where no message can name the order."""
+    try:
+        intake.enqueue(request_for(order, action, line))
+    except Conflict:
+        return False
+    return True
 
 
 def live_lines() -> list[Line]:
@@ -108,7 +117,7 @@ def _check(order: Order, action: Action, line: Line) -> None:
     if action is Action.QUERY:
         is_allowed = order.holds_number and order.state != OrderState.QUEUED
     elif action is Action.CANCEL:
-        is_allowed = any(side.is_active for side in order.sides)
+        is_allowed = any(side.is_active or side.state == OrderState.EXPIRED for side in order.sides)
     else:
         is_allowed = order.state == OrderState.OPEN
     if not is_allowed:

@@ -31,7 +31,7 @@ _GATE = """
     SELECT
         (SELECT min(leg.switch_id) FROM sessions_app_killleg AS leg
          JOIN sessions_app_killleg_lines AS covered ON covered.killleg_id = leg.id
-         WHERE covered.line_id = %(line)s AND leg.state <> 'released'),
+         WHERE covered.line_id IN (%(line)s, %(owner)s) AND leg.state <> 'released'),
         (SELECT state FROM sessions_app_linestatus WHERE line_id = %(line)s),
         (SELECT count(*) FROM sessions_app_request WHERE line_id = %(line)s AND state = 'queued'
          AND kind = ANY(%(kinds)s) AND adds_risk = %(adds_risk)s AND send_by > %(now)s),
@@ -91,8 +91,11 @@ def submit(
     return Receipt(request, is_new=True)
 
 
-def admit(line: Line, kind: str, *, adds_risk: bool) -> Book:
-    """Refuse what the line cannot take now. Returns its present book."""
+def admit(line: Line, kind: str, *, adds_risk: bool, owner_id: int | None = None) -> Book:
+    """Refuse what the line cannot take now, and return its present book.
+
+    `owner_id` is the line of the order being changed: a sibling is no way around its kill switch.
+    """
     now, is_spaced = timezone.now(), kind in queue.SPACED
     session = {
         "market": line.venue.market(line),
@@ -103,7 +106,15 @@ def admit(line: Line, kind: str, *, adds_risk: bool) -> Book:
     kinds = [kind] if is_spaced else [each for each in Request.Kind.values if each not in queue.SPACED]
     with connection.cursor() as cursor:
         cursor.execute(
-            _GATE, {"line": line.pk, "kinds": kinds, "adds_risk": adds_risk, "now": now, **session}
+            _GATE,
+            {
+                "line": line.pk,
+                "owner": owner_id,
+                "kinds": kinds,
+                "adds_risk": adds_risk,
+                "now": now,
+                **session,
+            },
         )
         switch_id, state, waiting, book_id = cursor.fetchone()
     if adds_risk and switch_id:

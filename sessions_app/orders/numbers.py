@@ -22,6 +22,8 @@ _IS_TAKEN = """
 
 def choose(line: Line, book: Book, wanted: str | None = None) -> str:
     if wanted:
+        with connection.cursor() as cursor:  # a sibling line may be asking for it at the same moment
+            cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, %s))", [wanted, book.pk])
         if is_taken(book, wanted):
             raise Conflict(Text("Order number %(number)s is already in use in this session.", number=wanted))
         return wanted

@@ -33,14 +33,15 @@ _WAITING = """
 # One statement, and so one commit, between an order and the wire. Cancels go first, and new risk last.
 _TAKE = """
     WITH due AS (
-        SELECT id FROM sessions_app_request
+        SELECT id FROM sessions_app_request AS request
         WHERE line_id = %(line)s AND state = 'queued' AND send_by > %(now)s
           AND (kind NOT IN ('file', 'block') OR id = %(spaced)s)
           AND EXISTS (SELECT FROM sessions_app_linestatus WHERE line_id = %(line)s AND fence = %(fence)s)
           AND NOT (adds_risk AND EXISTS (
               SELECT FROM sessions_app_killleg AS leg
               JOIN sessions_app_killleg_lines AS covered ON covered.killleg_id = leg.id
-              WHERE covered.line_id = %(line)s AND leg.state <> 'released'))
+              WHERE leg.state <> 'released' AND covered.line_id IN (
+                  %(line)s, (SELECT line_id FROM sessions_app_order WHERE id = request.order_id))))
         ORDER BY kind <> 'cancel', adds_risk AND kind <> 'block', id LIMIT %(room)s FOR UPDATE SKIP LOCKED
     ), sent AS (
         UPDATE sessions_app_request SET state = 'sent', sent_at = %(now)s
@@ -123,7 +124,11 @@ def withdraw(requests: QuerySet[Request], reason: Text, outcome: OrderState = Or
 def withdraw_blocked() -> None:
     blocked = KillLeg.lines.through.objects.filter(killleg__state__in=STANDING).values("line")
     reason = Text("Withdrawn by a kill switch before it was sent.")
-    withdraw(Request.objects.filter(adds_risk=True, line__in=blocked), reason, OrderState.CANCELLED)
+    withdraw(
+        Request.objects.filter(Q(line__in=blocked) | Q(order__line__in=blocked), adds_risk=True),
+        reason,
+        OrderState.CANCELLED,
+    )
 
 
 def withdraw_late() -> None:

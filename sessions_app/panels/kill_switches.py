@@ -11,7 +11,7 @@ SHOWN_ROWS = 50
 
 
 def banner(argument: str) -> dict[str, Any]:
-    return {"switches": [(switch, sweep.open_orders(switch).count()) for switch in switches.standing()]}
+    return {"switches": [(switch, sweep.count_open(switch)) for switch in switches.standing()]}
 
 
 def recent(argument: str) -> dict[str, Any]:
@@ -27,7 +27,8 @@ def detail(argument: str) -> dict[str, Any]:
         "switch": switch,
         "commands": list(commands[:SHOWN_ROWS]),
         "has_given_up": any(leg.state in switches.GIVEN_UP for leg in switch.legs.all()),
-        "open_orders": orders.count(),
+        "open_orders": sweep.count_open(switch),
+        "trades": list(sweep.open_block_orders(switch).select_related("line")[:SHOWN_ROWS]),
         "orders": list(orders.prefetch_related("line").order_by("id")[:SHOWN_ROWS]),
         "is_overdue": timezone.now() - switch.engaged_at > sweep.ALARM_AFTER,
     }

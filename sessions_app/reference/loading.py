@@ -91,18 +91,18 @@ def _products(table: ReferenceTable, records: Iterable[Values]) -> int:
         raise RecordError(Text("Record 1: by cp_code, it has futures for an options system, or the reverse."))
     Product.objects.bulk_create(rows, BATCH)
     table.flow_groups = sorted({product.flow_group for product in rows})
-    _revise_orders(table.system_type, {product.symbol: product for product in rows})
+    _revise_orders(table.system_type)
     return len(rows)
 
 
-def _revise_orders(system_type: int, listed: dict[str, Product]) -> None:
+def _revise_orders(system_type: int) -> None:
     here = {"book__market": products.market(system_type), "book__ends_at__gt": Now()}
     by_number = Request.objects.filter(**here, adds_risk=True, body__sym__has_key="pseq1")
     queue.withdraw(by_number, Text("A new product file came while it waited, and product numbers change."))
     unscaled = Order.objects.filter(**here, decimals=None)
     for symbol in set(unscaled.values_list("symbol", flat=True).distinct()):
-        if product := listed.get(products.first_leg(symbol)):
-            unscaled.filter(symbol=symbol).update(decimals=product.decimals, flow_group=product.flow_group)
+        if (listing := products.named_now(system_type, symbol)).decimals is not None:
+            unscaled.filter(symbol=symbol).update(**listing._asdict())
 
 
 LOADERS: dict[str, Callable[[ReferenceTable, Iterable[Values]], int]] = {

@@ -1,10 +1,12 @@
 """Finding products, by the names on tickets and by the symbols in reports."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
 from django.db.models import Q, QuerySet
 from django.db.models.functions import Left
+from django.utils import timezone
 
 from console.errors import Invalid
 from console.fields import half_width
@@ -12,6 +14,7 @@ from protocols.orders import Listing
 from protocols.taifex import symbols
 from protocols.taifex.layouts import LONG
 from protocols.taifex.symbols import Symbol
+from protocols.taifex.systems import SystemType
 from protocols.text import Text
 from sessions_app.models import Contract, Product, ReferenceTable
 
@@ -77,7 +80,9 @@ def identify(system_type: int, raw_symbols: Collection[bytes]) -> dict[bytes, Li
     wanted = Q(symbol__in=[first_leg(text) for text in texts.values()]) | Q(pseq__in=numbers)
     found = list(Product.objects.filter(wanted, table__system_type=system_type).select_related("table"))
     by_text = {product.symbol: product for product in found}
-    by_number = {(product.table.code, product.pseq): product for product in found}
+    # Numbers change between sessions, so an earlier session's table names nothing.
+    today = SystemType(system_type).session_start(timezone.now())
+    by_number = {(each.table.code, each.pseq): each for each in found if each.table.loaded_at >= today}
 
     def numbered(pseq: int, is_long: bool) -> Product | None:
         preferred, other = (LONG_IDS, SHORT_IDS) if is_long else (SHORT_IDS, LONG_IDS)
@@ -93,9 +98,21 @@ def identify(system_type: int, raw_symbols: Collection[bytes]) -> dict[bytes, Li
             if sym["pseq2"]:
                 text = symbols.join(text, second.symbol if second else "", sym["comb_op"])
             if not text:
-                text, product = "#{pseq1}/{pseq2}".format(**sym).removesuffix("/0"), None
+                text, product = "#{pseq1}/{pseq2}/{comb_op}".format(**sym).removesuffix("/0/0"), None
         listings[raw] = Listing(text, product.decimals, product.flow_group) if product else Listing(text)
     return listings
+
+
+def named_now(system_type: int, shown: str) -> Listing:
+    """A symbol that `identify` could not place, looked up again."""
+    if not (numbers := re.fullmatch(r"#(\d+)(?:/(\d+)/(\d+))?", shown)):
+        raw = b"\x02" + shown.encode(errors="replace")
+    else:
+        first, second, comb_op = (int(each or 0) for each in numbers.groups())
+        raw = b"\x01" + LONG.write(
+            {"pseq1": first, "pseq2": second, "leg_side": [0, 0], "comb_op": comb_op}, {"symbol_type": 1}
+        )
+    return identify(system_type, [raw])[raw]
 
 
 def search(typed: str, system_type: int | None) -> QuerySet[Product]:

@@ -98,7 +98,7 @@ class TaifexLine:
 class TaifexOrderLine(TaifexLine):
     label = Text("TAIFEX order line (TMP)")
     own_keys: tuple[str, ...] = (
-        *("max_quantity", "max_queue", "max_queue_seconds", "order_prefix"),
+        *("max_quantity", "max_block_quantity", "max_queue", "max_queue_seconds", "order_prefix"),
         *("cancel_order_sec", "short_reports", "subscribe_b50"),
     )
     kill_rules: KillRules | None = TaifexKillRules()

@@ -32,6 +32,8 @@ EXEC_TYPES = {Action.CANCEL: "4", Action.REDUCE: "5", Action.REPRICE: "m", Actio
 QUOTE_EFFECT = "9"
 LONG_TYPES = (3, 4)
 SUBSCRIBE = 1
+# Bytes that are not CP950 are shown with backslashes, and cannot be sent back.
+PLAIN = re.compile(r"[ -\[\]-~]*")
 
 
 class TaifexOrderRules:
@@ -88,12 +90,18 @@ class TaifexOrderRules:
             "investor_flag": "0",
             "TimeInForce": 0,
         }
-        if order.decimals is not None:
-            # By name, as a product's number may have changed with a new P08.
+        # By name where that is certain, as a product's number may have changed with a new P08.
+        if order.client_id or "symbol" in origin["sym"]:
             body |= {
                 "symbol_type": 4 if origin["symbol_type"] in LONG_TYPES else 2,
                 "sym": {"symbol": order.symbol},
             }
+        if not all(
+            PLAIN.fullmatch(each) for each in (order.symbol, body["order_no"], body["PositionEffect"])
+        ):
+            raise Conflict(
+                Text("This order's reports are garbled, so no message can name it. Phone the exchange.")
+            )
         with refusing_unfit():
             terms = _new_price(order, ticket) if action is Action.REPRICE else {}
         price, quantity = terms.get("Price", 0), ticket.quantity or 0
@@ -221,7 +229,5 @@ def _origin(order: Order) -> Fields:
         frame = (filed if line_id == FILED else Frame.objects.filter(line=line_id, position=position)).first()
         if frame and "sym" in (fields := codec.decode(frame.data).fields):
             # user_define is opaque bytes, which the request's JSON may not be able to hold.
-            return (
-                fields if re.fullmatch("[ -~]{0,8}", fields["user_define"]) else fields | {"user_define": ""}
-            )
+            return fields if PLAIN.fullmatch(fields["user_define"]) else fields | {"user_define": ""}
     raise Conflict(Text("Only short reports of this order have come, and they do not name its product."))

@@ -44,3 +44,9 @@ def release(request: HttpRequest, pk: int) -> HttpResponse:
 def send_again(request: HttpRequest, pk: int) -> HttpResponse:
     switches.send_again(pk, actor_of(request))
     return redirect("kill-switch", pk)
+
+
+@require_POST
+@requires(Permission.KILL_SWITCH)
+def release_by_phone(request: HttpRequest, pk: int) -> HttpResponse:
+    return redirect(switches.release_by_phone(pk, actor_of(request)))

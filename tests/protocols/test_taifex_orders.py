@@ -3,7 +3,7 @@
 import pytest
 
 from protocols.flow import FlowLimiter
-from protocols.link import Broken, GapLeft, LogonInvited, Refused
+from protocols.link import Broken, FlowViolated, GapLeft, KillSwitchAnswered, LogonInvited, Refused
 from protocols.taifex import codec
 from protocols.taifex.copy_link import CopyLink
 from protocols.taifex.executions import READERS
@@ -112,3 +112,15 @@ def test_a_number_used_before_is_handed_over_for_comparison_once():
 
 def test_a_refused_r15_needs_a_person_but_spends_no_logon():
     assert [each.spent_logon for each in copy_line().exchange(r16(208)).happened(Refused)] == [False]
+
+
+@pytest.mark.parametrize("then", [0, 240])
+def test_status_240_on_a_reply_is_one_violation(then):
+    script = Script().log_on().exchange(report(1, status_code=240), l10(then))
+    assert len(script.happened(FlowViolated)) == 1
+
+
+def test_r18_gives_up_its_command_and_nothing_after_it():
+    command = "K1012100010000100001004"
+    script = Script().log_on().exchange(frame("R18", data=f"{command}\0x"), frame("R18", data="K101\0x"))
+    assert script.happened(KillSwitchAnswered) == [KillSwitchAnswered(command, 0)]

@@ -120,3 +120,14 @@ def test_the_report_stream_resumes_by_number_with_no_gap(instance, line):
     assert [each["hex"] for each in heard] == line.exchange("record")["reports"]
     with pytest.raises(InvalidStatus, match="403"), stream(0, "wrong"):
         pass
+
+
+def test_two_lines_asking_for_one_order_number_get_it_once(instance, venue):
+    def ask(line):
+        try:
+            return line.place(order_no="SAME1")["order_no"]
+        except RuntimeError as error:
+            return str(error)[:3]
+
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(pool.map(ask, venue.open({}, {}))) == ["409", "SAME1"]

@@ -42,6 +42,7 @@ PAGES = {
     **dict.fromkeys(
         ["POST addresses/dns", "POST sftp/new", "POST sftp/1/edit", "POST sftp/1/accept-key"], CONFIGURE
     ),
+    "POST kill-switch/1/release-by-phone": KILL_SWITCH,
     "POST faults": OPERATE,
     "POST logout": VIEW,
 }
@@ -52,6 +53,7 @@ API_POSTS = {
     **dict.fromkeys(["/lines/1/file-requests", "/lines/1/failover", "/sftp/1/1", "/sftp/1/uploads"], OPERATE),
     **dict.fromkeys(["/lines/1/orders", "/lines/1/quotes", "/lines/1/quote-requests", "/orders/1/1"], TRADE),
     **dict.fromkeys(["/lines/1/block-trades", "/block-trades/1/confirm", "/block-trades/1/1"], TRADE),
+    "/kill-switches/1/release-by-phone": KILL_SWITCH,
     "/kill-switches": KILL_SWITCH,
     "/kill-switches/1/release": KILL_SWITCH,
     "/kill-switches/1/send-again": KILL_SWITCH,

@@ -100,3 +100,16 @@ def test_a_bad_block_order_is_refused(desk, changes, cause):
     response = desk.post("block-trades", B01 | {"fields": B01["fields"] | changes})
     assert (response.status_code, cause in response.json()["detail"]) == (422, True)
     assert desk.api.get("/block-trades").json()["items"] == []
+
+
+def test_an_unanswered_block_order_is_queried_once_counted_and_swept(desk):
+    desk.post("block-trades", B01)
+    desk.take()
+    for state in ("retrying", "live"):
+        desk.set_state(state)
+    switch = desk.api.post("/kill-switches", scope="all", reason="drill").json()
+    sent = []
+    for _ in range(3):
+        pass_time(11)
+        sent += [message["data"][:4] for message in desk.take()]
+    assert (switch["open_orders"], sent) == (1, ["B01I", "B014"])

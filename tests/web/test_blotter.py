@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from console.models import Event
 from protocols.taifex.executions import READERS
 from sessions_app.blotter import fold, follower
-from sessions_app.models import BlotterMark, Book, Frame, Order
+from sessions_app.models import BlotterMark, Book, Frame, Order, ReferenceTable, Request
 from tests.frames import report
 from tests.web.conftest import add_line, load
 from tests.web.desk import Desk, pass_time
@@ -183,7 +184,7 @@ def test_an_order_sent_some_other_way_is_listed_and_can_be_cancelled(desk, api):
         "open",
     )
     desk.change(order, "cancel")
-    assert desk.take()[0]["sym"] == {"symbol": "TXFA7/B7"}
+    assert desk.take()[0]["sym"] == sym
 
 
 def test_a_price_is_not_guessed_before_its_product_is_loaded(line, api):
@@ -212,6 +213,7 @@ def test_open_orders_expire_with_their_session_and_a_late_fill_still_counts(desk
         [],
     )
     desk.report(order, "F", last=4, leaves=6)
+    pass_time(0)
     assert desk.standing(order) == ("expired", 4, 0)
 
 
@@ -229,3 +231,44 @@ def test_the_export_is_filtered_and_holds_no_formula(desk, admin):
     content = b"".join(admin.get("/orders.csv", {"state": "open"}))
     (row,) = csv.DictReader(io.StringIO(content.decode("utf-8-sig")))
     assert (content[:3], row["client_id"], row["price"]) == (b"\xef\xbb\xbf", "'=1+1", "-2")
+
+
+def test_an_order_that_we_took_for_expired_can_be_cancelled_and_is_reopened_by_the_exchanges_word(desk):
+    order = desk.open()
+    Order.objects.update(state="expired", leaves=0)
+    assert desk.change(order, "cancel").status_code == 201
+    desk.report(order, "I", leaves=7)
+    assert desk.standing(order) == ("open", 0, 7)
+
+
+def test_anothers_fill_under_our_number_is_not_ours_even_before_the_refusal(desk, api):
+    clearing = Desk(add_line(name="clearing", protocol="taifex-tmpcm", session_id=2), api)
+    order = desk.place()
+    clearing.report(order, "F", last=10, leaves=0, investor_acno=7654321)
+    ours, theirs = api.get("/orders").json()["items"]
+    assert [(each["state"], each["filled"]) for each in (ours, theirs)] == [("rejected", 0), ("filled", 10)]
+    assert Request.objects.get().state == "rejected"
+
+
+def test_a_cancel_lost_with_its_line_goes_again_by_a_sibling(desk, api):
+    sibling = Desk(add_line(name="sibling", session_id=2), api)
+    desk.change(desk.open(), "cancel")
+    desk.take()
+    desk.set_state("retrying")
+    pass_time(2)
+    assert [message["ExecType"] for message in sibling.take()] == ["4"]
+
+
+def test_an_old_p08_names_no_number_and_the_new_one_does(desk, api):
+    ReferenceTable.objects.update(loaded_at="2020-01-01T00:00Z")
+    desk.hear(report(1, symbol_type=1, sym={"pseq1": 1, "pseq2": 2, "leg_side": [2, 1], "comb_op": 2}))
+    assert Order.objects.get().symbol == "#1/2/2"
+    load("P08.20")
+    assert Order.objects.values_list("symbol", "decimals").get() == ("TXFA7/B7", 2)
+
+
+def test_a_frame_that_breaks_the_blotter_is_passed_with_an_alarm(desk, monkeypatch):
+    read = READERS["R02"]
+    monkeypatch.setitem(READERS, "R02", lambda frame: read(frame[:9] if b"A0003" in frame else frame))
+    desk.hear(*map(report, range(1, 7)))
+    assert (Order.objects.count(), Event.open_alarms().count()) == (5, 1)

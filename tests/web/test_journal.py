@@ -100,3 +100,13 @@ def test_a_line_whose_lease_has_run_out_is_not_live(line, api):
     LineStatus.objects.update(lease_until=timezone.now() - timedelta(minutes=1))
     shown = api.get(f"/lines/{line.name}").json()
     assert (shown["state"], shown["worker"]) == ("retrying", None)
+
+
+def test_a_copy_that_still_serves_the_last_session_is_not_counted_and_is_asked_from_the_start_again(
+    holder, line
+):
+    holder.store(1, 2)
+    line.numberings.update(trading_session=line.trading_session - timedelta(days=1))
+    assert holder.log_on(None) == 0
+    holder.store(1, 2)
+    assert (Frame.objects.filter(repeat=True).count(), holder.log_on(None)) == (2, 0)

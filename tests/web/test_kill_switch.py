@@ -72,3 +72,17 @@ def test_a_bad_request_names_its_cause_and_engages_nothing(api, line, body, stat
     response = api.post("/kill-switches", body)
     assert (response.status_code, cause in response.json()["detail"]) == (status, True)
     assert not switches.standing()
+
+
+def test_a_switch_that_the_exchange_refused_needs_no_release_from_it(line):
+    switch = engage(line)
+    dispatch.record_answer(line.pk, KillSwitchAnswered(send(line)[0].data, 12))
+    assert switches.release(switch.pk, command_line()).state == "released"
+
+
+def test_a_release_that_no_line_can_carry_may_be_taken_by_phone(line, api):
+    switch = engage(line)
+    dispatch.record_answer(line.pk, KillSwitchAnswered(send(line)[0].data, 0))
+    assert api.post(f"/kill-switches/{switch.pk}/release-by-phone").status_code == 409
+    api.post(f"/kill-switches/{switch.pk}/release")
+    assert api.post(f"/kill-switches/{switch.pk}/release-by-phone").json()["state"] == "released"

@@ -1,6 +1,9 @@
 """The kill switch checks its own work."""
 
 from console.models import Event
+from sessions_app.blotter import service
+from sessions_app.models import KillSwitch
+from tests.frames import report
 from tests.web.conftest import add_line
 from tests.web.desk import Desk, pass_time
 
@@ -63,3 +66,36 @@ def test_a_down_lines_orders_are_swept_through_a_sibling_and_then_asked_about(de
     assert [message["ExecType"] for message in sibling.take()] == ["I"]
     sibling.report(order, "I", leaves=0, CumQty=4)
     assert (open_orders(desk, switch), desk.standing(order)) == (0, ("cancelled", 4, 0))
+
+
+def test_a_sibling_is_no_way_around_a_lines_switch(desk, api):
+    sibling = Desk(add_line(name="sibling", session_id=2), api)
+    order = desk.open()
+    assert desk.change(order, "reprice", type="market", line="sibling").status_code == 201
+    engage(desk)
+    assert (sibling.take(), desk.change(order, "reprice", type="market", line="sibling").status_code) == (
+        [],
+        409,
+    )
+
+
+def test_a_garbled_order_and_a_busy_blotter_do_not_stop_the_sweep(desk):
+    resting = {"ExecType": "0", "LastQty": 0, "CumQty": 0, "LeavesQty": 1}
+    symbols = (b"\xff" * 20, b"NEWA7".ljust(20, b"\0"))
+    desk.hear(*(report(n, sym={"symbol": each}, **resting) for n, each in enumerate(symbols, 1)))
+    switch = engage(desk)
+    KillSwitch.objects.update(engaged_at="2020-01-01T00:00Z")
+    service.do_chores(is_behind=True)
+    assert ([message["sym"] for message in desk.take()], open_orders(desk, switch)) == (
+        [{"symbol": "NEWA7"}],
+        2,
+    )
+
+
+def test_a_short_report_by_a_sibling_does_not_say_that_nothing_was_filled(desk, api):
+    sibling = Desk(add_line(name="sibling", session_id=2), api)
+    order, switch = desk.open(), engage(desk)
+    sibling.report(order, "I", leaves=0, name="R22")
+    assert (desk.standing(order), open_orders(desk, switch)) == (("in_doubt", 0, 0), 0)
+    desk.report(order, "F", last=10, leaves=0)
+    assert desk.standing(order) == ("filled", 10, 0)
