@@ -62,7 +62,8 @@ def stage(
     for number, (_, batch) in enumerate(groupby(pieces, lambda _: time.monotonic() // PROGRESS_SECONDS)):
         if on_progress and number:
             on_progress(file.size)
-        copy_rows(Chunk._meta.db_table, {"file_id": "int8", "data": "bytea"}, rows(batch))
+        with transaction.atomic():  # a broken transfer must not spoil the caller's transaction
+            copy_rows(Chunk._meta.db_table, {"file_id": "int8", "data": "bytea"}, rows(batch))
     file.md5 = digest.hexdigest()
     return file
 

@@ -15,7 +15,9 @@ def test_every_string_is_in_the_compiled_catalogue_with_the_same_placeholders():
 
 
 def test_no_template_has_words_outside_a_translation():
-    code = r"(?s){% blocktranslate.*?endblocktranslate %}|{%.*?%}|{{.*?}}|{#.*?#}|<code>.*?</code>|<[^>]*>"
+    code = (
+        r"(?s){% blocktranslate.*?endblocktranslate %}|{%.*?%}|{{.*?}}|{#.*?#}|<code>.*?</code>|&\w+;|<[^>]*>"
+    )
     names = {"twlink", "English", "pid", "fcm_id", "cm_id", "KSW_NUM", "client_id", "pseq"}
     for template in (translations.PACKAGE.parent / "templates").rglob("*.html"):
         words = set(re.findall(r"[A-Za-z_]{2,}", re.sub(code, " ", template.read_text())))

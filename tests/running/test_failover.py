@@ -93,6 +93,7 @@ def test_a_notice_brings_a_file_long_before_the_next_poll(instance, venue):
     venue.open({"host": "a"})
     instance.apply(sftp=[{"name": venue.broker, "poll_seconds": 3600}])
     polled = instance.get(f"/sftp/{venue.broker}")["polled_at"]
+    instance.post(f"/sftp/{venue.broker}/fetch")
     until(lambda: instance.get(f"/sftp/{venue.broker}")["polled_at"] != polled)
     venue.control("publish", name="X77.20", folder="fut", hex="00", notify=True)
     until(lambda: instance.get("/files")["items"][0]["name"] == "X77.20")
