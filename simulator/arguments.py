@@ -33,6 +33,23 @@ def call_checked(what: str, function: Callable[..., Result], arguments: Mapping[
     return function(**arguments)
 
 
+class CommandSet:
+    """Each public method of each group is a command, and its signature is what the command takes."""
+
+    def __init__(self, *groups: object) -> None:
+        self._commands = {
+            name: getattr(group, name)
+            for group in groups
+            for name in vars(type(group))
+            if not name.startswith("_")
+        }
+
+    def run(self, command: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        if command not in self._commands:
+            raise ValueError(f"There is no command {command!r}; there are {', '.join(self._commands)}.")
+        return call_checked(command, self._commands[command], arguments) or {}
+
+
 def _is_a(kind: object, value: object) -> bool:
     if kind == list[int]:
         return type(value) is list and all(type(item) is int for item in value)

@@ -1,5 +1,6 @@
 """Loopback ports that stay ours while they refuse connections."""
 
+import ipaddress
 import os
 import socket
 from collections import Counter
@@ -8,6 +9,18 @@ from collections.abc import Iterable
 from simulator.arguments import require_range
 
 LOOPBACK = "127.0.0.1"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def require_loopback(host: str) -> None:
+    if not is_loopback(host):
+        raise ValueError(f"The simulator listens only on a loopback address, not on {host!r}.")
 
 
 def require_distinct(ports: Iterable[int]) -> None:

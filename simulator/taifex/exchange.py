@@ -1,7 +1,6 @@
 """The exchange: four trading systems, the ports that lead to them, and the clock that drives them."""
 
 import asyncio
-import ipaddress
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -10,8 +9,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from protocols.taifex.systems import SystemType
-from simulator.arguments import call_checked
-from simulator.ports import require_distinct
+from simulator.arguments import CommandSet
+from simulator.ports import require_distinct, require_loopback
 from simulator.taifex import declarations, publishing
 from simulator.taifex.addresses import Address
 from simulator.taifex.commands import Commands
@@ -53,12 +52,7 @@ class Exchange:
             host.name: Host(host, partial(self._market, host.system_type), self._connections)
             for host in hosts
         }
-        self._commands = {
-            name: getattr(group, name)
-            for group in (Commands(self.markets, self._hosts), FileCommands(self))
-            for name in vars(type(group))
-            if not name.startswith("_")
-        }
+        self._commands = CommandSet(Commands(self.markets, self._hosts), FileCommands(self))
         self._next_tick: asyncio.TimerHandle | None = None
         now = datetime.now(UTC)
         self.turn_over(now)
@@ -67,8 +61,7 @@ class Exchange:
 
     async def listen(self, system_type: int, host: str = "127.0.0.1", port: int = 0) -> int:
         system = require_system(system_type)
-        if not _is_loopback(host):
-            raise ValueError(f"The simulator listens only on a loopback address, not on {host!r}.")
+        require_loopback(host)
         if system in self._servers:
             raise ValueError(f"System {system} is already listening.")
         server = await asyncio.get_running_loop().create_server(
@@ -103,9 +96,7 @@ class Exchange:
             await server.wait_closed()
 
     def control(self, command: str, /, **args: Any) -> dict[str, Any]:
-        if command not in self._commands:
-            raise ValueError(f"There is no command {command!r}; there are {', '.join(self._commands)}.")
-        return call_checked(command, self._commands[command], args) or {}
+        return self._commands.run(command, args)
 
     def turn_over(self, now: datetime) -> None:
         """Start afresh each system whose trading session at `now` is not the one that it is in."""
@@ -166,13 +157,6 @@ class Exchange:
             connection.tick(now)
         for host in self._hosts.values():
             host.tick()
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def _check_hosts(specs: list[SessionSpec], hosts: list[HostSpec]) -> None:
