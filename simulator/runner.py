@@ -5,67 +5,113 @@ import contextlib
 import json
 import signal
 import sys
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from simulator import venues
 from simulator.control import HOST, ControlServer
 from simulator.files import write_private_json
 from simulator.ports import cannot_listen
-from simulator.taifex import Exchange, snapshot
+from simulator.taifex import Exchange
+from simulator.taifex import snapshot as taifex_snapshot
 from simulator.taifex.dns import DnsService
 from simulator.taifex.sftp import SftpService, keys
+from simulator.twse import Market
+from simulator.twse import snapshot as twse_snapshot
 
-STATE_FILE = "taifex-state.json"
+STATE_FILE = "{venue}-state.json"
 PUBLIC_KEYS_FILE, PRIVATE_KEYS_FILE = "host-keys.json", "host-keys-private.json"
 TURNOVER_CHECK_SECONDS = 1
+
+
+class Simulated(NamedTuple):
+    venue: Exchange | Market
+    take: Callable[[Any], dict[str, Any]]
+    restore: Callable[[Any, dict[str, Any]], None]
 
 
 def run(folder: Path) -> None:
     """Serve until SIGTERM or SIGINT. A bad file or a busy port ends the process with status 1."""
     try:
-        venue = venues.load(folder / "venues.toml")
-        _restore(venue.exchange, folder / STATE_FILE)
-        asyncio.run(_serve(venue, folder))
+        listed = venues.load(folder / "venues.toml")
+        simulated = _by_name(listed)
+        for name, each in simulated.items():
+            _restore(each, folder / STATE_FILE.format(venue=name))
+        asyncio.run(_serve(listed, simulated, folder))
     except (ValueError, OSError) as error:
         print(error, file=sys.stderr)
         raise SystemExit(1) from None
 
 
-def _restore(exchange: Exchange, path: Path) -> None:
+def _by_name(listed: venues.Venues) -> dict[str, Simulated]:
+    named = {each.name: Simulated(each, twse_snapshot.take, twse_snapshot.restore) for each in listed.markets}
+    if listed.taifex:
+        named["taifex"] = Simulated(listed.taifex.exchange, taifex_snapshot.take, taifex_snapshot.restore)
+    return named
+
+
+def _restore(simulated: Simulated, path: Path) -> None:
     if not path.exists():
         return
     try:
-        snapshot.restore(exchange, json.loads(path.read_bytes()))
+        simulated.restore(simulated.venue, json.loads(path.read_bytes()))
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is damaged; delete it to start afresh.") from error
 
 
-async def _serve(venue: venues.Venue, folder: Path) -> None:
+def _route(simulated: dict[str, Simulated], command: str, /, **args: Any) -> dict[str, Any]:
+    prefix, _, bare = command.rpartition(".")
+    name = prefix or "taifex"
+    if name not in simulated:
+        raise ValueError(f"{command!r} is for {name}, and this simulator runs only {', '.join(simulated)}.")
+    return simulated[name].venue.control(bare, **args)
+
+
+async def _serve(listed: venues.Venues, simulated: dict[str, Simulated], folder: Path) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    exchange = venue.exchange
-    control = ControlServer(exchange.control, folder)
+    control = ControlServer(partial(_route, simulated), folder)
     async with contextlib.AsyncExitStack() as cleanup:
         cleanup.push_async_callback(control.close)
-        cleanup.push_async_callback(exchange.close)
-        listening = [await _listen(exchange, system, port) for system, port in venue.system_ports.items()]
-        listening += [_where(f"host {name}", *ports) for name, ports in (await exchange.open_hosts()).items()]
-        if venue.sftp_ports:
-            listening += _start_sftp(venue, folder, cleanup)
-        if venue.dns_ports:
-            dns = DnsService(exchange)
-            cleanup.callback(dns.close)
-            listening.append(_where("DNS", *await dns.start(venue.dns_ports)))
+        for each in simulated.values():
+            cleanup.push_async_callback(each.venue.close)
+        started = [await _start_taifex(listed.taifex, folder, cleanup)] if listed.taifex else []
+        started += [await _start_market(market, port) for market, port in listed.markets.items()]
         # Last, because others take control.json to mean that everything is ready.
         await control.start()
-        print(f"Simulated TAIFEX is listening: {', '.join(listening)}.", flush=True)
+        print(*started, sep="\n", flush=True)
         while not stopping.is_set():
-            exchange.turn_over(datetime.now(UTC))
+            for each in simulated.values():
+                each.venue.turn_over(datetime.now(UTC))
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(stopping.wait(), TURNOVER_CHECK_SECONDS)
-    write_private_json(folder / STATE_FILE, snapshot.take(exchange))
+    for name, each in simulated.items():
+        write_private_json(folder / STATE_FILE.format(venue=name), each.take(each.venue))
+
+
+async def _start_market(market: Market, port: int) -> str:
+    try:
+        await market.listen(HOST, port)
+    except OSError as error:
+        raise cannot_listen(market.dialect.title, port, error) from error
+    return f"Simulated {market.dialect.title} is listening on {HOST}:{port}."
+
+
+async def _start_taifex(venue: venues.Taifex, folder: Path, cleanup: contextlib.AsyncExitStack) -> str:
+    exchange = venue.exchange
+    listening = [await _listen(exchange, system, port) for system, port in venue.system_ports.items()]
+    listening += [_where(f"host {name}", *ports) for name, ports in (await exchange.open_hosts()).items()]
+    if venue.sftp_ports:
+        listening += _start_sftp(venue, folder, cleanup)
+    if venue.dns_ports:
+        dns = DnsService(exchange)
+        cleanup.callback(dns.close)
+        listening.append(_where("DNS", *await dns.start(venue.dns_ports)))
+    return f"Simulated TAIFEX is listening: {', '.join(listening)}."
 
 
 async def _listen(exchange: Exchange, system: int, port: int) -> str:
@@ -75,7 +121,7 @@ async def _listen(exchange: Exchange, system: int, port: int) -> str:
         raise cannot_listen(f"System {system}", port, error) from error
 
 
-def _start_sftp(venue: venues.Venue, folder: Path, cleanup: contextlib.AsyncExitStack) -> list[str]:
+def _start_sftp(venue: venues.Taifex, folder: Path, cleanup: contextlib.AsyncExitStack) -> list[str]:
     kept, listening = keys.kept_in(folder / PRIVATE_KEYS_FILE), []
     for half, ports in venue.sftp_ports.items():
         service = SftpService(venue.exchange, venue.accounts, half == "night", private_keys=kept[half])

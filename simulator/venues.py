@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from protocols.taifex.systems import SystemType
+from simulator import twse
 from simulator.arguments import call_checked
 from simulator.ports import require_distinct
 from simulator.taifex import Exchange, HostSpec, Rules, SessionSpec
 from simulator.taifex.sftp import Account
+from simulator.twse.dialects import DIALECTS
 
 Entry = TypeVar("Entry")
 
 
 @dataclass(frozen=True)
-class Venue:
+class Taifex:
     exchange: Exchange
     system_ports: dict[int, int]
     sftp_ports: dict[str, list[int]]  # by "day" or "night"
@@ -24,16 +26,31 @@ class Venue:
     dns_ports: list[int]
 
 
-def load(path: Path) -> Venue:
+@dataclass(frozen=True)
+class Venues:
+    taifex: Taifex | None
+    markets: dict[twse.Market, int]  # each with its port
+
+
+def load(path: Path) -> Venues:
     """Raises a one-sentence ValueError."""
     try:
-        venues = _table("The file", tomllib.loads(path.read_text("utf-8")), "taifex")
-        parts = ("rules", "ports", "host", "session", "sftp", "dns")
-        return _taifex(_table("[taifex]", venues.get("taifex"), *parts))
+        return _venues(_table("The file", tomllib.loads(path.read_text("utf-8")), "taifex", *DIALECTS))
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}.") from error
     except ValueError as error:
         raise ValueError(f"{path}: {str(error).rstrip('.')}.") from error
+
+
+def _venues(tables: dict[str, Any]) -> Venues:
+    if not tables:
+        raise ValueError("The file needs at least one of [taifex], [twse] and [tpex].")
+    markets = dict(_market(name, tables[name]) for name in DIALECTS if name in tables)
+    require_distinct(markets.values())
+    if "taifex" not in tables:
+        return Venues(None, markets)
+    parts = ("rules", "ports", "host", "session", "sftp", "dns")
+    return Venues(_taifex(_table("[taifex]", tables["taifex"], *parts), list(markets.values())), markets)
 
 
 def _table(name: str, value: object, *known_keys: str) -> dict[str, Any]:
@@ -74,7 +91,15 @@ def _system_ports(venue: dict[str, Any], specs: list[SessionSpec]) -> dict[int, 
     return {int(system): port for system, port in ports.items()}
 
 
-def _taifex(venue: dict[str, Any]) -> Venue:
+def _market(name: str, value: object) -> tuple[twse.Market, int]:
+    venue = _table(f"[{name}]", value, "port", "rules", "socket")
+    if not _is_port(venue.get("port")):
+        raise ValueError(f"[{name}] needs a port, a whole number from 1 to 65535.")
+    rules = call_checked(f"[{name}.rules]", twse.Rules, _table(f"[{name}.rules]", venue.get("rules", {})))
+    return twse.Market(name, _entries(venue, f"{name}.socket", twse.SocketSpec), rules), venue["port"]
+
+
+def _taifex(venue: dict[str, Any], taken_ports: list[int]) -> Taifex:
     rules = call_checked("[taifex.rules]", Rules, _table("[taifex.rules]", venue.get("rules", {})))
     hosts = _entries(venue, "taifex.host", HostSpec)
     specs = _entries(venue, "taifex.session", SessionSpec)
@@ -89,6 +114,6 @@ def _taifex(venue: dict[str, Any]) -> Venue:
             "In [taifex.dns], ports", _table("[taifex.dns]", venue["dns"], "ports").get("ports"), 3
         )
     groups = (system_ports.values(), *sftp_ports.values(), *((host.port, host.backup_port) for host in hosts))
-    require_distinct(port for group in groups for port in group)
+    require_distinct(port for group in (taken_ports, *groups) for port in group)
     accounts = _entries(sftp, "taifex.sftp.account", Account)
-    return Venue(Exchange(specs, rules, hosts), system_ports, sftp_ports, accounts, dns_ports)
+    return Taifex(Exchange(specs, rules, hosts), system_ports, sftp_ports, accounts, dns_ports)
