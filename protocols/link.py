@@ -26,6 +26,8 @@ class Stage(StrEnum):
     LOGGING_ON = "logging_on"
     REPLAYING = "replaying"
     LIVE = "live"
+    # Connected, but told to wait before logging on.
+    WAITING = "retrying"
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,11 @@ class LogonAccepted:
 
 
 @dataclass(frozen=True)
+class LogonDeferred:
+    """Neither accepted nor refused: the venue is shut."""
+
+
+@dataclass(frozen=True)
 class Refused:
     """Trying again cannot help, and may lock the line."""
 
@@ -62,6 +69,8 @@ class Broken:
     """This connection is no use; another may be."""
 
     reason: Text
+    # The least number of seconds before the next.
+    wait: float = 0
 
 
 @dataclass(frozen=True)
@@ -95,8 +104,58 @@ class KillSwitchAnswered:
     status: int
 
 
+@dataclass(frozen=True)
+class Answered:
+    """On a line that takes one request at a time, and whose answers do not name them."""
+
+    reference: int
+    frame: bytes
+
+
+@dataclass(frozen=True)
+class SendingAnswered:
+    status: int
+    response: bytes
+
+
+@dataclass(frozen=True)
+class SendingBroke:
+    may_have_arrived: bool
+
+
+@dataclass(frozen=True)
+class FileBegan:
+    code: str
+    size: int
+
+
+class FileData(NamedTuple):
+    data: bytes
+
+
+@dataclass(frozen=True)
+class FileCame:
+    """Whole. The venue is not told so until it is stored."""
+
+
+@dataclass(frozen=True)
+class FileBroke:
+    reason: Text
+
+
+@dataclass(frozen=True)
+class MessageCame:
+    code: str
+    status: int
+    text: bytes
+
+
+TransferEvent = SendingAnswered | SendingBroke | FileBegan | FileData | FileCame | FileBroke | MessageCame
 Event = (
     StageChanged
+    | LogonDeferred
+    | Answered
+    | TransferEvent
     | LogonInvited
     | LogonAccepted
     | Refused
@@ -133,10 +192,6 @@ class Link(Protocol):
 
     def log_on(self, stored_seq: int, password: str, now: Now) -> bool: ...
 
-    def send_kill_switch(self, command: str, now: Now) -> None: ...
-
-    def send(self, messages: Iterable[Outgoing], now: Now) -> None: ...
-
     def probe(self, now: Now) -> None:
         """Ask for a sign of life now, where the protocol allows it."""
 
@@ -147,3 +202,11 @@ class Link(Protocol):
     def next_deadline(self, now: Now) -> float: ...
 
     def caution(self, now: Now) -> Text: ...
+
+
+class PipelinedLink(Link, Protocol):
+    """Takes any number of requests at once, within its flow limit."""
+
+    def send_kill_switch(self, command: str, now: Now) -> None: ...
+
+    def send(self, messages: Iterable[Outgoing], now: Now) -> None: ...

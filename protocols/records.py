@@ -6,9 +6,13 @@ leading sign. A trailing `?` lets a number be blank. A repeating group is `{name
 """
 
 import re
+import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from importlib.resources import files
+from itertools import takewhile
+from operator import attrgetter
 from typing import Any, Self
 
 from protocols.text import Text, TextError
@@ -23,7 +27,7 @@ Values = dict[str, Any]
 MESSAGES: dict[str, Callable[[bytes, int], tuple[bytes, int]]] = {}
 
 _FIELD = re.compile(
-    r"(?P<name>[A-Za-z]\w{0,39}) +(?P<kind>X|S?9)\((?P<size>[1-9]\d{0,2})\)"
+    r"(?P<name>[A-Za-z][\w-]{0,39}) +(?P<kind>X|S?9)\((?P<size>[1-9]\d{0,2})\)"
     r"(?:V9\((?P<decimals>[1-9])\))?(?P<optional>\?)?(?: +(?P<pattern>\S{1,100}))?",
     re.ASCII,
 )
@@ -61,6 +65,10 @@ class Field:
         size, picture = is_signed + int(parts["size"]) + decimals, text.split()[1].rstrip("?")
         is_text, is_optional = parts["kind"] == "X", bool(parts["optional"])
         return cls(parts["name"], picture, size, is_text, is_signed, decimals, is_optional, pattern)
+
+    @property
+    def may_be_trimmed(self) -> bool:
+        return self.name == FILLER or bool(self.is_text and self.pattern and self.pattern.fullmatch(""))
 
     def read(self, raw: bytes) -> str | int | Decimal | None:
         if len(raw) < self.size:
@@ -212,9 +220,10 @@ class Layout:
                 yield {"unread": line.decode(ENCODING, "backslashreplace")}
 
     def _lines(self, data: bytes) -> Iterator[bytes]:
-        last = self.fields[-1]
-        size = sum(field.size for field in self.fields if isinstance(field, Field))
-        trimmable = last.size if isinstance(last, Field) and last.name == FILLER and not self.groups else 0
+        fields = [field for field in self.fields if isinstance(field, Field)]
+        size = sum(field.size for field in fields)
+        blanks = takewhile(attrgetter("may_be_trimmed"), reversed(fields))
+        trimmable = 0 if self.groups else sum(field.size for field in blanks)
         for line in data.rstrip(b"\x1a").splitlines(keepends=True):
             if (content := line.rstrip(b"\r\n")).strip():
                 # An editor may have trimmed a line's trailing spaces; a file that just stops is truncated.
@@ -224,3 +233,10 @@ class Layout:
 
 def in_record(number: int, problem: Text) -> RecordError:
     return RecordError(Text("Record %(number)s: %(problem)s", number=number, problem=problem))
+
+
+def definitions_in(package: str) -> dict[str, dict[str, Any]]:
+    """A protocol's `[[layout]]` tables, by code."""
+    return {
+        each["code"]: each for each in tomllib.loads((files(package) / "files.toml").read_text())["layout"]
+    }

@@ -15,6 +15,12 @@ def reference_file(name):
     return Path(folder, name) if folder else None
 
 
+def with_reference_data(test):
+    """The test exists only where that data is at hand."""
+    test.__test__ = bool(reference_file(""))
+    return test
+
+
 def reference_vectors(*groups):
     path = reference_file("taifex-vectors.json")
     return [vector for group in groups for vector in json.loads(path.read_text())[group]] if path else []

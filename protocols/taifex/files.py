@@ -1,18 +1,8 @@
 """The record layouts that twlink ships, and the reports that some files hold."""
 
-import tomllib
-from importlib.resources import files
-from typing import Any
-
-from protocols.records import MESSAGES, CutShort, Layout, RecordError
-from protocols.taifex.framing import (
-    EMPTY_FRAME_SIZE,
-    TYPE_OFFSET,
-    UNCOUNTED_BYTES,
-    FrameError,
-    checksum,
-    split,
-)
+from protocols.framing import FrameError
+from protocols.records import MESSAGES, CutShort, Layout, RecordError, definitions_in
+from protocols.taifex.framing import EMPTY_FRAME_SIZE, TYPE_OFFSET, UNCOUNTED_BYTES, checksum, split
 from protocols.taifex.layouts import BODIES, HEADER, MESSAGE_TYPES
 from protocols.text import Text
 
@@ -39,9 +29,7 @@ def read_report(data: bytes, start: int) -> tuple[bytes, int]:
 
 
 MESSAGES["TMP"] = read_report
-DEFINITIONS: dict[str, dict[str, Any]] = {
-    entry["code"]: entry for entry in tomllib.loads((files(__package__) / "files.toml").read_text())["layout"]
-}
+DEFINITIONS = definitions_in(__package__)
 LAYOUTS = {
     code: Layout.parse(entry["fields"]) for code, entry in DEFINITIONS.items() if not entry.get("is_paths")
 }

@@ -4,8 +4,9 @@ import struct
 from collections.abc import Iterator
 from zlib import adler32
 
+from protocols.framing import Buffer, FrameError
 from protocols.taifex.layouts import BODIES, HEADER, TYPE_NAMES
-from protocols.text import Text, TextError
+from protocols.text import Text
 
 TYPE_OFFSET = HEADER.offset("MessageType")
 # msg_length leaves out its own two bytes and the checksum.
@@ -27,35 +28,13 @@ def _size_range(name: str) -> tuple[int, int]:
 _SIZE_RANGES = tuple(_size_range(name) for name in TYPE_NAMES)
 
 
-class FrameError(TextError):
-    """The peer's bytes are not a frame. With `resumable`, the next frame's start is still known."""
-
-    def __init__(self, text: Text, raw: bytes, *, resumable: bool = False) -> None:
-        super().__init__(text)
-        self.raw = raw
-        self.resumable = resumable
-
-
 def checksum(raw: bytes) -> int:
     # Adler-32's low half is the byte sum, modulo 65521: exact up to 256 bytes, and far faster than sum().
     return (adler32(raw, 0) if len(raw) <= 256 else sum(raw)) & 0xFF
 
 
-class Deframer:
+class Deframer(Buffer):
     """Feed it bytes as they come; iterate for `(type name, MsgSeqNum, frame)`."""
-
-    def __init__(self) -> None:
-        self._buffer = b""
-        self._start = 0
-
-    @property
-    def pending(self) -> bytes:
-        """The bytes not yet given out as frames."""
-        return self._buffer[self._start :]
-
-    def feed(self, data: bytes) -> None:
-        self._buffer = self.pending + data
-        self._start = 0
 
     def __iter__(self) -> Iterator[tuple[str, int, bytes]]:
         buffer, start, available = self._buffer, self._start, len(self._buffer)
@@ -76,12 +55,6 @@ class Deframer:
                 text = Text("%(type)s has a wrong checksum.", type=TYPE_NAMES[number])
                 raise FrameError(text, frame, resumable=smallest == largest)
             yield TYPE_NAMES[number], seq, frame
-
-    def finish(self) -> None:
-        """Call at the end of the input: a frame must not be cut short."""
-        if rest := self.pending:
-            self._start = len(self._buffer)
-            raise FrameError(Text("The data ends %(size)s bytes into a frame.", size=len(rest)), rest)
 
 
 def split(data: bytes) -> Iterator[tuple[str, int, bytes]]:

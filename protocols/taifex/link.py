@@ -7,10 +7,11 @@ from math import inf
 
 from protocols import link as events
 from protocols.flow import FlowLimiter, Priority
+from protocols.framing import FrameError
 from protocols.link import UNREADABLE, Entry, Event, Now, Outgoing, Output, Stage
 from protocols.taifex import codec, status
 from protocols.taifex.codec import Message
-from protocols.taifex.framing import Deframer, FrameError, split
+from protocols.taifex.framing import Deframer, split
 from protocols.taifex.kill_switch import K101, K101_LENGTH
 from protocols.taifex.layouts import HEADER
 from protocols.taifex.outbox import Outbox

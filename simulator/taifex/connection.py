@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
+from protocols.framing import FrameError
 from protocols.taifex.codec import decode, encode, header
-from protocols.taifex.framing import UNCOUNTED_BYTES, Deframer, FrameError, checksum
+from protocols.taifex.framing import UNCOUNTED_BYTES, Deframer, checksum
 from protocols.taifex.layouts import HEADER
 from protocols.taifex.wire import Fields
 from simulator.taifex.codes import Code

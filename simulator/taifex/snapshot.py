@@ -5,7 +5,8 @@ import dataclasses
 import zlib
 from typing import Any
 
-from protocols.taifex.framing import FrameError, split
+from protocols.framing import FrameError
+from protocols.taifex.framing import split
 from protocols.taifex.layouts import BODIES
 from protocols.taifex.wire import Record
 from simulator.taifex import publishing

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from protocols.framing import FrameError
 from protocols.taifex import codec, status
-from protocols.taifex.framing import Deframer, FrameError, checksum, split
+from protocols.taifex.framing import Deframer, checksum, split
 from protocols.taifex.kill_switch import K101, Cmd, Type
 from protocols.taifex.layouts import BODIES, MESSAGE_TYPES
 from protocols.taifex.reports import fingerprint

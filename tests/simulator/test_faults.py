@@ -1,7 +1,8 @@
 import pytest
 
+from protocols.framing import FrameError
 from protocols.taifex.codec import decode
-from protocols.taifex.framing import FrameError, split
+from protocols.taifex.framing import split
 from tests.simulator.broker import LINE, scenario, seq_of, until
 
 
