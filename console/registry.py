@@ -41,6 +41,9 @@ header_templates: list[str] = []
 config_sections: dict[str, "Section"] = {}
 # twlink's own record layouts, by code, as `[[layout]]` tables.
 layouts: dict[str, dict[str, Any]] = {}
+# Usual hours, by name, as `[[schedule]]` tables; and what a schedule's periods may be for.
+schedule_presets: dict[str, dict[str, Any]] = {}
+businesses: list[str] = []
 # WebSocket consumers' import paths, by the pattern of their route.
 sockets: dict[str, str] = {}
 # By Celery queue: a worker that consumes the queue runs the service until it stops.

@@ -1,6 +1,8 @@
 """The `[[schedule]]` section of the configuration, and the pages that edit it."""
 
+import re
 from datetime import time
+from itertools import pairwise
 from typing import Any
 
 from django import forms
@@ -12,13 +14,15 @@ from django.utils.dates import WEEKDAYS_ABBR
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from console import registry
 from console.access import Permission, actor_of, requires
 from console.config import sections
-from console.config.rows import RowSection, cleaned
+from console.config.rows import RowError, RowSection, cleaned
 from console.config.sections import Row
-from console.fields import Clock, Dates, Name
+from console.fields import Clock, Dates, Lines, Name
 from console.models import Schedule
-from console.models.schedules import DAY_NAMES
+from console.models.schedules import DAY_NAMES, Period
+from protocols.text import Text
 
 WEEKDAYS = list(DAY_NAMES[:5])
 
@@ -28,6 +32,18 @@ class Days(forms.MultipleChoiceField):
 
     def to_python(self, value: Any) -> list[str]:
         return [day.strip().lower()[:3] for day in super().to_python(value) or ()]
+
+
+class Periods(Lines):
+    def clean_one(self, text: str) -> str:
+        clock = r"([01]?\d|2[0-3]):([0-5]\d)(:[0-5]\d)?"
+        parts = re.fullmatch(rf"{clock}\s*[-~–]\s*{clock}\s+(\S+)", text.lower(), re.ASCII)
+        if not parts or parts[7] not in registry.businesses:
+            message = gettext("%(text)s is not like 08:30-13:30 regular. The businesses are %(choices)s.")
+            raise forms.ValidationError(
+                message % {"text": text[:40], "choices": ", ".join(registry.businesses)}
+            )
+        return "{:0>2}:{}{}-{:0>2}:{}{} {}".format(*parts.groups(""))
 
 
 class ScheduleForm(forms.Form):
@@ -45,6 +61,24 @@ class ScheduleForm(forms.Form):
         required=False,
         help_text=_("One date to a line. A night session belongs to the day on which it starts."),
     )
+    periods = Periods(
+        label=_("Businesses"),
+        most=12,
+        required=False,
+        help_text=_("For TWSE and TPEx order sockets. One to a line, like 08:30-13:30 regular."),
+    )
+
+    def clean(self) -> None:
+        if self.errors or not (periods := sorted(self.cleaned_data["periods"])):
+            return
+        self.cleaned_data["periods"] = periods
+        parts = [Period.parse(text) for text in periods]
+        clocks = [clock for part in parts for clock in part[:2]]
+        in_turn = pairwise([self.cleaned_data["start"], *clocks, self.cleaned_data["end"]])
+        if any(first > second for first, second in in_turn):
+            self.add_error(
+                "periods", gettext("Periods lie within the hours, on one day, and do not overlap.")
+            )
 
 
 def _as_row(values: Row) -> Row:
@@ -52,15 +86,25 @@ def _as_row(values: Row) -> Row:
         return value.isoformat("seconds" if value.second else "minutes") if isinstance(value, time) else value
 
     row = {key: plain(values[key]) for key in ScheduleForm.base_fields if values[key] is not None}
+    if not row["periods"]:
+        del row["periods"]
     return row | {"days": [day for day in DAY_NAMES if day in values["days"]]}
 
 
 class ScheduleSection(RowSection):
     section = "schedule"
-    keys = tuple(ScheduleForm.base_fields)
+    keys = (*ScheduleForm.base_fields, "preset")
 
     def export(self) -> list[Row]:
         return [_as_row(vars(schedule)) for schedule in Schedule.objects.all()]
+
+    def merge(self, before: Row, row: Row) -> Row:
+        if "preset" not in row:
+            return {**before, **row}
+        if not (preset := registry.schedule_presets.get(str(row["preset"]))):
+            choices = ", ".join(registry.schedule_presets)
+            raise RowError({"preset": Text("Choose one of %(choices)s.", choices=choices)})
+        return {**before, "periods": [], **preset, **row}
 
     def check(self, values: Row) -> Row:
         return _as_row(cleaned(ScheduleForm({"days": WEEKDAYS, **values})))
@@ -72,12 +116,14 @@ class ScheduleSection(RowSection):
 def overview(request: HttpRequest) -> HttpResponse:
     now = timezone.now()
     rows = [(each, each.is_open(now), each.next_start(now)) for each in Schedule.objects.all()]
-    return render(request, "console/schedules.html", {"rows": rows})
+    return render(request, "console/schedules.html", {"rows": rows, "presets": registry.schedule_presets})
 
 
 @requires(Permission.CONFIGURE)
 def edit(request: HttpRequest, name: str = "") -> HttpResponse:
     initial = _as_row(vars(get_object_or_404(Schedule, pk=name))) if name else {"days": WEEKDAYS}
+    if not name and (preset := request.GET.get("preset", "")) in registry.schedule_presets:
+        initial |= {"name": preset, **registry.schedule_presets[preset]}
     form = ScheduleForm(request.POST if request.method == "POST" else None, initial=initial)
     form.fields["name"].disabled = bool(name)
     if form.is_valid() and not name and Schedule.objects.filter(pk=form.cleaned_data["name"]).exists():

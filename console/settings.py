@@ -48,6 +48,8 @@ MIDDLEWARE = [
 ROOT_URLCONF = "console.urls"
 ASGI_APPLICATION = "console.asgi.application"
 DATA_UPLOAD_MAX_MEMORY_SIZE = 256 * 1024
+# The grid of one broker's sockets has six a row.
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 3000
 
 TEMPLATES = [
     {

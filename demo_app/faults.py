@@ -11,8 +11,10 @@ from console.errors import Conflict
 from demo_app.sample import simulator_folder
 from protocols.taifex.systems import SystemType
 from protocols.text import Text
+from protocols.twse.markets import BUSINESSES
 from sessions_app.models import BlockTrade, Line, OrderState, TradeStatus
 from sessions_app.reference.products import flow_groups
+from sessions_app.stocks import sockets
 from simulator import control
 
 
@@ -67,6 +69,44 @@ FAULTS = {
     "new_host_key": Fault(_("Change a host key"), _("The first SFTP server shows a new one.")),
     "unlock": Fault(_("Clear lock-out counts"), _("As the exchange would, after a phone call.")),
 }
+SOCKET_FAULTS = {
+    "drop": Fault(_("Drop the line"), _("Closes it, and answers 29 for five seconds."), {"seconds": 5}),
+    "silence": FAULTS["silence"],
+    "cut": Fault(
+        _("Cut inside a frame"), _("Closes it part-way through its next message."), {"after_bytes": 15}
+    ),
+    "relink": Fault(_("Restart the link"), _("An L010; the socket logs on again.")),
+    "offline": Fault(_("Take it offline"), _("An L070; the socket tries again in a minute.")),
+    "error": Fault(_("Suspend the socket"), _("Socket error 24, until you clear it here."), {"code": 24}),
+    "unlock": FAULTS["unlock"],
+    "lose_orders": Fault(_("Lose an order"), _("The socket closes before it takes the next."), {"count": 1}),
+    "lose_replies": Fault(
+        _("Lose a reply"),
+        _("The next order is taken, and the socket is shut for 15 seconds."),
+        {"count": 1, "seconds": 15},
+    ),
+    "use_backup": Fault(
+        _("Move it to its backup"), _("As the exchange would, after a phone call."), {"on": True}
+    ),
+    "use_primary": Fault(_("Move it back"), _("As the exchange would, after a phone call."), {"on": False}),
+    "fill": FAULTS["fill"],
+    "skip": FAULTS["skip"],
+    "generate": FAULTS["generate"],
+    "notice": Fault(
+        _("Send a notice"), _("An S10 for the Transfers page."), {"text": "模擬通知 Simulated notice"}
+    ),
+    "send_file": Fault(
+        _("Break a transfer"),
+        _("A file that stops part-way."),
+        {"code": "M99", "size": 50_000, "cut_after_blocks": 3},
+    ),
+    "lose_result": Fault(_("Lose a password's result"), _("The next B37 is applied, and not answered.")),
+}
+FOR_A_BROKER = ("skip", "generate", "notice", "send_file", "lose_result")
+
+
+def faults_for(line: Line) -> dict[str, Fault]:
+    return SOCKET_FAULTS if line.protocol in sockets.PROTOCOLS else FAULTS
 
 
 MARKET_MOVES = {"halt": TradeStatus.HALTED, "close": TradeStatus.CLOSED, "open": TradeStatus.OPEN}
@@ -74,7 +114,8 @@ MARKET_MOVES = {"halt": TradeStatus.HALTED, "close": TradeStatus.CLOSED, "open":
 
 def trigger(name: str, line: Line) -> None:
     try:
-        for command, arguments in _commands(name, line):
+        commands = _socket_commands if line.protocol in sockets.PROTOCOLS else _commands
+        for command, arguments in commands(name, line):
             control.request(simulator_folder(settings.DATA_FOLDER), command, **arguments)
     except control.ControlError as error:
         raise Conflict(Text("The simulator refused: %(error)s", error=str(error))) from error
@@ -96,3 +137,13 @@ def _commands(name: str, line: Line) -> list[tuple[str, dict[str, Any]]]:
     if name == "declare_block":
         return [(name, {**session, "number": f"D{BlockTrade.objects.count() % 10_000:04}"})]
     return [(name, {**session, **FAULTS[name].arguments})]
+
+
+def _socket_commands(name: str, line: Line) -> list[tuple[str, dict[str, Any]]]:
+    command = f"{sockets.market_of(line)}.{name.replace('use_primary', 'use_backup')}"
+    if name == "fill":
+        ours = line.orders.filter(state=OrderState.OPEN)
+        terms = [{"order_no": each.order_no, "business": BUSINESSES[each.business].ap_code} for each in ours]
+        return [(command, {"broker": line.broker, **each}) for each in terms]
+    whose = {"broker": line.broker} if name in FOR_A_BROKER else {"socket": f"{line.broker}/{line.socket_id}"}
+    return [(command, whose | SOCKET_FAULTS[name].arguments)]

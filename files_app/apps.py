@@ -9,9 +9,12 @@ class FilesConfig(AppConfig):
         from console import registry
         from files_app import panels
         from files_app.sftp import config, controls
+        from files_app.sockets.courier import FileCourier
         from sessions_app.market.notices import file_announced
+        from sessions_app.worker.service import transfer_couriers
 
         panels.register()
+        transfer_couriers.append(FileCourier)
         file_announced.connect(controls.on_notice)
         registry.config_sections["sftp"] = config.AccountSection()
         registry.menu.append(registry.MenuItem(_("Files"), "files", order=30))

@@ -9,32 +9,44 @@ from files_app import names
 from files_app.models import VenueFile
 from protocols.records import Values
 from protocols.text import Text
+from protocols.twse import files as stock_files
 from sessions_app.blotter import filed
 from sessions_app.models import Line, Request
 from sessions_app.reference import addresses, loading
+from sessions_app.stocks import listings
 
 TABLES = (*loading.LOADERS, *addresses.CODES)
 
 
+def is_table(file: VenueFile) -> bool:
+    return file.code in (stock_files.TABLES if file.market else TABLES)
+
+
 def apply(file: VenueFile, records: Iterable[Values], actor: Actor) -> int:
     """Returns how many records there were."""
-    if file.code in TABLES:
+    if is_table(file) and file.market != stock_files.EITHER_MARKET:
         return _replace_table(file, records, actor)
-    if effect := REPORT_EFFECTS.get(file.code):
+    if not file.market and (effect := REPORT_EFFECTS.get(file.code)):
         effect(file, frames := [record["report"] for record in records])
         return len(frames)
     return sum(1 for _ in records)
 
 
 def _replace_table(file: VenueFile, records: Iterable[Values], actor: Actor) -> int:
+    if file.market:
+        return listings.replace(file.code, file.market, _not_empty(records))
     if file.system_type is None:
         raise Invalid(Text("The name must say which system it is for, as in %(code)s.20.", code=file.code))
     if file.code in addresses.CODES:  # empty for a system on which the broker has no line
         return addresses.replace(file.code, file.system_type, records)
+    return loading.replace(file.code, file.system_type, _not_empty(records), actor)
+
+
+def _not_empty(records: Iterable[Values]) -> Iterable[Values]:
     records = iter(records)
     if (first := next(records, None)) is None:
         raise Invalid(Text("The file is empty."))
-    return loading.replace(file.code, file.system_type, chain([first], records), actor)
+    return chain([first], records)
 
 
 def _recover(file: VenueFile, frames: list[bytes]) -> None:

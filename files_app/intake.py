@@ -9,6 +9,7 @@ from itertools import groupby
 from django.db import transaction
 from django.utils import timezone
 
+from console import secrets
 from console.access import Actor
 from console.bulk import copy_rows
 from console.errors import Invalid
@@ -20,6 +21,7 @@ from files_app.models.archive import PARTIAL, ROW_BYTES
 from files_app.ready import Ready
 from protocols.records import RecordError
 from protocols.text import NO_TEXT, Text
+from protocols.twse.files import EITHER_MARKET
 
 MAX_BYTES = 1024 * 1024 * 1024
 PROGRESS_SECONDS = 1
@@ -36,6 +38,14 @@ def take_in(name: str, content: bytes, ready: bytes | None, actor: Actor) -> Ven
     return file
 
 
+def keep(name: str, content: bytes, actor: Actor) -> VenueFile:
+    """A file of ours, on its way to a venue. It is never loaded."""
+    file = stage(name, [content], actor.name)
+    file.state, file.md5 = State.UNVERIFIED, "" if file.is_sealed else file.md5
+    file.save()
+    return file
+
+
 def stage(
     name: str, pieces: Iterable[bytes], source: str, on_progress: Callable[[int], None] | None = None
 ) -> VenueFile:
@@ -45,9 +55,12 @@ def stage(
         "name": known.text,
         "code": known.code,
         "system_type": known.system_type,
+        "market": known.market,
         "timestamp": known.timestamp,
     }
     file = VenueFile.with_partial.create(**naming, size=0, state=PARTIAL, source=source)
+    if file.is_sealed:
+        return _seal(file, pieces)
 
     def rows(batch: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
         for piece in batch:
@@ -68,6 +81,15 @@ def stage(
     return file
 
 
+def _seal(file: VenueFile, pieces: Iterable[bytes]) -> VenueFile:
+    content = b"".join(pieces)
+    sealed = secrets.encrypt(content.decode("latin-1")).encode()
+    starts = range(0, len(sealed), ROW_BYTES)
+    Chunk.objects.bulk_create(Chunk(file=file, data=sealed[start : start + ROW_BYTES]) for start in starts)
+    file.size, file.md5 = len(content), md5(content, usedforsecurity=False).hexdigest()
+    return file
+
+
 def too_large(name: str) -> Invalid:
     return Invalid(Text("%(name)s is larger than %(most)s MB.", name=name, most=MAX_BYTES // 2**20))
 
@@ -77,13 +99,16 @@ def finish(file: VenueFile, promise: Ready, actor: Actor, *, is_current: bool = 
     """A file that fails is archived as failed, and changes nothing else. Only a current one is loaded."""
     file.problem, file.arrived_at = promise.mismatch(file.size, file.md5), timezone.now()
     file.current_at = file.arrived_at if is_current and not _is_superseded(file) else None
-    if not file.problem and reading.is_readable(file.code):
+    if file.is_sealed:
+        file.md5 = ""  # four-digit passwords could be found from it
+    reading.tell_market(file)
+    if not file.problem and reading.is_readable(file):
         file.problem = _read(file, actor)
     file.state = (
         State.FAILED if file.problem else State.VERIFIED if promise.says_anything else State.UNVERIFIED
     )
     file.save()
-    if file.problem or file.code in effects.TABLES:
+    if file.problem or effects.is_table(file):
         level = Level.ERROR if file.problem else Level.INFO
         Event.objects.create(
             level=level, subject=f"file:{file.pk}", subject_name=file.name[:200], text=outcome(file)
@@ -97,6 +122,10 @@ def outcome(file: VenueFile) -> Text:
         return Text("Refused; what was loaded before stays. %(problem)s", problem=file.problem)
     if file.records is None:
         return Text("Kept, but not loaded: twlink does not read a file of this name.")
+    if file.market == EITHER_MARKET and effects.is_table(file):
+        return Text(
+            "Read, but not loaded: its name must say the market, as in %(code)s.twse.", code=file.code
+        )
     if file.current_at is None:
         return Text("Kept, but not loaded: it is not the newest.")
     return Text("Records loaded: %(count)s.", count=file.records)

@@ -1,16 +1,22 @@
 """The live parts of this app's pages."""
 
 from collections import Counter
+from datetime import timedelta
 from typing import Any
 
+from django.utils import timezone
+
 from console import registry
+from console.errors import Invalid
 from console.live.topics import row_id
 from console.registry import Panel
-from files_app import checklist
-from files_app.models import Account, Errand, VenueFile
+from files_app import checklist, reading
+from files_app.models import Account, Errand, PasswordChange, Transfer, VenueFile
 from files_app.sftp import errands, keys
+from files_app.sockets import assignments, passwords
+from sessions_app.stocks import sockets
 
-RECENT_FILES, RECENT_ERRANDS = 15, 10
+RECENT_FILES, RECENT_ERRANDS, RECENT_TRANSFERS = 15, 10, 50
 
 
 def register() -> None:
@@ -18,6 +24,9 @@ def register() -> None:
     registry.panels["files"] = Panel("files_app/panels/files.html", _today)
     registry.panels["new-files"] = Panel("files_app/archive_table.html", _new_files)
     registry.panels["sftp"] = Panel("files_app/panels/account.html", _account)
+    registry.panels["transfers"] = Panel("files_app/panels/transfers.html", _transfers)
+    registry.panels["password-changes"] = Panel("files_app/panels/password_changes.html", _password_changes)
+    registry.panels["socket-checks"] = Panel("files_app/panels/socket_checks.html", _socket_checks)
 
 
 def _today(argument: str) -> dict[str, Any]:
@@ -53,3 +62,27 @@ def _account(argument: str) -> dict[str, Any]:
             account.errands.exclude(kind=Errand.Kind.LIST).select_related("file")[:RECENT_ERRANDS]
         ),
     }
+
+
+def _transfers(argument: str) -> dict[str, Any]:
+    return {"transfers": list(Transfer.objects.select_related("line", "file")[:RECENT_TRANSFERS])}
+
+
+def _password_changes(argument: str) -> dict[str, Any]:
+    recent = PasswordChange.objects.filter(changed_at__gt=timezone.now() - timedelta(hours=1))
+    return {"changes": list((passwords.unsettled() | recent).select_related("line")[:RECENT_ERRANDS])}
+
+
+def _socket_checks(argument: str) -> dict[str, Any]:
+    if not (line := sockets.everywhere().filter(pk=row_id(argument)).first()):
+        return {}
+    code, file = sockets.market_of(line).assignments_file, assignments.latest(line)
+    asked = Transfer.objects.filter(code=code, line__in=sockets.beside(line)).first()
+    context: dict[str, Any] = {"line": line, "code": code, "file": file, "asked": asked}
+    if file:
+        context["layout"] = reading.layout_of(file)
+        try:
+            context["disagreements"] = list(assignments.disagreements(line, file))
+        except Invalid as error:
+            context["problem"] = error.text
+    return context

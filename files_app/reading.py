@@ -2,26 +2,49 @@
 
 import codecs
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
 from django.core.files.uploadedfile import UploadedFile
 
-from console import layouts
+from console import layouts, secrets
+from console.config.sections import HIDDEN
 from console.errors import Invalid
 from console.inputs import MARKED_ENCODINGS, decode_text
+from console.layouts import SiteLayout
 from files_app.models import VenueFile
 from protocols.records import ENCODING, Embedded, RecordError, Values
 from protocols.taifex import addresses, codec
 from protocols.text import NO_TEXT, Text
+from protocols.twse.files import EITHER_MARKET, market_of_t30
 
 MAX_BYTES = 64 * 1024 * 1024
 BYTE_ORDER_MARKS = (codecs.BOM_UTF8, *(mark for mark, _ in MARKED_ENCODINGS))
 ADDRESS_CODES = ("P07", "PA7")
 
 
-def is_readable(code: str) -> bool:
-    return code in ADDRESS_CODES or code in layouts.everything()
+def layout_of(file: VenueFile) -> SiteLayout | None:
+    """The markets use many of TAIFEX's codes for other things, so theirs end in the market."""
+    code = "B36" if file.is_sealed and file.code == "B38" else file.code
+    codes = [f"{code}-{file.market}", f"{code}-{EITHER_MARKET}"] if file.market else [code]
+    known = layouts.everything()
+    return next((known[each] for each in codes if each in known), None)
+
+
+def is_readable(file: VenueFile) -> bool:
+    return bool(layout_of(file)) or (file.code in ADDRESS_CODES and not file.market)
+
+
+def tell_market(file: VenueFile) -> None:
+    """Where the name does not say, T30's own layout does."""
+    if (file.code, file.market) == ("T30", EITHER_MARKET) and file.size <= MAX_BYTES:
+        with suppress(Invalid):
+            file.market = market_of_t30(as_the_exchange_wrote_it(b"".join(file.content())).lstrip()).value
+
+
+def unsealed(file: VenueFile) -> bytes:
+    return secrets.decrypt(b"".join(file.content()).decode()).encode("latin-1")
 
 
 def uploaded(file: "UploadedFile[bytes]") -> bytes:
@@ -37,12 +60,23 @@ def _check_size(name: str, size: int) -> None:
 def records(file: VenueFile) -> Iterator[Values]:
     """Raises RecordError or Invalid, perhaps part-way."""
     _check_size(file.name, file.size)
+    if not (site := layout_of(file)):
+        return addresses.records(as_the_exchange_wrote_it(b"".join(file.content())), file.system_type)
+    if file.is_sealed:
+        return _sealed_records(file, site)
     content = b"".join(file.content())
-    if file.code in ADDRESS_CODES:
-        return addresses.records(_as_the_exchange_wrote_it(content), file.system_type)
-    site = layouts.get(file.code)
     is_binary = any(isinstance(field, Embedded) for field in site.layout.fields)
-    return site.records(content if is_binary else _as_the_exchange_wrote_it(content))
+    return site.records(content if is_binary else as_the_exchange_wrote_it(content))
+
+
+def _sealed_records(file: VenueFile, site: SiteLayout) -> Iterator[Values]:
+    """All or none, and with no word of the misfit: a wrong layout would put passwords in other fields."""
+    try:
+        return iter(list(site.records(as_the_exchange_wrote_it(unsealed(file)))))
+    except RecordError:
+        raise Invalid(Text("It does not fit the layout %(code)s.", code=site.code)) from None
+    except secrets.Undecryptable as error:
+        raise Invalid(error.text) from None
 
 
 def excerpt(file: VenueFile, start: int, count: int, word: str = "") -> tuple[list[tuple[int, Values]], Text]:
@@ -69,11 +103,11 @@ def _plain(record: Values) -> dict[str, Any]:
                 key: each for key, each in message.fields.items() if key not in ("hdr", "CheckSum")
             }
         else:
-            spread[name] = value
+            spread[name] = HIDDEN if "PASSWORD" in name else value
     return spread
 
 
-def _as_the_exchange_wrote_it(content: bytes) -> bytes:
+def as_the_exchange_wrote_it(content: bytes) -> bytes:
     """Fields are counted in CP950 bytes, so a file that an editor saved as Unicode is turned back."""
     if (
         b"\0" not in content[:2]

@@ -17,6 +17,7 @@ from sessions_app.blotter.pairs import order_line_of
 from sessions_app.market import file_requests
 from sessions_app.models import Gap, Line, LineState, Request
 from sessions_app.orders import changing, intake
+from sessions_app.venues.taifex_orders import are_siblings
 
 # A line that is back sooner than this replays faster than a file could come.
 DOWN_FOR = timedelta(seconds=3)
@@ -35,9 +36,13 @@ def ask_for_missing() -> None:
     down = [
         each
         for each in Line.objects.filter(is_down, enabled=True).select_related("status", "schedule")
-        if each.venue.order_rules
+        if each.venue.kill_rules
     ]
-    gaps = list(Gap.objects.filter(is_filled=False, tries__lt=TRIES_A_GAP).select_related("line"))
+    gaps = list(
+        Gap.objects.filter(is_filled=False, tries__lt=TRIES_A_GAP, line__system_type__gt=0).select_related(
+            "line"
+        )
+    )
     # With no account, nobody could fetch the file.
     if not (down or gaps) or not Account.objects.filter(enabled=True).exists():
         return
@@ -84,7 +89,7 @@ def _ask(line: Line, pause: timedelta, code: str, terms: dict[str, int | None]) 
     able = [
         each
         for each in changing.live_lines()
-        if each != line and (rules := each.venue.order_rules) and rules.are_siblings(each, line)
+        if each != line and each.venue.order_rules and are_siblings(each, line)
     ]
     if not able:
         return False

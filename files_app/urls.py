@@ -1,6 +1,6 @@
 from django.urls import path
 
-from files_app.views import accounts, archive
+from files_app.views import accounts, archive, sockets
 
 urlpatterns = [
     path("files", archive.overview, name="files"),
@@ -8,6 +8,11 @@ urlpatterns = [
     path("files/import", archive.upload, name="files-import"),
     path("files/<int:pk>", archive.detail, name="file"),
     path("files/<int:pk>/content", archive.content, name="file-content"),
+    path("transfers", sockets.overview, name="transfers"),
+    path("transfers/new", sockets.send, name="transfer-send"),
+    path("sockets/<int:pk>/fetch-assignments", sockets.fetch_assignments, name="socket-fetch"),
+    path("sockets/<int:pk>/password", sockets.change_password, name="socket-password"),
+    path("password-changes/<int:pk>", sockets.settle_password, name="password-settle"),
     path("sftp/new", accounts.edit, name="sftp-add"),
     path("sftp/<int:pk>", accounts.detail, name="sftp"),
     path("sftp/<int:pk>/edit", accounts.edit, name="sftp-edit"),

@@ -9,13 +9,17 @@ class SessionsConfig(AppConfig):
         from console import registry
         from console.registry import MenuItem
         from protocols.taifex import files
+        from protocols.twse import files as stock_files
+        from protocols.twse.markets import BUSINESSES
         from sessions_app import config, panels
         from sessions_app.blotter.service import keep_blotter
         from sessions_app.worker.service import hold_lines
 
         panels.register()
         registry.config_sections["line"] = config.LineSection()
-        registry.layouts.update(files.DEFINITIONS)
+        registry.layouts.update(files.DEFINITIONS | stock_files.DEFINITIONS)
+        registry.schedule_presets.update(stock_files.SCHEDULES)
+        registry.businesses += BUSINESSES
         registry.services.update(lines=hold_lines, blotter=keep_blotter)
         registry.sockets[r"^api/v1/lines/(?P<name>[^/]+)/reports$"] = "sessions_app.api.stream.ReportStream"
         registry.header_templates.append("sessions_app/kill_button.html")
@@ -25,4 +29,5 @@ class SessionsConfig(AppConfig):
             MenuItem(_("Market"), "market", order=20),
             MenuItem(_("Products"), "products", order=25),
             MenuItem(_("Assignments"), "assignments", order=50),
+            MenuItem(_("Sockets"), "sockets", order=52),
         ]

@@ -47,9 +47,9 @@ class LineView:
             )
             return LineState.RETRYING, text
         state = LineState.CONNECTING if status.state == LineState.STOPPED else LineState.RETRYING
-        if line.source_ip:
+        if line.source[0]:
             return state, Text(
-                "Waiting for a worker on a host that has the address %(ip)s.", ip=line.source_ip
+                "Waiting for a worker on a host that has the address %(ip)s.", ip=line.source[0]
             )
         return state, Text("Waiting for a line worker.")
 
@@ -79,6 +79,8 @@ class LineView:
 
     @property
     def route(self) -> Route:
+        if self.line.backup_source:
+            return Route.BACKUP if self.line.on_backup_source else Route.PRIMARY
         return Route(self.status.route if self.is_held else Route.PRIMARY)
 
     @property
@@ -92,7 +94,7 @@ class LineView:
     @property
     def address(self) -> str:
         in_use = self.gauges.get("address") if self.is_connected else None
-        return in_use or self.line.address(self.route)
+        return in_use or self.line.address(self.route if self.line.has_backup else Route.PRIMARY)
 
     @property
     def has_waiting_edit(self) -> bool:

@@ -13,10 +13,11 @@ from protocols.text import Text
 from sessions_app import board, edits
 from sessions_app.board import LineView
 from sessions_app.edits import Edit
-from sessions_app.forms import DEFAULTS, KEYS, LineForm, settings_of
+from sessions_app.forms import FORMS, BaseLineForm, settings_of
 from sessions_app.models import Line
+from sessions_app.venues import VENUES
 
-FILE_KEYS = (*KEYS, "password", "password_env")
+FILE_KEYS = (*dict.fromkeys(key for form in FORMS.values() for key in form.base_fields), "password_env")
 
 
 class LineSection:
@@ -28,7 +29,7 @@ class LineSection:
             name = str(row.get("name", "")).strip()
             place = place_of("line", number, name)
             try:
-                planned[_edit(existing.get(name), row)] = place
+                planned[edit_from(existing.get(name), row)] = place
             except RowError as error:
                 problems += error.located(place)
         changes = list(planned)
@@ -44,7 +45,8 @@ class LineSection:
             {
                 key: value
                 for key, value in settings_of(line).items()
-                if value not in (None, "") and (key not in DEFAULTS or key in line.venue.own_keys)
+                if value not in (None, "")
+                and (key not in FORMS[line.venue.family].DEFAULTS or key in line.venue.own_keys)
             }
             for line in Line.objects.all()
         ]
@@ -53,31 +55,48 @@ class LineSection:
 def fill_in_numbers(actor: Actor) -> None:
     """Give the lines that were waiting for P06 their numbers. Call under the configuration lock."""
     for view in board.views():
-        if None in (view.line.fcm_id, view.line.cm_id):
-            edit = _edit(view, {})
+        if view.line.system_type and None in (view.line.fcm_id, view.line.cm_id):
+            edit = edit_from(view, {})
             if problem := next(edits.problems([edit]), None):
                 view.line.event(Level.ERROR, problem[2]).save()
             else:
                 edits.save([edit], actor)
 
 
-def _edit(before: LineView | None, row: Row) -> Edit:
+def edit_from(before: LineView | None, row: Row) -> Edit:
     check_keys(row, FILE_KEYS)
-    if problems := {key: text for key in row if (text := _misfit(key, row))}:
+    form = _form_for(before, row)
+    if problems := {key: text for key in row if (text := _misfit(form, key, row))}:
         raise RowError(dict(problems))
     values = settings_of(before.line) if before else {}
-    if "broker" in row and half_width(str(row["broker"])).upper() != values.get("broker"):
+    if (
+        "fcm_id" in values
+        and "broker" in row
+        and half_width(str(row["broker"])).upper() != values.get("broker")
+    ):
         values |= {"fcm_id": None, "cm_id": None}  # they were another broker's
     values |= row
     if "password_env" in row:
         values["password"] = os.environ[str(row["password_env"])]
-    return Edit.of(before, cleaned(LineForm(values)))
+    return Edit.of(before, cleaned(form(values)))
 
 
-def _misfit(key: str, row: Row) -> Text | None:
+def _form_for(before: LineView | None, row: Row) -> type[BaseLineForm]:
+    protocol = half_width(str(row.get("protocol", before.line.protocol if before else ""))).lower()
+    if protocol not in VENUES:
+        raise RowError({"protocol": Text("Choose one of %(choices)s.", choices=", ".join(VENUES))})
+    if before and VENUES[protocol].family != before.line.venue.family:
+        raise RowError({"protocol": Text("A line cannot move to another kind of exchange. Add a new one.")})
+    form = FORMS[VENUES[protocol].family]
+    if strays := [key for key in row if key not in (*form.base_fields, "password_env")]:
+        raise RowError(dict.fromkeys(strays, edits.lacks_setting(protocol)))
+    return form
+
+
+def _misfit(form: type[BaseLineForm], key: str, row: Row) -> Text | None:
     value = row[key]
     # A form would read "no" as true, and dial.
-    if isinstance(LineForm.base_fields.get(key), BooleanField):
+    if isinstance(form.base_fields.get(key), BooleanField):
         return None if isinstance(value, bool) else Text("Write true or false, without quotes.")
     if isinstance(value, bool) or not isinstance(value, str | int):
         return Text("Write a whole number, or text in quotes.")

@@ -13,11 +13,12 @@ from console.models import AuditEntry, Level
 from protocols.text import Text
 from sessions_app.board import LineView
 from sessions_app.controls import announce_change
-from sessions_app.forms import DEFAULTS, KEYS, column
+from sessions_app.forms import FORMS, column
 from sessions_app.kill_switch import switches
 from sessions_app.models import BlotterMark, Line, LineStatus
 from sessions_app.models.orders import PENDING
 from sessions_app.reference import addresses
+from sessions_app.venues import VENUES
 
 # Any other edit waits for the next connect.
 AT_ONCE = {
@@ -43,14 +44,14 @@ class Edit:
 
     @classmethod
     def of(cls, before: LineView | None, values: dict[str, Any]) -> "Edit":
-        """`values` is a valid `LineForm`'s cleaned data."""
+        """`values` is a valid line form's cleaned data."""
         old = before.line if before else None
         after = copy.copy(old) if old else Line()
-        differences = {}
-        for key in KEYS:
+        differences, form = {}, FORMS[VENUES[values["protocol"]].family]
+        for key in form.setting_keys():
             setattr(after, column(key), values[key])
             was = getattr(old, column(key), None)
-            if was != values[key] and (old or values[key] not in ("", DEFAULTS.get(key))):
+            if was != values[key] and (old or values[key] not in ("", form.DEFAULTS.get(key))):
                 differences[key] = (was, values[key])
         if values["password"] and values["password"] != _password_of(old):
             after.encrypted_password = secrets.encrypt(values["password"])
@@ -92,9 +93,9 @@ def problems(edits: list[Edit]) -> Iterator[Problem]:
 def _own_problems(edit: Edit) -> Iterator[tuple[str, Text]]:
     line, before = edit.after, edit.before
     yield from line.venue.problems(line)
-    for key, default in DEFAULTS.items():
+    for key, default in FORMS[line.venue.family].DEFAULTS.items():
         if key not in line.venue.own_keys and getattr(line, key) != default:
-            yield key, Text("A %(protocol)s line does not have this setting.", protocol=line.protocol)
+            yield key, lacks_setting(line.function or line.protocol)
     if not line.encrypted_password:
         yield "password", Text("A new line needs its password.")
     # The kill switch and the journal must never mistake one session for another.
@@ -107,21 +108,25 @@ def _own_problems(edit: Edit) -> Iterator[tuple[str, Text]]:
             yield key, Text("This line has requests queued or in doubt, which belong to its present session.")
 
 
+def lacks_setting(kind: str) -> Text:
+    return Text("A %(protocol)s line does not have this setting.", protocol=kind)
+
+
 class _Taken:
     """Names, sessions and source ports, each of which belongs to one line."""
 
     def __init__(self, lines: list[Line]) -> None:
         self._names: set[str] = set()
         self._sessions: dict[str, Line] = {}
-        self._source_ports: defaultdict[int | None, list[Line]] = defaultdict(list)
+        self._source_ports: defaultdict[int | None, list[tuple[str, Line]]] = defaultdict(list)
         for line in lines:
             self.add(line)
 
     def add(self, line: Line) -> None:
         self._names.add(line.name.casefold())
         self._sessions.setdefault(line.venue.identity(line), line)
-        if line.source_port:
-            self._source_ports[line.source_port].append(line)
+        for address, port in _sources(line).values():
+            self._source_ports[port].append((address, line))
 
     def clashes(self, line: Line) -> Iterator[tuple[str, Text]]:
         if line.name.casefold() in self._names:
@@ -131,14 +136,21 @@ class _Taken:
                 line.venue.identity_keys[0],
                 Text("Line %(name)s already has this session.", name=other.name),
             )
-        for other in self._source_ports[line.source_port]:
+        sources = _sources(line)
+        if len(set(sources.values())) < len(sources):
+            yield "backup_source_port", Text("The backup is the same as the source.")
+        for key, (address, port) in sources.items():
             # With no address of its own, a line may leave from any of the host's.
-            if line.source_ip == other.source_ip or not (line.source_ip and other.source_ip):
-                yield (
-                    "source_port",
-                    Text("Line %(name)s already has this source address and port.", name=other.name),
-                )
-                break
+            users = (
+                each for its, each in self._source_ports[port] if address == its or not (address and its)
+            )
+            if other := next(users, None):
+                yield key, Text("Line %(name)s already has this source address and port.", name=other.name)
+
+
+def _sources(line: Line) -> dict[str, tuple[str, int | None]]:
+    both = {"source_port": (line.source_ip, line.source_port), "backup_source_port": line.backup_source}
+    return {key: source for key, source in both.items() if source and source[1]}
 
 
 def save(edits: list[Edit], actor: Actor) -> None:

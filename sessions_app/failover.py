@@ -3,13 +3,14 @@
 from datetime import timedelta
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import F, Q
 from django.utils import timezone
 
 from console.access import Actor
 from console.errors import Conflict
 from console.models import AuditEntry, Level
 from protocols.text import Text
+from sessions_app import controls
 from sessions_app.board import LineView
 from sessions_app.controls import announce_change
 from sessions_app.models import Line, LineState, Route
@@ -19,9 +20,11 @@ SAME_NOTICE = timedelta(seconds=1)
 
 
 @transaction.atomic
-def switch(view: LineView, route: Route | None, actor: Actor) -> None:
+def switch(view: LineView, route: Route | None, actor: Actor, *, has_phoned: bool = False) -> None:
     """Left out, the route is whichever the line is not on."""
     line, route = view.line, route or view.other_route
+    if line.backup_source:
+        return _switch_source(view, route, actor, has_phoned)
     if not line.has_backup:
         raise Conflict(Text("%(name)s has no backup address.", name=line.name))
     if not view.is_held or view.state in (LineState.STOPPED, LineState.SCHEDULED, LineState.NEEDS_ATTENTION):
@@ -37,6 +40,22 @@ def switch(view: LineView, route: Route | None, actor: Actor) -> None:
         switch_to=route, switched_by=actor.name, switched_at=timezone.now()
     )
     AuditEntry.record(actor.name, "line.failover", line.name, route=route)
+    announce_change()
+
+
+def _switch_source(view: LineView, route: Route, actor: Actor, has_phoned: bool) -> None:
+    """The exchange moves a socket by hand (3.5), and refuses the other source until it has."""
+    if not has_phoned:
+        raise Conflict(
+            Text("Phone the exchange to move this socket first. Then confirm that it has (phoned=true).")
+        )
+    line = view.line
+    Line.objects.filter(pk=line.pk).update(
+        on_backup_source=route == Route.BACKUP, switched_by=actor.name, revision=F("revision") + 1
+    )
+    AuditEntry.record(actor.name, "line.failover", line.name, route=route, phoned=True)
+    if line.enabled and view.status.is_halted:  # as the old source's refusal would leave it
+        controls.start(line, actor)
     announce_change()
 
 

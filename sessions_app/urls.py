@@ -1,6 +1,15 @@
 from django.urls import path
 
-from sessions_app.views import addresses, assignments, block_trades, kill_switches, lines, market, orders
+from sessions_app.views import (
+    addresses,
+    assignments,
+    block_trades,
+    kill_switches,
+    lines,
+    market,
+    orders,
+    sockets,
+)
 
 urlpatterns = [
     path("lines/<int:pk>", lines.detail, name="line"),
@@ -12,6 +21,12 @@ urlpatterns = [
     path("assignments", assignments.overview, name="assignments"),
     path("assignments/new", assignments.edit, name="line-add"),
     path("assignments/<int:pk>", assignments.edit, name="line-edit"),
+    path("sockets", sockets.overview, name="sockets"),
+    path("sockets/new", assignments.edit, {"family": "stock"}, name="socket-add"),
+    path("sockets/standard-set", sockets.add_standard_set, name="socket-set"),
+    path("sockets/<int:pk>/grid", sockets.grid, name="socket-grid"),
+    path("sockets/<int:pk>/move", sockets.move, name="socket-move"),
+    path("stocks", market.stock_search, name="stocks"),
     path("kill-switch", kill_switches.overview, name="kill-switches"),
     path("kill-switch/engage", kill_switches.engage, name="kill-switch-engage"),
     path("kill-switch/<int:pk>", kill_switches.detail, name="kill-switch"),

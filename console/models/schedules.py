@@ -1,6 +1,7 @@
 """When a connection should be up, in Taipei time."""
 
 from datetime import date, datetime, time, timedelta
+from typing import NamedTuple, Self
 
 from django.db import models
 from django.utils import timezone
@@ -8,6 +9,23 @@ from django.utils.dates import WEEKDAYS_ABBR
 
 DAY = timedelta(days=1)
 DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+class Period(NamedTuple):
+    """A part of the hours, and what the connection is for during it."""
+
+    start: time
+    end: time
+    business: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        hours, business = text.split()
+        start, end = map(time.fromisoformat, hours.split("-"))
+        return cls(start, end, business)
+
+    def last_end(self, instant: datetime) -> datetime:
+        return _latest(self.end, instant)
 
 
 class Schedule(models.Model):
@@ -20,16 +38,30 @@ class Schedule(models.Model):
     # When the market drops its open orders, if that is before `end`.
     close = models.TimeField(null=True)
     holidays = models.JSONField(default=list)
+    # Like "08:30-13:30 regular". With any, the connection is down between them.
+    periods = models.JSONField(default=list)
 
     class Meta:
         ordering = ["name"]
 
     def is_open(self, instant: datetime) -> bool:
         started = _latest(self.start, instant)
-        return self.runs_on(started.date()) and instant < _latest(self.end, started + DAY)
+        is_in_hours = self.runs_on(started.date()) and instant < _latest(self.end, started + DAY)
+        return is_in_hours and bool(not self.periods or self.business_at(instant))
+
+    @property
+    def parts(self) -> list[Period]:
+        return [Period.parse(text) for text in self.periods]
+
+    def business_at(self, instant: datetime) -> str:
+        clock = timezone.localtime(instant).time()
+        return next((part.business for part in self.parts if part.start <= clock < part.end), "")
 
     def next_start(self, instant: datetime) -> datetime | None:
-        starts = (_latest(self.start, instant) + DAY * days for days in range(1, 367))
+        lasts = sorted(
+            _latest(clock, instant) for clock in [each.start for each in self.parts] or [self.start]
+        )
+        starts = (last + DAY * days for days in range(1, 367) for last in lasts)
         return next((start for start in starts if self.runs_on(start.date())), None)
 
     def last_close(self, instant: datetime) -> datetime:

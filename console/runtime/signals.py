@@ -23,6 +23,12 @@ class Bell:
     def ring(self) -> None:
         self._rung.set()
 
+    def take(self) -> bool:
+        """Whether it has rung since the last look."""
+        has_rung = self._rung.is_set()
+        self._rung.clear()
+        return has_rung
+
     async def wait(self, at_most: float) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(at_most):

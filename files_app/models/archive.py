@@ -8,6 +8,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from console.models.fields import SentenceField
+from protocols.twse.file_link import SECRET_CODES
 
 # Stored piece by piece, and seen by nothing until it is whole.
 PARTIAL = "partial"
@@ -32,6 +33,7 @@ class VenueFile(models.Model):
     # From the name, where it follows the exchange's pattern.
     code = models.CharField(max_length=3, blank=True)
     system_type = models.PositiveSmallIntegerField(null=True)
+    market = models.CharField(max_length=8, blank=True, default="")
     timestamp = models.CharField(max_length=17, blank=True)
     size = models.BigIntegerField()
     md5 = models.CharField(max_length=32)
@@ -56,6 +58,11 @@ class VenueFile(models.Model):
     @property
     def tone(self) -> str:
         return {"verified": "good", "failed": "bad"}.get(self.state, "idle")
+
+    @property
+    def is_sealed(self) -> bool:
+        """It holds passwords, so it is stored encrypted and never leaves."""
+        return bool(self.market) and self.code in SECRET_CODES
 
     def content(self) -> Iterator[bytes]:
         chunks = self.chunks.order_by("id")

@@ -11,7 +11,7 @@ from console.access import Actor
 from console.errors import Conflict, Invalid, TooMany
 from console.models import AuditEntry, Level
 from files_app import intake
-from files_app.models import Account, Errand, VenueFile
+from files_app.models import Account, Errand
 from files_app.sftp import controls
 from files_app.sftp.pickup import SHARED_FOLDERS, Pickup, ready_in
 from files_app.sftp.session import Denied, ServerFailed, Session
@@ -50,9 +50,7 @@ def upload(account: Account, declaration: str, name: str, content: bytes, actor:
     if not (site.is_trusted or all(network.is_loopback(network.split(each)[0]) for each in account.servers)):
         raise Conflict(site.refusal)
     path, ready_path, *_ = *site.paths(account.username, name), ""
-    file = intake.stage(name, [content], actor.name)
-    file.state = VenueFile.State.UNVERIFIED
-    file.save()
+    file = intake.keep(name, content, actor)
     errand = Errand(account=account, kind=Kind.UPLOAD, path=path, ready_path=ready_path, file=file)
     errand.loopback_only = not site.is_trusted
     return _queue(errand, actor)

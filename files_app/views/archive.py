@@ -5,20 +5,23 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext
 from django.views.decorators.http import require_POST
 
-from console import layouts
 from console.access import Permission, actor_of, requires
-from console.errors import Invalid, NotFound
+from console.errors import Conflict, Invalid, NotFound
 from console.exports import download
 from console.live.topics import row_id
 from console.views import PAGE_SIZE
 from files_app import intake, reading, ready
 from files_app.models import VenueFile
 from protocols.text import NO_TEXT, Text
-from sessions_app.models import ReferenceTable
+from sessions_app.models import ReferenceTable, StockTable
 
 
 def overview(request: HttpRequest) -> HttpResponse:
-    return render(request, "files_app/files.html", {"tables": ReferenceTable.objects.all()})
+    return render(
+        request,
+        "files_app/files.html",
+        {"tables": [*ReferenceTable.objects.all(), *StockTable.objects.all()]},
+    )
 
 
 def archive(request: HttpRequest) -> HttpResponse:
@@ -34,14 +37,12 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     file, word = get(pk), request.GET.get("q", "").strip()[:100]
     start = row_id(request.GET.get("start", ""))
     rows, problem = (
-        reading.excerpt(file, start, PAGE_SIZE + 1, word)
-        if reading.is_readable(file.code)
-        else (None, NO_TEXT)
+        reading.excerpt(file, start, PAGE_SIZE + 1, word) if reading.is_readable(file) else (None, NO_TEXT)
     )
     columns = list(dict.fromkeys(name for _, row in rows or () for name in row))
     context: dict[str, object] = {
         "file": file,
-        "layout": layouts.everything().get(file.code),
+        "layout": reading.layout_of(file),
         "versions": VenueFile.objects.filter(name=file.name)[:20],
         "columns": columns,
         "rows": rows
@@ -87,5 +88,6 @@ def get(file_id: int) -> VenueFile:
 
 
 def content(request: HttpRequest, pk: int) -> HttpResponseBase:
-    file = get(pk)
+    if (file := get(pk)).is_sealed:
+        raise Conflict(Text("%(name)s holds passwords, and is never given out.", name=file.name))
     return download(file.name, "application/octet-stream", file.content())

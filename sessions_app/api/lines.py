@@ -93,8 +93,10 @@ def stop_line(request: HttpRequest, name: str) -> dict[str, Any]:
 
 
 @router.post("/lines/{name}/failover", response=LineOut, auth=TokenAuth(Permission.OPERATE))
-def fail_over(request: HttpRequest, name: str, route: Route | None = None) -> dict[str, Any]:
-    failover.switch(board.named(name), route, actor_of(request))
+def fail_over(
+    request: HttpRequest, name: str, route: Route | None = None, phoned: bool = False
+) -> dict[str, Any]:
+    failover.switch(board.named(name), route, actor_of(request), has_phoned=phoned)
     return present(board.named(name))
 
 

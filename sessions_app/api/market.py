@@ -12,6 +12,7 @@ from sessions_app.market import file_requests, states
 from sessions_app.models import MarketState, Notice, Product, TradeStatus
 from sessions_app.orders.tickets import FileTicket
 from sessions_app.reference import products
+from sessions_app.stocks import listings
 
 router = Router(tags=["market"])
 
@@ -82,3 +83,22 @@ def list_products(request: HttpRequest, query: Query[ProductQuery], paging: Quer
         return {**vars(product), "system_type": product.table.system_type, "file": str(product.table)}
 
     return paginate(request, products.search(query.q, query.system_type), paging, present)
+
+
+class StockOut(Schema):
+    symbol: str
+    name: str
+    market: str
+    file: str
+    loaded_at: datetime
+    reference: str | None
+    limit_up: str | None
+    limit_down: str | None
+    shares_a_unit: int | None
+
+
+@router.get("/stocks", response=Page[StockOut])
+def list_stocks(
+    request: HttpRequest, paging: Query[Paging], q: str = "", file: str = "T30"
+) -> dict[str, Any]:
+    return paginate(request, listings.search(q[:40], file.upper()[:3]), paging, listings.present)

@@ -10,13 +10,21 @@ from console.api import Page, Paging, TokenAuth, paginate
 from console.errors import NotFound
 from protocols.orders import Action
 from protocols.text import Text
+from protocols.twse import framing
 from sessions_app import board
 from sessions_app.blotter import pairs
-from sessions_app.models import Order, OrderState, Request
+from sessions_app.models import Order, OrderState, Reply, Request
 from sessions_app.models.orders import Fill
 from sessions_app.orders import changing, listing, placing, trail
 from sessions_app.orders.intake import Receipt
-from sessions_app.orders.tickets import ChangeTicket, OrderTicket, QuoteRequestTicket, QuoteTicket
+from sessions_app.orders.tickets import (
+    ChangeTicket,
+    MessageTicket,
+    OrderTicket,
+    QuoteRequestTicket,
+    QuoteTicket,
+)
+from sessions_app.stocks import passing
 
 router = Router(tags=["orders"])
 may_trade = TokenAuth(Permission.TRADE)
@@ -37,6 +45,8 @@ class OrderOut(Schema):
     symbol: str
     side: str
     is_quote: bool
+    # Of a stock order.
+    business: str | None
     # Null while its product is not loaded, since the wire's price cannot then be scaled.
     price: str | None
     quantity: int
@@ -67,6 +77,9 @@ class RequestOut(Schema):
     reason: str
     # The data of the R14 that answered it.
     answer: str | None
+    # At TWSE and TPEx: the socket that sent it, and the reply, control header included.
+    sent_by: str | None
+    reply_hex: str | None
     created_at: datetime
     sent_at: datetime | None
 
@@ -104,6 +117,7 @@ def present(order: Order) -> dict[str, Any]:
         "line": order.line.name,
         "trading_session": order.book.trading_session,
         "side": order.side_name,
+        "business": order.business or None,
         "price": None if order.decimals is None else str(order.shown_price),
         "account": order.shown_account,
         "status_code": order.status,
@@ -114,6 +128,7 @@ def present(order: Order) -> dict[str, Any]:
 
 def present_request(request: Request) -> dict[str, Any]:
     notice = request.notices.first() if request.message == "R13" else None
+    reply = Reply.objects.filter(request=request).first() if request.carrier_id else None
     return {
         **vars(request),
         "client_id": request.client_id or None,
@@ -121,6 +136,8 @@ def present_request(request: Request) -> dict[str, Any]:
         "status_code": request.status,
         "reason": request.reason.render(gettext),
         "answer": notice.text if notice else None,
+        "sent_by": request.carrier.name if request.carrier else None,
+        "reply_hex": framing.body_of(reply.frame).hex() if reply else None,
     }
 
 
@@ -144,6 +161,11 @@ def place_quote(request: HttpRequest, name: str, body: QuoteTicket) -> Any:
 @router.post("/lines/{name}/quote-requests", response=or_repeated(RequestOut), auth=may_trade)
 def request_quote(request: HttpRequest, name: str, body: QuoteRequestTicket) -> Any:
     return receipt_of(placing.request_quote(board.line_named(name), body, actor_of(request)))
+
+
+@router.post("/lines/{name}/messages", response=or_repeated(RequestOut), auth=may_trade)
+def pass_message(request: HttpRequest, name: str, body: MessageTicket) -> Any:
+    return receipt_of(passing.pass_through(board.line_named(name), body, actor_of(request)))
 
 
 @router.get("/orders", response=Page[OrderOut])

@@ -14,7 +14,7 @@ from protocols.taifex.systems import SystemType
 from protocols.text import Text
 from sessions_app.block_trades import terms
 from sessions_app.block_trades.replies import CANCEL, CONFIRMATION, DECLARATION, NEW, ORDERS, QUERY
-from sessions_app.market.file_requests import layout_for, r13
+from sessions_app.market.file_requests import layout_for, r13, require_taifex
 from sessions_app.models import BlockTrade, Book, Line, Request
 from sessions_app.models.orders import PENDING
 from sessions_app.orders import intake, numbers, queue
@@ -38,6 +38,7 @@ def submit(line: Line, ticket: BlockTicket, actor: Actor) -> Receipt:
         raise Invalid(Text("code: choose one of %(choices)s.", choices=", ".join(CODES)))
 
     def draft(line: Line) -> Request:
+        require_taifex(line)
         if ticket.code not in ON_ANY_SYSTEM and not SystemType(line.system_type).is_futures:
             raise Invalid(Text("%(code)s goes by a futures line, whatever its products.", code=ticket.code))
         book = intake.admit(line, Request.Kind.BLOCK, adds_risk=True)

@@ -20,7 +20,7 @@ Heard = tuple[Key, Report, int, datetime]
 def settle(line_id: int, heard: Iterable[Heard]) -> bool:
     """Call once the reports are folded in. Returns whether any answered a request."""
     awaited: defaultdict[tuple[int, str], list[Request]] = defaultdict(list)
-    for request in Request.objects.filter(state__in=AWAITED, order__isnull=False):
+    for request in Request.objects.filter(state__in=AWAITED, order__isnull=False, carrier=None):
         awaited[request.book_id, request.order_no].append(request)
     settled = []
     for key, report, _, _ in heard if awaited else ():

@@ -24,20 +24,23 @@ SPACED_ANSWER_TIMEOUT = timedelta(seconds=60)
 QUERIES_A_LOGON = 3
 
 Kind, State = Request.Kind, Request.State
+HARMLESS = (Kind.QUERY, Kind.INQUIRY)
 
 
 def raise_doubts() -> None:
     now = timezone.now()
-    link_broke = ~Q(line__status__state=LineState.LIVE) | Q(line__status__since__gt=F("sent_at"))
+    link_broke = Q(_has_broken("line"), carrier=None) | Q(_has_broken("carrier"), carrier__isnull=False)
     is_overdue = Q(sent_at__lt=now - ANSWER_TIMEOUT) & ~Q(kind__in=queue.SPACED)
     is_overdue |= Q(sent_at__lt=now - SPACED_ANSWER_TIMEOUT)
     sent = Request.objects.filter(state=State.SENT)
     if doubted := list(sent.filter(link_broke | is_overdue).select_related("line")):
         rows = sent.filter(pk__in=[request.pk for request in doubted])
-        rows.filter(kind=Kind.QUERY).update(state=State.UNANSWERED)
+        rows.filter(kind__in=HARMLESS).update(state=State.UNANSWERED)
         rows.update(state=State.IN_DOUBT)
         queue.orders_of(doubted).filter(state=OrderState.SENT).update(state=OrderState.IN_DOUBT)
-        for line, count in Counter(request.line for request in doubted if request.kind != Kind.QUERY).items():
+        for line, count in Counter(
+            each.carrier or each.line for each in doubted if each.kind not in HARMLESS
+        ).items():
             line.event(
                 Level.WARNING, Text("Requests in doubt, with no answer: %(count)s.", count=count)
             ).save()
@@ -45,9 +48,15 @@ def raise_doubts() -> None:
     Request.objects.filter(state__in=AWAITED, book__ends_at__lte=Now()).update(state=State.UNANSWERED)
 
 
+def _has_broken(line: str) -> Q:
+    return ~Q(**{f"{line}__status__state": LineState.LIVE}) | Q(
+        **{f"{line}__status__since__gt": F("sent_at")}
+    )
+
+
 def query_doubts() -> None:
     """By the line that sent each, and only once it is live: by then its replay has brought every answer."""
-    in_doubt = Request.objects.filter(state=State.IN_DOUBT, order__isnull=False)
+    in_doubt = Request.objects.filter(state=State.IN_DOUBT, order__isnull=False, carrier=None)
     for line in changing.live_lines() if in_doubt.exists() else ():
         doubts = dict(in_doubt.filter(line=line).order_by("id").values_list("order", "id"))
         due = Order.objects.filter(pk__in=doubts.keys() - _queried_enough(line, doubts))
@@ -95,7 +104,12 @@ def tend_cancels() -> None:
     needed = Q(order__is_quote=True) | Q(order__state__in=(*WORKING, OrderState.EXPIRED))
     queue.withdraw(cancels.exclude(needed), Text("The order had finished before this could be sent."))
     live = changing.live_lines()
-    for cancel in cancels.filter(needed).exclude(line__in=live).select_related("order__line", "order__book"):
+    # A stock cancel waits in a queue that its siblings share.
+    for cancel in (
+        cancels.filter(needed, business="")
+        .exclude(line__in=live)
+        .select_related("order__line", "order__book")
+    ):
         if cancel.order and (line := changing.live_carrier(cancel.order, live)):
             ending = State.WITHDRAWN if cancel.state == State.QUEUED else State.UNANSWERED
             note = Text("Sent by %(name)s instead.", name=line.name)

@@ -17,4 +17,8 @@ def expire() -> None:
     for line in Line.objects.filter(schedule__isnull=False).select_related("schedule"):
         if line.schedule:
             closed |= Q(line=line, created_at__lt=line.schedule.last_close(timezone.now()))
+            for period in line.schedule.parts:
+                closed |= Q(
+                    line=line, business=period.business, created_at__lt=period.last_end(timezone.now())
+                )
     Order.objects.filter(closed, state=OrderState.OPEN).update(state=OrderState.EXPIRED, leaves=0)

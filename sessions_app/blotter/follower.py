@@ -100,6 +100,7 @@ def _follow(line: Line, start: int, end: int, paired: dict[int, int]) -> None:
         fold_in(line, heard, paired, line.pk)
     for take, at, data in notices:
         take(line, at, data)
+    line.venue.follow(line, frames)
 
 
 def fold_in(line: Line, heard: list[Heard], paired: dict[int, int], line_id: int) -> None:

@@ -24,7 +24,7 @@ def pairs() -> dict[Line, Line]:
     """Each drop copy's order line."""
     lines = list(Line.objects.all())
     originals = {
-        (each.system_type, each.fcm_id, each.session_id): each for each in lines if each.venue.order_rules
+        (each.system_type, each.fcm_id, each.session_id): each for each in lines if each.venue.kill_rules
     }
     wanted = {
         each: (each.system_type, each.fcm_id, each.copy_of) for each in lines if each.copy_of is not None

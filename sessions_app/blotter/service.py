@@ -14,7 +14,9 @@ from console.runtime.host import Host
 from sessions_app.blotter import doubts, expiry, follower
 from sessions_app.journal.writing import JOURNAL
 from sessions_app.kill_switch import sweep
+from sessions_app.kill_switch.switches import KILL_SWITCHES
 from sessions_app.orders import queue
+from sessions_app.stocks import doubts as stock_doubts
 
 CHORES_SECONDS = 0.5
 # A step costs much the same for one report as for a hundred, so a busy blotter lets a few gather.
@@ -23,11 +25,15 @@ CHORES = (
     queue.withdraw_blocked,
     queue.withdraw_late,
     sweep.sweep,
+    sweep.settle_local_legs,
     doubts.raise_doubts,
     doubts.query_doubts,
     doubts.query_block_trades,
     doubts.tend_cancels,
+    stock_doubts.tend,
 )
+# A blotter that is behind does not know what is open: a needless cancel is harmless, and these are not.
+WHEN_UP_TO_DATE = (expiry.expire, stock_doubts.conclude)
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +47,7 @@ async def keep_blotter(host: Host) -> None:
         is_behind = False
         with suppress(Unavailable):
             is_behind = await database.run(follower.step)
-        if time.monotonic() >= chores_at:
+        if host.bells[KILL_SWITCHES].take() or time.monotonic() >= chores_at:
             with suppress(Unavailable):
                 await database.run(do_chores, is_behind=is_behind)
             chores_at = time.monotonic() + CHORES_SECONDS
@@ -55,8 +61,7 @@ async def keep_blotter(host: Host) -> None:
 
 def do_chores(*, is_behind: bool = False) -> None:
     """Each in a transaction of its own, so that one that fails cannot stop the kill switch's sweep."""
-    # A blotter that is behind does not know what is open: a needless cancel is harmless, a wrong expiry not.
-    for chore in CHORES if is_behind else (*CHORES, expiry.expire):
+    for chore in CHORES if is_behind else (*CHORES, *WHEN_UP_TO_DATE):
         try:
             with Lock.BLOTTER.transaction():
                 chore()

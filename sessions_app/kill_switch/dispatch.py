@@ -38,7 +38,7 @@ def _due_legs() -> QuerySet[KillLeg]:
     # A release, too, waits for the answer to a command in flight: sent by another line, it could overtake it.
     not_waiting = Q(answer_by__isnull=True) | Q(answer_by__lte=Now())
     return KillLeg.objects.filter(
-        not_waiting, state__in=[LegState.REQUESTED, LegState.SENT, LegState.UNANSWERED]
+        not_waiting, is_local=False, state__in=[LegState.REQUESTED, LegState.SENT, LegState.UNANSWERED]
     )
 
 

@@ -9,11 +9,13 @@ from django.db.models.functions import Now
 from django.utils import timezone
 
 from console.errors import Refusal
+from console.locks import Lock
 from console.models import Level
 from protocols.orders import Action
 from protocols.text import Text
 from sessions_app.block_trades import replies, sending
 from sessions_app.kill_switch import switches
+from sessions_app.kill_switch.switches import LegState
 from sessions_app.models import BlockTrade, Book, KillSwitch, Line, Order, Request
 from sessions_app.models.orders import WORKING
 from sessions_app.orders import changing
@@ -53,16 +55,20 @@ def _is_covered(switch: KillSwitch) -> Q:
     )
     # By book, so that orders seen only on a drop copy count, and those of firms that we merely clear do not.
     books = Q(pk__in=[])
-    for market, member in {(line.venue.market(line), line.fcm_id) for line in lines}:
+    for market, member in {(line.venue.market(line), line.venue.member(line)) for line in lines}:
         books |= Q(market=market, member=member)
     return in_time & Q(book__in=Book.objects.filter(books))
 
 
 def sweep() -> None:
-    for switch in switches.standing().filter(released_by="", engaged_at__lt=Now() - GRACE):
+    for switch in switches.standing().filter(released_by=""):
         if not (count := count_open(switch)):
             continue
-        if cancelled := _cancel_orders(switch) + _cancel_block_orders(switch):
+        if timezone.now() - switch.engaged_at > GRACE:
+            cancelled = _cancel_orders(switch, open_orders(switch)) + _cancel_block_orders(switch)
+        else:  # a venue with no kill switch of its own needs no time for it
+            cancelled = _cancel_orders(switch, open_orders(switch).exclude(business=""))
+        if cancelled:
             switch.record(
                 Level.WARNING, Text("Cancelling open orders one by one: %(count)s.", count=cancelled)
             )
@@ -72,6 +78,21 @@ def sweep() -> None:
             )
             switch.record(Level.ALARM, text)
             KillSwitch.objects.filter(pk=switch.pk).update(has_alarmed=True)
+
+
+def settle_local_legs() -> None:
+    """Such a leg is confirmed for just as long as none of its orders is open."""
+    local = switches.engaged_legs().filter(is_local=True).exclude(state=LegState.BLOCKED)
+    for leg in local.select_related("switch"):
+        orders, state = open_orders(leg.switch).filter(book__market=leg.target["market"]), LegState.CONFIRMED
+        if orders.exists():
+            cancels = Q(requests__kind=Request.Kind.CANCEL, requests__sent_at__gte=leg.switch.engaged_at)
+            has_begun = leg.state == LegState.SENT or orders.filter(cancels).exists()
+            state = LegState.SENT if has_begun else LegState.REQUESTED
+        if state != leg.state:
+            with Lock.KILL_SWITCHES.transaction():
+                local.filter(pk=leg.pk).update(state=state)
+                switches.settle(switches.get(leg.switch_id))
 
 
 def _due(orders: QuerySet[Any], cancels: Q, switch: KillSwitch) -> QuerySet[Any]:
@@ -85,9 +106,9 @@ def _due(orders: QuerySet[Any], cancels: Q, switch: KillSwitch) -> QuerySet[Any]
     return tallied.filter(busy=0, tried__lt=CANCELS_AN_ORDER).select_related("line", "book").order_by("id")
 
 
-def _cancel_orders(switch: KillSwitch) -> int:
+def _cancel_orders(switch: KillSwitch, orders: QuerySet[Order]) -> int:
     live, count = changing.live_lines(), 0
-    for order in _due(open_orders(switch), Q(requests__kind=Request.Kind.CANCEL), switch):
+    for order in _due(orders, Q(requests__kind=Request.Kind.CANCEL), switch):
         # One cancel takes both sides of a quote.
         is_second_side = order.is_quote and order.sides.filter(state__in=WORKING, pk__lt=order.pk).exists()
         if not is_second_side and (line := changing.live_carrier(order, live)):

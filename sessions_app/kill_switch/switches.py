@@ -76,7 +76,7 @@ def release(switch_id: int, actor: Actor) -> KillSwitch:
         if switch.state == State.RELEASED:
             return switch
         legs = switch.legs.filter(state__in=GIVEN_UP if switch.is_releasing else STANDING)
-        start_over(legs)
+        start_over(legs.filter(is_local=False))
         switch.released_by = switch.released_by or actor.name
         switch.save()
         AuditEntry.record(actor.name, "kill_switch.release", switch.target or switch.scope, id=switch.pk)
@@ -152,14 +152,15 @@ def start_over(legs: QuerySet[KillLeg]) -> int:
 
 def restart(legs: QuerySet[KillLeg]) -> None:
     ids = list(legs.values_list("pk", flat=True))
-    start_over(KillLeg.objects.filter(pk__in=ids))
+    start_over(KillLeg.objects.filter(pk__in=ids, is_local=False))
     for switch in KillSwitch.objects.filter(legs__in=ids).distinct():
         settle(switch)
 
 
 def settle(switch: KillSwitch) -> None:
     """Work out the switch's state from its legs, claiming no more than all of them have reached."""
-    states = set(switch.legs.values_list("state", flat=True))
+    # For a blind leg there is nothing more to wait for.
+    states = set(switch.legs.exclude(state=LegState.BLOCKED).values_list("state", flat=True))
     state: str
     if switch.released_by and states <= {LegState.RELEASED}:
         state = State.RELEASED
@@ -185,9 +186,9 @@ def announce() -> None:
 
 def _lines_for(scope: str, target: str) -> list[Line]:
     if scope == Scope.ALL:
-        return list(Line.objects.all())
+        return list(Line.objects.select_related("schedule"))
     found = Line.objects.filter(Q(name=target) if scope == Scope.LINE else Q(broker=target))
-    if lines := [line for line in found if line.venue.kill_rules and line.fcm_id is not None]:
+    if lines := [line for line in found if line.venue.blocks(line, whole_broker=False)]:
         return lines
     if scope == Scope.LINE:
         raise NotFound(Text("No order line is named %(name)s.", name=target))
@@ -197,10 +198,15 @@ def _lines_for(scope: str, target: str) -> list[Line]:
 def _add_legs(switch: KillSwitch, lines: Iterable[Line], legs: list[KillLeg]) -> None:
     memberships = []
     for line in lines:
-        if (rules := line.venue.kill_rules) and line.fcm_id is not None:
-            target, label = rules.target(line, whole_broker=switch.scope != Scope.LINE)
+        for target, label, is_blind in line.venue.blocks(line, whole_broker=switch.scope != Scope.LINE):
             leg = next((leg for leg in legs if (leg.protocol, leg.target) == (line.protocol, target)), None)
             if leg is None:
-                legs.append(leg := switch.legs.create(protocol=line.protocol, target=target, label=label))
+                leg = KillLeg(switch=switch, protocol=line.protocol, target=target, label=label)
+                leg.is_local = not line.venue.kill_rules
+                if is_blind:
+                    leg.state = LegState.BLOCKED
+                    leg.problem = Text("twlink cannot cancel what these sockets sent. Phone the exchange.")
+                leg.save()
+                legs.append(leg)
             memberships.append(KillLeg.lines.through(killleg=leg, line=line))
     KillLeg.lines.through.objects.bulk_create(memberships, ignore_conflicts=True)

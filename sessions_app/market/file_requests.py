@@ -27,6 +27,11 @@ def request_file(line: Line, ticket: FileTicket, actor: Actor) -> Receipt:
     return intake.submit(line, ticket, actor, "file.request", draft)
 
 
+def require_taifex(line: Line) -> None:
+    if line.venue.family != "taifex":
+        raise Conflict(Text("%(name)s is not a TAIFEX line.", name=line.name))
+
+
 def layout_for(line: Line, code: str) -> SiteLayout:
     """Refuses a provisional layout for a real venue. The queue checks again, against the socket itself."""
     site, peer = layouts.get(code), line.status.gauges.get("peer")
@@ -36,5 +41,6 @@ def layout_for(line: Line, code: str) -> SiteLayout:
 
 
 def r13(line: Line, book: Book, data: str, **details: Any) -> Request:
+    require_taifex(line)
     body = {"bulletin_req_id": 0, "system_type": line.system_type, "data": data}
     return Request(line=line, book=book, message="R13", body=body, **details)

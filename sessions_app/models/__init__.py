@@ -1,10 +1,18 @@
 from sessions_app.models.block_trades import BlockTrade
 from sessions_app.models.journal import FiledReport, Frame, Gap, Numbering
 from sessions_app.models.kill_switch import KillCommand, KillLeg, KillSwitch
-from sessions_app.models.lines import Line, LineState, LineStatus, Route
+from sessions_app.models.lines import Function, Line, LineState, LineStatus, Route
 from sessions_app.models.market import MarketState, Notice, TradeStatus
-from sessions_app.models.orders import BlotterMark, Book, Order, OrderState, Request
-from sessions_app.models.reference import AddressList, BrokerNumber, Contract, Product, ReferenceTable
+from sessions_app.models.orders import BlotterMark, Book, Order, OrderState, Reply, Request
+from sessions_app.models.reference import (
+    AddressList,
+    BrokerNumber,
+    Contract,
+    Product,
+    ReferenceTable,
+    Stock,
+    StockTable,
+)
 
 __all__ = [
     "AddressList",
@@ -15,6 +23,7 @@ __all__ = [
     "Contract",
     "FiledReport",
     "Frame",
+    "Function",
     "Gap",
     "KillCommand",
     "KillLeg",
@@ -29,7 +38,10 @@ __all__ = [
     "OrderState",
     "Product",
     "ReferenceTable",
+    "Reply",
     "Request",
     "Route",
+    "Stock",
+    "StockTable",
     "TradeStatus",
 ]

@@ -52,6 +52,12 @@ class KillSwitch(models.Model):
         """Its tone and label."""
         if self.is_releasing and self.state != self.State.REFUSED:
             return "warn", _("Release not yet confirmed by the exchange")
+        if self.state == self.State.CONFIRMED:
+            legs = self.legs.all()
+            if any(leg.state == KillLeg.State.BLOCKED for leg in legs):
+                return "warn", _("Done, but for what pass-through sockets sent")
+            if all(leg.is_local for leg in legs):
+                return "good", _("Blocked, and no order of ours is open")
         return {"confirmed": "good", "released": "idle"}.get(self.state, "bad"), self.State(self.state).label
 
     @property
@@ -79,6 +85,7 @@ class KillLeg(models.Model):
         CONFIRMED = "confirmed", _("Confirmed by the exchange")
         REFUSED = "refused", _("Refused by the exchange")
         UNANSWERED = "unanswered", _("No answer. Phone the exchange")
+        BLOCKED = "blocked", _("Blocked here only")
         RELEASED = "released", _("Released")
 
     switch = models.ForeignKey(KillSwitch, models.CASCADE, related_name="legs")
@@ -90,6 +97,8 @@ class KillLeg(models.Model):
     label = SentenceField()
     state = models.CharField(max_length=16, choices=State, default=State.REQUESTED, db_index=True)
     problem = SentenceField()
+    # Its venue has no kill switch, so its state follows its open orders.
+    is_local = models.BooleanField(default=False)
     # Whether the venue may be holding this block, and so must be told of a release.
     may_be_engaged = models.BooleanField(default=False)
     attempts = models.PositiveSmallIntegerField(default=0)
@@ -101,7 +110,14 @@ class KillLeg(models.Model):
 
     @property
     def tone(self) -> str:
-        return {"confirmed": "good", "released": "idle", "sent": "warn"}.get(self.state, "bad")
+        return {"confirmed": "good", "released": "idle", "sent": "warn", "blocked": "warn"}.get(
+            self.state, "bad"
+        )
+
+    @property
+    def progress(self) -> StrOrPromise:
+        local = {"sent": _("Cancelling open orders"), "confirmed": _("Blocked, and no order of ours is open")}
+        return (self.is_local and local.get(self.state)) or self.State(self.state).label
 
 
 # Listed, rather than "not released", so that the index serves however long the history grows.

@@ -22,6 +22,15 @@ class Route(models.TextChoices):
     BACKUP = "backup", _("Backup")
 
 
+class Function(models.TextChoices):
+    """What a TWSE or TPEx socket is for."""
+
+    FILE_SEND = "file-send", _("Sends files")
+    FILE_RECEIVE = "file-receive", _("Receives files")
+    REPORT = "report", _("Trade reports")
+    ORDER = "order", _("Orders")
+
+
 class LineState(models.TextChoices):
     STOPPED = "stopped", _("Stopped")
     SCHEDULED = "scheduled", _("Outside hours")
@@ -54,8 +63,8 @@ class Line(models.Model):
     # Null until the exchange's P06 supplies them.
     fcm_id = models.PositiveIntegerField(null=True)
     cm_id = models.PositiveIntegerField(null=True)
-    session_id = models.PositiveIntegerField()
-    system_type = models.PositiveSmallIntegerField()
+    session_id = models.PositiveIntegerField(default=0)
+    system_type = models.PositiveSmallIntegerField(default=0)
     encrypted_password = models.TextField()
     host = models.CharField(max_length=253, blank=True)
     port = models.PositiveIntegerField(null=True)
@@ -81,6 +90,19 @@ class Line(models.Model):
     receive_rate = models.PositiveIntegerField(default=0)
     # The session_id of the order line that a drop copy copies.
     copy_of = models.PositiveIntegerField(null=True)
+
+    socket_id = models.CharField(max_length=2, blank=True, default="")
+    function = models.CharField(max_length=16, choices=Function, blank=True, default="")
+    # An order socket's, unless its schedule has periods.
+    business = models.CharField(max_length=24, default="regular")
+    extended = models.BooleanField(default=False)
+    backup_source_ip = models.CharField(max_length=15, blank=True, default="")
+    backup_source_port = models.PositiveIntegerField(null=True)
+    # The exchange moves a socket to its backup source by hand, so this is a person's word and lasts.
+    on_backup_source = models.BooleanField(default=False)
+    silence_seconds = models.PositiveSmallIntegerField(default=25)
+    heartbeat_seconds = models.PositiveSmallIntegerField(default=60)
+    reply_seconds = models.PositiveSmallIntegerField(default=90)
 
     # Signals to its worker, which acts when the time changes.
     switch_to = models.CharField(max_length=8, choices=Route, blank=True)
@@ -112,7 +134,7 @@ class Line(models.Model):
     def venue(self) -> "Venue":
         from sessions_app.venues import VENUES
 
-        return VENUES[self.protocol]
+        return VENUES[self.protocol].for_line(self)
 
     @property
     def trading_session(self) -> date:
@@ -137,6 +159,26 @@ class Line(models.Model):
             return [(host, port), (self.backup_host or host, self.backup_port or port)]
         # A line pinned to a host of its own must not stray to the venue's.
         return [(host, port), *(() if self.host else ((name, number) for name, number in self.listed[1:]))]
+
+    @property
+    def backup_source(self) -> tuple[str, int | None] | None:
+        if not (self.backup_source_ip or self.backup_source_port):
+            return None
+        return self.backup_source_ip or self.source_ip, self.backup_source_port or self.source_port
+
+    @property
+    def source(self) -> tuple[str, int | None]:
+        """The address and port that it dials from."""
+        return (self.on_backup_source and self.backup_source) or (self.source_ip, self.source_port)
+
+    @property
+    def period(self) -> str:
+        """The business that its schedule gives it now, if any."""
+        return self.schedule.business_at(timezone.now()) if self.schedule and self.schedule.periods else ""
+
+    @property
+    def business_now(self) -> str:
+        return self.period or self.business
 
     @property
     def has_backup(self) -> bool:

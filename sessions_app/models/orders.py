@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 
 from console.models.fields import SentenceField
 from protocols.text import NO_TEXT, Text
+from protocols.twse.markets import BUSINESSES, REGULAR
 from sessions_app.models.lines import Line
 
 # An order's fills and trail are packed into its own row: one write an order keeps up with a drop copy.
@@ -28,7 +29,10 @@ def reference_of(request_id: int) -> int:
 
 
 class Fill(NamedTuple):
-    """One line's report of a fill. Each fill lowers `leaves`, so that tells it from the order's others."""
+    """One line's report of a fill. Each fill lowers `leaves`, so that tells it from the order's others.
+
+    A stock trade says nothing of what is left, and has a number there that falls as its RECNO rises.
+    """
 
     line_id: int
     leaves: int
@@ -119,6 +123,11 @@ class Order(models.Model):
     # Since when its order line and that line's drop copy have disagreed on its fills.
     unmatched_since = models.DateTimeField(null=True)
 
+    # Of a stock order: its session, how much has been taken off it, and whether that ended it.
+    business = models.TextField(db_default="", default="")
+    removed = models.IntegerField(db_default=0, default=0)
+    was_cancelled = models.BooleanField(db_default=False, default=False)
+
     class Meta:
         constraints = [
             models.UniqueConstraint(
@@ -153,6 +162,16 @@ class Order(models.Model):
         return {1: "buy", 2: "sell"}.get(self.side, str(self.side))
 
     @property
+    def lots(self) -> int:
+        """An odd lot's quantity is in shares, and is less than one."""
+        return 1 if self.business and BUSINESSES[self.business].is_odd_lot else self.quantity
+
+    @property
+    def business_label(self) -> Text:
+        """Empty for the usual session."""
+        return NO_TEXT if self.business in ("", REGULAR.name) else BUSINESSES[self.business].label
+
+    @property
     def is_spread(self) -> bool:
         return bool(set(self.symbol) & set("/:-"))
 
@@ -168,10 +187,12 @@ class Order(models.Model):
     @property
     def reason(self) -> Text:
         if self.state == OrderState.IN_DOUBT and not self.leaves:
-            return Text("It has left the book. How much was filled will be known when its line is live.")
+            return Text("It has left the book. How much was filled will be known when its reports have come.")
         if self.state == OrderState.IN_DOUBT:
             return Text("Sent, but not answered. It is queried when its line is live, and never sent again.")
-        return self.withdrawal or (self.line.venue.explain(self.status) if self.status else NO_TEXT)
+        return self.withdrawal or (
+            self.line.venue.explain(self.status, self.business) if self.status else NO_TEXT
+        )
 
     @property
     def sightings(self) -> list[Fill]:
@@ -209,6 +230,8 @@ class Request(models.Model):
         QUOTE_REQUEST = "quote_request", _("Quote request")
         FILE = "file", _("File request")
         BLOCK = "block", _("Block trade")
+        INQUIRY = "inquiry", _("Last reply")
+        MESSAGE = "message", _("Passed through")
 
     class State(models.TextChoices):
         QUEUED = "queued", _("Queued")
@@ -237,6 +260,10 @@ class Request(models.Model):
     loopback_only = models.BooleanField(default=False)
     # For a file of another line's missing reports: that line.
     on_behalf_of = models.ForeignKey(Line, models.PROTECT, null=True, related_name="recoveries")
+    # At TWSE and TPEx: its session, the socket that sent it, and the request that an inquiry is about.
+    business = models.CharField(max_length=24, blank=True, default="")
+    carrier = models.ForeignKey(Line, models.PROTECT, null=True, db_index=False, related_name="+")
+    about = models.ForeignKey("self", models.PROTECT, null=True, related_name="inquiries")
     created_at = models.DateTimeField(default=timezone.now)
     send_by = models.DateTimeField()
 
@@ -276,11 +303,24 @@ class Request(models.Model):
 
     @property
     def reason(self) -> Text:
-        return self.line.venue.explain(self.status) if self.status else self.note
+        is_explained = self.status and self.kind != self.Kind.MESSAGE
+        return self.line.venue.explain(self.status or 0, self.business) if is_explained else self.note
 
 
 AWAITED = (Request.State.SENT, Request.State.IN_DOUBT)
 PENDING = (Request.State.QUEUED, *AWAITED)
+
+
+class Reply(models.Model):
+    """What answered a request on a socket that takes one at a time. It is committed with its frame."""
+
+    request = models.OneToOneField(Request, models.PROTECT, related_name="reply")
+    at = models.DateTimeField(default=timezone.now)
+    frame: "models.BinaryField[bytes, bytes]" = models.BinaryField()
+    is_folded = models.BooleanField(default=False)
+
+    class Meta:
+        indexes = [models.Index(fields=["id"], condition=models.Q(is_folded=False), name="reply_unfolded")]
 
 
 class BlotterMark(models.Model):

@@ -68,3 +68,34 @@ class AddressList(models.Model):
 
     class Meta:
         ordering = ["id"]
+
+
+class StockTable(models.Model):
+    """One market's issue of T30, T32, T33, O40 or O60."""
+
+    market = models.CharField(max_length=8)
+    code = models.CharField(max_length=3)
+    records = models.PositiveIntegerField()
+    loaded_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["market", "code"]
+        constraints = [models.UniqueConstraint(fields=["market", "code"], name="one_table_a_market")]
+
+    def __str__(self) -> str:
+        return f"{self.code}.{self.market}"
+
+
+class Stock(models.Model):
+    """Each file fills the columns that it has."""
+
+    table = models.ForeignKey(StockTable, models.CASCADE, db_index=False, related_name="stocks")
+    symbol = models.CharField(max_length=6)
+    name = models.TextField()
+    reference = models.DecimalField(max_digits=9, decimal_places=4, null=True)
+    ceiling = models.DecimalField(max_digits=9, decimal_places=4, null=True)
+    floor = models.DecimalField(max_digits=9, decimal_places=4, null=True)
+    shares_a_unit = models.PositiveIntegerField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["table", "symbol"], name="one_stock_a_symbol")]

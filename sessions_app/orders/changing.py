@@ -17,6 +17,8 @@ from sessions_app.orders.intake import Receipt
 from sessions_app.orders.tickets import ChangeTicket
 
 TWLINK = Actor("twlink", frozenset())
+# How many cancels of one order twlink adds by itself, when each is lost.
+MAX_OWN_TRIES = 6
 ChangeName = Literal["cancel", "reduce", "reprice", "query"]
 TERMS = {
     Action.CANCEL: set(),
@@ -57,6 +59,7 @@ def request_for(order: Order, action: Action, line: Line, ticket: ChangeTicket |
         **place,
         kind=action.value,
         actor=TWLINK.name,
+        business=order.business,
         message=message,
         body=body,
         adds_risk=action is Action.REPRICE,
@@ -74,18 +77,20 @@ def follow_up(order: Order, action: Action, line: Line) -> bool:
 
 def live_lines() -> list[Line]:
     return list(
-        Line.objects.filter(enabled=True, status__state=LineState.LIVE, status__lease_until__gt=Now())
+        Line.objects.filter(
+            enabled=True, status__state=LineState.LIVE, status__lease_until__gt=Now()
+        ).select_related("status", "schedule")
     )
 
 
 def live_carrier(order: Order, live: list[Line]) -> Line | None:
     """The order's own line if that is live, or else a live sibling."""
-    able = [line for line in live if _can_carry(line, order)]
+    able = [line for line in live if can_carry(line, order)]
     return min(able, key=lambda line: (line.pk != order.line_id, line.pk), default=None)
 
 
-def _can_carry(line: Line, order: Order) -> bool:
-    return bool((rules := line.venue.order_rules) and rules.are_siblings(line, order.line))
+def can_carry(line: Line, order: Order) -> bool:
+    return bool((rules := line.venue.order_rules) and rules.can_change(line, order))
 
 
 def _carrier(order: Order, action: Action, ticket: ChangeTicket) -> Line:
@@ -94,7 +99,7 @@ def _carrier(order: Order, action: Action, ticket: ChangeTicket) -> Line:
         return earlier.line
     if ticket.line:
         return board.line_named(ticket.line)
-    if action is Action.CANCEL or not order.line.venue.order_rules:
+    if action is Action.CANCEL or not can_carry(order.line, order):
         return live_carrier(order, live_lines()) or order.line
     return order.line
 
@@ -110,8 +115,10 @@ def _cancel_here(order: Order, line: Line, actor: Actor) -> Request | None:
 
 
 def _check(order: Order, action: Action, line: Line) -> None:
-    if not _can_carry(line, order):
-        raise Conflict(Text("%(name)s is not a line of this order's broker and system.", name=line.name))
+    if order.business and not order.client_id:
+        raise Conflict(Text("twlink did not send this order, and knows only its fills."))
+    if not can_carry(line, order):
+        raise Conflict(Text("%(name)s is not a line of this order's broker and session.", name=line.name))
     if order.book.ends_at <= timezone.now():
         raise Conflict(Text("This order's trading session is over."))
     if action is Action.QUERY:

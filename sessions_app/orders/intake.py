@@ -99,7 +99,7 @@ def admit(line: Line, kind: str, *, adds_risk: bool, owner_id: int | None = None
     now, is_spaced = timezone.now(), kind in queue.SPACED
     session = {
         "market": line.venue.market(line),
-        "member": line.fcm_id,
+        "member": line.venue.member(line),
         "trading_session": line.venue.trading_session(line, now),
     }
     # Orders and changes share one queue; each kind of R13 has its own.
@@ -137,7 +137,7 @@ def admit(line: Line, kind: str, *, adds_risk: bool, owner_id: int | None = None
             Text("The queue of %(name)s is full: %(count)s are waiting.", name=line.name, count=waiting)
         )
     if book_id is None:
-        return Book.of(line, line.fcm_id or 0, now)
+        return Book.of(line, line.venue.member(line) or 0, now)
     return Book(pk=book_id, **session, ends_at=line.venue.session_end(line, now))
 
 

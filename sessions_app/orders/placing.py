@@ -15,14 +15,21 @@ def place(line: Line, ticket: OrderTicket | QuoteTicket, actor: Actor) -> Receip
         order_no = numbers.choose(line, book, ticket.order_no)
         (message, body), orders = intake.rules_of(line).new(line, ticket, order_no)
         for order in orders:
-            if order.quantity > line.max_quantity:
+            if order.lots > line.max_quantity:
                 raise Invalid(
                     Text("The quantity is over this line's limit of %(most)s.", most=line.max_quantity)
                 )
             order.line, order.book, order.order_no, order.client_id = line, book, order_no, ticket.client_id
         Order.objects.bulk_create(orders)
         place = {"line": line, "book": book, "order": orders[0], "order_no": order_no}
-        return Request(**place, kind=Request.Kind.NEW, message=message, body=body, adds_risk=True)
+        return Request(
+            **place,
+            business=orders[0].business,
+            kind=Request.Kind.NEW,
+            message=message,
+            body=body,
+            adds_risk=True,
+        )
 
     return intake.submit(
         line, ticket, actor, "order.new" if isinstance(ticket, OrderTicket) else "quote.new", draft

@@ -7,11 +7,19 @@ from typing import Annotated, Any, Literal
 from django.utils.translation import gettext
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from console.errors import Invalid
 from console.fields import half_width
+from protocols.text import Text
 
 DEFAULT_ORDER_SOURCE, DEFAULT_INFO_SOURCE = "A", "999"
 # The spec does not list investor_flag's values; these are the usual ones.
 DEFAULT_INVESTOR, DEFAULT_MARKET_MAKER = "2", "8"
+# What only one kind of venue takes.
+STOCK_TERMS = ("business", "financing", "channel")
+FUTURES_TERMS = (
+    *("symbol_format", "order_source", "info_source", "user_define", "position_effect", "investor_flag"),
+    "move_fills",
+)
 _PRICE = re.compile(r"[+-]?(\d{1,9}|\d{1,3}(,\d{3}){1,2})(\.\d{1,9})?", re.ASCII)
 
 
@@ -75,6 +83,11 @@ class OrderTicket(_ForAnAccount):
     time_in_force: TimeInForce | None = None
     position_effect: Literal["open", "close", "day_trade", "open_offset", "forced_close"] = "open"
     investor_flag: InvestorFlag = DEFAULT_INVESTOR
+    # Left out: the line's own setting. A socket's change of business must not change an order's meaning.
+    business: Annotated[str, Field(max_length=24), BeforeValidator(_lower)] | None = None
+    # ORDER-TYPE and IVACNO-FLAG.
+    financing: Annotated[str, Field(pattern=r"^[0-6]$"), BeforeValidator(_text)] = "0"
+    channel: Annotated[str, Field(pattern=r"^[ 0-9A-Z]$"), BeforeValidator(_text)] = " "
 
 
 class QuoteTicket(_ForAnAccount):
@@ -107,3 +120,26 @@ class BlockTicket(Ticket):
     code: str = Field(default="B31", max_length=3)
     # By the layout's names. A group is a list of tables.
     fields: dict[str, str | int | list[dict[str, str | int]]]
+
+
+class MessageTicket(Ticket):
+    """For a socket whose layouts are not at hand. twlink adds the control header, and changes nothing."""
+
+    client_id: ClientId
+    business: Annotated[str, Field(max_length=24), BeforeValidator(_lower)] | None = None
+    function_code: int = Field(ge=0, le=99)
+    message_type: int = Field(default=0, ge=0, le=99)
+    # One or the other. Text is sent as CP950.
+    body: str | None = Field(default=None, max_length=4000)
+    hex: str | None = Field(default=None, max_length=8000, pattern=r"^([0-9A-Fa-f]{2})*$")
+
+
+def refuse_terms(ticket: Ticket, names: tuple[str, ...]) -> None:
+    if stray := ticket.model_dump(include=set(names), exclude_defaults=True):
+        raise Invalid(Text("%(field)s has no place in this request.", field=min(stray)))
+
+
+def time_in_force_of(ticket: OrderTicket | ChangeTicket) -> str:
+    if (is_limit := ticket.type == "limit") != (ticket.price is not None):
+        raise Invalid(Text("A limit order needs a price, and a market order takes none."))
+    return ticket.time_in_force or ("rod" if is_limit else "ioc")

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from protocols.taifex import codec
+from protocols.twse import codec as stock_codec
 from sessions_app.journal import reading
-from sessions_app.models import FiledReport, Frame, Line, Order, Request
+from sessions_app.models import FiledReport, Frame, Line, Order, Reply, Request
 from sessions_app.models.orders import FILED, STEP
 from sessions_app.venues.base import Reading
 
@@ -28,8 +29,16 @@ def of(order: Order, most: int | None = None) -> list[Step]:
     positions = defaultdict(list)
     for line_id, position in list(STEP.iter_unpack(order.trail))[recent]:
         positions[line_id].append(position)
-    requests = Request.objects.filter(order__in=order.sides).select_related("line").order_by("-id")[:most]
-    steps = [Step(request.created_at, request.line, request=request) for request in requests]
+    requests = (
+        Request.objects.filter(order__in=order.sides).select_related("line", "carrier").order_by("-id")[:most]
+    )
+    steps = [
+        Step(request.created_at, request.carrier or request.line, request=request) for request in requests
+    ]
+    for reply in Reply.objects.filter(request__in=list(requests)).select_related("request__carrier"):
+        line = reply.request.carrier or reply.request.line
+        frame = Frame(type=stock_codec.type_of(reply.frame), position=-reply.pk, data=reply.frame)
+        steps.append(Step(reply.at, line, report=(frame, reading.read(line, frame))))
     for line in Line.objects.filter(pk__in=positions):
         for frame in line.frames.filter(position__in=positions[line.pk]).order_by("position"):
             steps.append(Step(frame.at, line, report=(frame, reading.read(line, frame))))

@@ -74,7 +74,9 @@ def changes() -> list[Difference]:
 
 def disagreements() -> list[tuple[Line, Text]]:
     return [
-        (line, text) for line in Line.objects.all() for text in (*_against_p07(line), *_against_p12(line))
+        (line, text)
+        for line in Line.objects.exclude(system_type=0)
+        for text in (*_against_p07(line), *_against_p12(line))
     ]
 
 

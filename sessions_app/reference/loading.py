@@ -1,22 +1,20 @@
 """Replaces one system's table with a new issue of its file: wholly, or not at all."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 from django.db.models.functions import Now
 
 from console.access import Actor
 from console.locks import Lock
 from console.runtime.signals import notify
-from protocols.records import RecordError, Values, in_record
+from protocols.records import RecordError, Values
 from protocols.taifex.systems import SystemType
 from protocols.text import Text
 from sessions_app import config
 from sessions_app.models import BrokerNumber, Contract, Order, Product, ReferenceTable, Request
 from sessions_app.orders import queue
 from sessions_app.reference import products
-
-MAX_NUMBER = 0xFFFF
-BATCH = 2000
+from sessions_app.reference.rows import BATCH, unique
 
 
 def replace(code: str, system_type: int, records: Iterable[Values], actor: Actor) -> int:
@@ -31,26 +29,10 @@ def replace(code: str, system_type: int, records: Iterable[Values], actor: Actor
     return table.records
 
 
-def _unique(records: Iterable[Values], *keys: str) -> Iterator[Values]:
-    seen: set[tuple[str, object]] = set()
-    for number, record in enumerate(records, 1):
-        for key in keys:
-            if (key, record[key]) in seen:
-                raise in_record(
-                    number,
-                    Text("%(field)s %(value)s is in an earlier record too.", field=key, value=record[key]),
-                )
-            seen.add((key, record[key]))
-        for key in record.keys() & {"id", "pseq"}:
-            if record[key] is None or record[key] > MAX_NUMBER:
-                raise in_record(number, Text("%(field)s must be a number up to 65535.", field=key))
-        yield record
-
-
 def _brokers(table: ReferenceTable, records: Iterable[Values]) -> int:
     rows = [
         BrokerNumber(table=table, broker=each["broker"], number=each["id"])
-        for each in _unique(records, "broker")
+        for each in unique(records, "broker")
     ]
     return len(BrokerNumber.objects.bulk_create(rows, BATCH))
 
@@ -64,14 +46,14 @@ def _contracts(table: ReferenceTable, records: Iterable[Values]) -> int:
             stock_id=each["stock_id"],
             allows_block_trades=each["block_trade_flag"] == "Y",
         )
-        for each in _unique(records, "kind_id")
+        for each in unique(records, "kind_id")
     ]
     return len(Contract.objects.bulk_create(rows, BATCH))
 
 
 def _products(table: ReferenceTable, records: Iterable[Values]) -> int:
     rows, kinds = [], set()
-    for each in _unique(records, "prod_id_s", "pseq"):
+    for each in unique(records, "prod_id_s", "pseq"):
         kinds.add(not each["cp_code"])
         rows.append(
             Product(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from enum import Enum, auto
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from protocols.flow import FlowLimiter
 from protocols.link import Link, Outgoing
@@ -14,6 +14,9 @@ from sessions_app.models import Line, Order
 from sessions_app.orders.tickets import ChangeTicket, OrderTicket, QuoteRequestTicket, QuoteTicket
 
 Target = dict[str, Any]
+# A frame that came in: its position in the journal, time, type, whether it is a report, and bytes.
+Arrival = tuple[int, datetime, str, bool, bytes]
+NO_LIMIT = 10**9
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,21 @@ class LockOuts:
     """How many of each lock a line."""
 
     bad_logons: int
-    flow_violations: int
-    disconnects: int
+    flow_violations: int = NO_LIMIT
+    disconnects: int = NO_LIMIT
+
+    @property
+    def are_published(self) -> bool:
+        return self.disconnects != NO_LIMIT
+
+
+class Block(NamedTuple):
+    """One part of a kill switch. Two with equal targets are one."""
+
+    target: Target
+    label: Text
+    # Where twlink cannot even cancel what was sent.
+    is_blind: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,6 +86,9 @@ class KillRules(Protocol):
 class OrderRules(Protocol):
     """Turns tickets into the venue's messages. What the venue would refuse raises `Invalid` here."""
 
+    # Whether a line takes one request at a time, and so shares a queue with its siblings.
+    takes_turns: bool
+
     def new(
         self, line: Line, ticket: OrderTicket | QuoteTicket, order_no: str
     ) -> tuple[Outgoing, list[Order]]:
@@ -85,12 +104,13 @@ class OrderRules(Protocol):
     def subscriptions(self, line: Line) -> list[Outgoing]:
         """What to ask for once after each logon."""
 
-    def are_siblings(self, line: Line, other: Line) -> bool:
-        """Whether `line` may change an order that `other` reported."""
+    def can_change(self, line: Line, order: Order) -> bool: ...
 
 
 class Venue(Protocol):
     label: Text
+    # Protocols of one family have the same settings.
+    family: str
     lock_outs: LockOuts
     assumed_flow_limit: int
     heartbeat_types: tuple[str, ...]
@@ -102,9 +122,24 @@ class Venue(Protocol):
     report_readers: Mapping[str, Callable[[bytes], Report]]
     notice_takers: Mapping[str, Callable[[Line, datetime, bytes], None]]
 
+    def for_line(self, line: Line) -> "Venue":
+        """Itself, unless the protocol's lines are of several kinds."""
+
     @property
     def kill_rules(self) -> KillRules | None:
-        """None for a line that carries no orders."""
+        """None where the venue has no kill switch, or the line carries no orders."""
+
+    def blocks(self, line: Line, *, whole_broker: bool) -> list[Block]:
+        """What a kill switch must do to cover this line."""
+
+    def member(self, line: Line) -> int | None:
+        """With `market`, whose books its orders are in."""
+
+    def least_buffer(self, line: Line) -> int:
+        """In bytes, for the socket in each direction."""
+
+    def follow(self, line: Line, arrivals: list[Arrival]) -> None:
+        """Bring the blotter up to date with whatever `report_readers` and `notice_takers` do not take."""
 
     @property
     def order_rules(self) -> OrderRules | None:
@@ -131,7 +166,7 @@ class Venue(Protocol):
 
     def link(self, line: Line, flow: FlowLimiter, last_sent: int) -> Link: ...
 
-    def explain(self, code: int) -> Text: ...
+    def explain(self, code: int, business: str = "") -> Text: ...
 
     def listings(self, line: Line, symbols: Collection[bytes]) -> dict[bytes, Listing]:
         """What reports' symbols stand for."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date, datetime
-from typing import Any
+from typing import Any, Self
 
 from protocols.flow import FlowLimiter
 from protocols.link import Link
@@ -14,7 +14,7 @@ from protocols.text import NO_TEXT, Text
 from sessions_app.market import notices
 from sessions_app.models import Line
 from sessions_app.reference import products
-from sessions_app.venues.base import KillRules, LockOuts, OrderRules, Reading
+from sessions_app.venues.base import Arrival, Block, KillRules, LockOuts, OrderRules, Reading
 from sessions_app.venues.taifex_kill import TaifexKillRules
 from sessions_app.venues.taifex_orders import TaifexOrderRules
 
@@ -28,6 +28,7 @@ SUMMARY_DATA_LENGTH = 80
 
 
 class TaifexLine:
+    family = "taifex"
     lock_outs = LockOuts(bad_logons=3, flow_violations=10, disconnects=100)
     assumed_flow_limit = link.ASSUMED_FLOW_LIMIT
     heartbeat_types: tuple[str, ...] = ("R04", "R05")
@@ -36,6 +37,23 @@ class TaifexLine:
     notice_takers: Mapping[str, Callable[[Line, datetime, bytes], None]] = notices.TAKERS
     kill_rules: KillRules | None = None
     order_rules: OrderRules | None = None
+
+    def for_line(self, line: Line) -> Self:
+        return self
+
+    def blocks(self, line: Line, *, whole_broker: bool) -> list[Block]:
+        if not self.kill_rules or line.fcm_id is None:
+            return []
+        return [Block(*self.kill_rules.target(line, whole_broker=whole_broker))]
+
+    def member(self, line: Line) -> int | None:
+        return line.fcm_id
+
+    def least_buffer(self, line: Line) -> int:
+        return 0
+
+    def follow(self, line: Line, arrivals: list[Arrival]) -> None:
+        pass
 
     def identity(self, line: Line) -> str:
         return f"{line.system_type}/{line.broker if line.fcm_id is None else line.fcm_id}/{line.session_id}"
@@ -72,7 +90,7 @@ class TaifexLine:
     def session_end(self, line: Line, instant: datetime) -> datetime:
         return SystemType(line.system_type).session_end(instant)
 
-    def explain(self, code: int) -> Text:
+    def explain(self, code: int, business: str = "") -> Text:
         return status.explain(code)
 
     def listings(self, line: Line, symbols: Collection[bytes]) -> dict[bytes, Listing]:

@@ -17,10 +17,13 @@ from sessions_app.models.orders import FILED, STEP
 from sessions_app.orders.tickets import (
     DEFAULT_INFO_SOURCE,
     DEFAULT_ORDER_SOURCE,
+    STOCK_TERMS,
     ChangeTicket,
     OrderTicket,
     QuoteRequestTicket,
     QuoteTicket,
+    refuse_terms,
+    time_in_force_of,
 )
 from sessions_app.reference import products
 from sessions_app.reference.products import Tradable
@@ -37,9 +40,12 @@ PLAIN = re.compile(r"[ -\[\]-~]*")
 
 
 class TaifexOrderRules:
+    takes_turns = False
+
     def new(
         self, line: Line, ticket: OrderTicket | QuoteTicket, order_no: str
     ) -> tuple[Outgoing, list[Order]]:
+        refuse_terms(ticket, STOCK_TERMS)
         with refusing_unfit():
             product = products.tradable(line.system_type, ticket.symbol)
             account = symbols.account_number(line.broker, ticket.account)
@@ -125,9 +131,13 @@ class TaifexOrderRules:
         ]
         return [*states, ("R17", {"data": "K102"})] if line.subscribe_b50 else states
 
-    def are_siblings(self, line: Line, other: Line) -> bool:
-        is_same_firm = line.broker[:FIRM_CODE_LENGTH] == other.broker[:FIRM_CODE_LENGTH]
-        return is_same_firm and line.system_type == other.system_type
+    def can_change(self, line: Line, order: Order) -> bool:
+        return are_siblings(line, order.line)
+
+
+def are_siblings(line: Line, other: Line) -> bool:
+    is_same_firm = line.broker[:FIRM_CODE_LENGTH] == other.broker[:FIRM_CODE_LENGTH]
+    return is_same_firm and line.system_type == other.system_type
 
 
 @contextmanager
@@ -204,11 +214,8 @@ def _new_price(order: Order, ticket: ChangeTicket) -> Fields:
 
 
 def _pricing(ticket: OrderTicket | ChangeTicket, decimals: int, *, is_spread: bool) -> Fields:
-    is_limit = ticket.type == "limit"
-    time_in_force = ticket.time_in_force or ("rod" if is_limit else "ioc")
-    if is_limit != (ticket.price is not None):
-        raise Invalid(Text("A limit order needs a price, and a market order takes none."))
-    if not is_limit and time_in_force == "rod":
+    time_in_force = time_in_force_of(ticket)
+    if ticket.type != "limit" and time_in_force == "rod":
         raise Invalid(Text("A market order cannot be good for the day."))
     price = 0 if ticket.price is None else _price(ticket.price, decimals, is_spread=is_spread)
     return {"Price": price, "OrdType": ORD_TYPES[ticket.type], "TimeInForce": TIMES_IN_FORCE[time_in_force]}

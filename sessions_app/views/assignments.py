@@ -16,25 +16,29 @@ from protocols.text import Text
 from sessions_app import board, edits
 from sessions_app.board import LineView
 from sessions_app.edits import Edit
-from sessions_app.forms import DEFAULTS, LineForm, settings_of
+from sessions_app.forms import FORMS, BaseLineForm, settings_of
+from sessions_app.stocks.sockets import port_warning
 
 
 def overview(request: HttpRequest) -> HttpResponse:
-    return render(request, "sessions_app/assignments.html", {"views": board.views()})
+    return render(request, "sessions_app/assignments.html", {"views": board.views(system_type__gt=0)})
 
 
 @requires(Permission.CONFIGURE)
-def edit(request: HttpRequest, pk: int | None = None) -> HttpResponse:
+def edit(request: HttpRequest, pk: int | None = None, family: str = "taifex") -> HttpResponse:
     with Lock.CONFIGURATION.transaction():
         before = _find(pk)
+        form_class = FORMS[before.line.venue.family if before else family]
         if request.method != "POST":
             return _form_page(
-                request, before, LineForm(initial=settings_of(before.line) if before else DEFAULTS)
+                request,
+                before,
+                form_class(initial=settings_of(before.line) if before else form_class.DEFAULTS),
             )
-        if request.POST.get("version") != _version(before):
+        if request.POST.get("version") != version_of(before):
             raise Conflict(Text("Someone changed this line meanwhile. Here it is as it stands now."))
         is_reviewed = "reviewed" in request.POST
-        form = LineForm(_unseal(request.POST["reviewed"]) if is_reviewed else request.POST)
+        form = form_class(unseal(request.POST["reviewed"]) if is_reviewed else request.POST)
         planned = _check(form, before)
         if planned is None or "back" in request.POST:
             return _form_page(request, before, form)
@@ -55,11 +59,11 @@ def _find(pk: int | None) -> LineView | None:
     raise Http404
 
 
-def _version(view: LineView | None) -> str:
+def version_of(view: LineView | None) -> str:
     return f"{view.line.revision} {settings_of(view.line)}" if view else ""
 
 
-def _check(form: LineForm, before: LineView | None) -> Edit | None:
+def _check(form: BaseLineForm, before: LineView | None) -> Edit | None:
     if not form.is_valid():
         return None
     planned = Edit.of(before, form.cleaned_data)
@@ -70,23 +74,33 @@ def _check(form: LineForm, before: LineView | None) -> Edit | None:
     return None if form.errors else planned
 
 
-def _form_page(request: HttpRequest, before: LineView | None, form: LineForm) -> HttpResponse:
-    context = {"view": before, "form": form, "version": _version(before)}
+def _form_page(request: HttpRequest, before: LineView | None, form: BaseLineForm) -> HttpResponse:
+    context = {"view": before, "form": form, "version": version_of(before)}
     return render(request, "sessions_app/line_form.html", context)
 
 
-def _review_page(request: HttpRequest, form: LineForm, planned: Edit) -> HttpResponse:
+def _review_page(request: HttpRequest, form: BaseLineForm, planned: Edit) -> HttpResponse:
     context = {
-        "change": planned.change,
-        "rows": [(form.fields[key].label, *values) for key, values in planned.differences.items()],
+        **review_of([planned]),
         # Encrypted, since it may hold the password; and what is applied is then just what was reviewed.
         "reviewed": secrets.encrypt(json.dumps(form.cleaned_data)),
-        "version": _version(planned.before),
+        "version": version_of(planned.before),
     }
     return render(request, "sessions_app/line_review.html", context)
 
 
-def _unseal(sealed: str) -> Any:
+def review_of(planned: list[Edit]) -> dict[str, Any]:
+    def rows(edit: Edit) -> list[tuple[Any, ...]]:
+        fields = FORMS[edit.after.venue.family].base_fields
+        return [(fields[key].label, *values) for key, values in edit.differences.items()]
+
+    return {
+        "changes": [(edit.change, rows(edit)) for edit in planned],
+        "warnings": [(edit.after.name, text) for edit in planned if (text := port_warning(edit.after))],
+    }
+
+
+def unseal(sealed: str) -> Any:
     try:
         return dict(json.loads(secrets.decrypt(sealed)))
     except (secrets.Undecryptable, ValueError, TypeError):

@@ -10,10 +10,10 @@ from sessions_app.models import KillSwitch, Line
 
 
 def overview(request: HttpRequest) -> HttpResponse:
-    lines = [line for line in Line.objects.all() if line.venue.kill_rules]
+    lines = [line for line in Line.objects.all() if line.venue.order_rules]
     context = {
         "lines": lines,
-        "brokers": sorted({line.broker for line in lines}),
+        "brokers": sorted({(line.broker, bool(line.venue.kill_rules)) for line in lines}),
         "chosen": request.GET.get("line"),
         "max_reason": switches.MAX_REASON,
     }

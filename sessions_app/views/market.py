@@ -11,12 +11,14 @@ from console.access import Permission, actor_of, requires
 from console.errors import Invalid
 from console.views import PAGE_SIZE
 from protocols.text import Text
+from protocols.twse.files import TABLES
 from sessions_app import board
 from sessions_app.forms import systems
 from sessions_app.market import file_requests
 from sessions_app.models import Contract, ReferenceTable
 from sessions_app.orders.tickets import FileTicket
 from sessions_app.reference import products
+from sessions_app.stocks import listings
 from sessions_app.views.order_forms import FileRequestForm, read_ticket
 
 
@@ -34,6 +36,11 @@ class ProductSearch(forms.Form):
         empty_value=None,
         choices=lambda: [("", _("All")), *systems()],
     )
+
+
+class StockSearch(forms.Form):
+    q = forms.CharField(label=_("Search"), required=False, max_length=40, widget=forms.SearchInput)
+    file = forms.ChoiceField(label=_("File"), required=False, choices=[(code, code) for code in TABLES])
 
 
 def overview(request: HttpRequest) -> HttpResponse:
@@ -60,3 +67,12 @@ def product_search(request: HttpRequest) -> HttpResponse:
     rows = [(product, names.get(product.symbol[: products.CONTRACT_LENGTH], "")) for product in page]
     context = {"search": search, "page": page, "rows": rows, "tables": ReferenceTable.objects.all()}
     return render(request, "sessions_app/products.html", context)
+
+
+def stock_search(request: HttpRequest) -> HttpResponse:
+    search = StockSearch(request.GET)
+    wanted = search.cleaned_data if search.is_valid() else {}
+    found = listings.search(wanted.get("q", ""), wanted.get("file") or "T30")
+    page = Paginator(found, PAGE_SIZE).get_page(request.GET.get("page"))
+    context = {"search": search, "page": page, "rows": [listings.present(stock) for stock in page]}
+    return render(request, "sessions_app/stocks.html", context)

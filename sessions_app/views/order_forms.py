@@ -12,7 +12,9 @@ from pydantic import ValidationError
 from console.errors import Invalid
 from console.fields import Code, Number
 from protocols.text import Text
-from sessions_app.models import Line, Order, OrderState
+from protocols.twse.markets import BUSINESSES
+from sessions_app.forms.stock import businesses
+from sessions_app.models import Function, Line, Order, OrderState
 from sessions_app.orders import tickets
 from sessions_app.orders.tickets import Ticket
 
@@ -49,7 +51,7 @@ def _price(label: Any, **options: Any) -> forms.CharField:
 
 class OnALine(forms.Form):
     client_id = forms.CharField(widget=forms.HiddenInput, initial=new_client_id)
-    line = forms.ChoiceField(label=_("Line"), choices=lambda: _lines(lambda line: line.venue.order_rules))
+    line = forms.ChoiceField(label=_("Line"), choices=lambda: _lines(lambda line: line.venue.kill_rules))
 
 
 class QuoteRequestForm(OnALine):
@@ -106,6 +108,40 @@ class QuoteForm(QuoteRequestForm):
     investor_flag = Code(
         label="investor_flag", upper=True, max_length=1, initial=tickets.DEFAULT_MARKET_MAKER
     )
+
+
+class StockOrderForm(OnALine):
+    line = forms.ChoiceField(
+        label=_("Line"), choices=lambda: _lines(lambda line: line.function == Function.ORDER)
+    )
+    business = forms.ChoiceField(
+        label=_("Business"),
+        choices=lambda: [each for each in businesses() if not BUSINESSES[each[0]].is_pass_through],
+    )
+    symbol = Code(label=_("Symbol"), upper=True, max_length=6)
+    side = OrderForm.base_fields["side"]
+    quantity = Number(label=_("Quantity"), help_text=_("In trading units; for an odd lot, in shares."))
+    price = OrderForm.base_fields["price"]
+    account = Code(label=_("Account"), max_length=16)
+    type = forms.ChoiceField(
+        label=_("Order type"), choices=[("limit", _("Limit")), ("market", _("At market"))]
+    )
+    time_in_force = OrderForm.base_fields["time_in_force"]
+    financing = forms.ChoiceField(
+        label=_("Financing"),
+        choices=[
+            ("0", _("Cash")),
+            ("1", _("On margin, by a finance company")),
+            ("2", _("Short, by a finance company")),
+            ("3", _("On margin, by the broker")),
+            ("4", _("Short, by the broker")),
+            ("5", _("Borrowed stock (5)")),
+            ("6", _("Borrowed stock (6)")),
+        ],
+    )
+    channel = Code(label="IVACNO-FLAG", upper=True, max_length=1, required=False)
+
+    RARELY_CHANGED = ("channel",)
 
 
 class FileRequestForm(OnALine):

@@ -28,13 +28,14 @@ from sessions_app.views.order_forms import FilterForm, new_client_id, read_ticke
 
 TICKETS = {
     "order": (_("New order"), order_forms.OrderForm),
+    "stock": (_("Stock order"), order_forms.StockOrderForm),
     "quote": (_("Quote"), order_forms.QuoteForm),
     "quote-request": (_("Quote request"), order_forms.QuoteRequestForm),
 }
 EXPORT_PAGE = 2000
 EXPORT_COLUMNS = (
     *("id", "created_at", "trading_session", "line", "client_id", "order_no", "symbol", "side", "price"),
-    *("quantity", "filled", "leaves", "state", "account", "fills", "reason"),
+    *("quantity", "filled", "leaves", "state", "account", "fills", "reason", "business"),
 )
 
 
@@ -75,7 +76,7 @@ def _row(order: Order) -> list[object]:
             order.side_name,
         ),
         *(order.shown_price if is_scaled else "", order.quantity, order.filled, order.leaves, order.state),
-        *(order.shown_account, "; ".join(fills), order.reason.render(gettext)),
+        *(order.shown_account, "; ".join(fills), order.reason.render(gettext), order.business),
     ]
 
 
@@ -99,7 +100,7 @@ def _send(request: HttpRequest, kind: str, values: dict[str, Any], actor: Actor)
     if kind == "quote-request":
         placing.request_quote(line, read_ticket(QuoteRequestTicket, values), actor)
         return redirect("market")
-    terms = read_ticket(OrderTicket, values) if kind == "order" else read_ticket(QuoteTicket, values)
+    terms = read_ticket(QuoteTicket, values) if kind == "quote" else read_ticket(OrderTicket, values)
     receipt = placing.place(line, terms, actor)
     if not receipt.is_new:
         messages.info(request, gettext("This ticket had been sent already. It was not sent again."))

@@ -12,7 +12,7 @@ from protocols import link as events
 from protocols.link import Link, Now, Output, Stage
 from protocols.text import NO_TEXT, Text
 from sessions_app.budget import Budget
-from sessions_app.models import Gap, Line, LineState, Route
+from sessions_app.models import Gap, Line, LineState, Reply, Route
 from sessions_app.worker.connection import Connection
 from sessions_app.worker.dialler import Dialled
 from sessions_app.worker.logbook import Logbook
@@ -27,6 +27,8 @@ class Listeners:
     on_live: Callable[[], None]
     on_kill_answer: Callable[[int, events.KillSwitchAnswered], None]
     on_host_failed: Callable[[Line], None]
+    on_free: Callable[[], None]
+    on_transfer: Callable[[int, events.TransferEvent], None]
 
 
 class Call:
@@ -40,6 +42,9 @@ class Call:
         # What has been asked for since the last logon.
         self.subscriptions: list[events.Outgoing] = []
         self.was_steady = False
+        self.period = line.period
+        # How long the venue has asked us to stay away.
+        self.least_wait = 0.0
         # Set by the line's runner.
         self.on_change: Callable[[], None] = lambda: None
         self.on_frames: Callable[[int], None] = lambda count: None
@@ -84,6 +89,9 @@ class Call:
 
     def _on_event(self, event: events.Event) -> None:
         match event:
+            case events.Answered():
+                self._book.add_row(Reply(request_id=event.reference, frame=event.frame))
+                self._book.when_committed(self._listeners.on_free)
             case events.StageChanged():
                 self._on_stage(event.stage, event.reason)
             case events.LogonInvited():
@@ -92,6 +100,8 @@ class Call:
             case events.LogonAccepted():
                 self._budget.logon_accepted()
                 self.on_logon(self.dialled.route)
+            case events.LogonDeferred():
+                self._budget.logon_not_sent()
             case events.FlowViolated():
                 self._book.status.flow_violations += 1
             case events.Warned():
@@ -108,7 +118,10 @@ class Call:
                 self._book.halt(event.reason)
                 self.end(event.reason)
             case events.Broken():
+                self.least_wait = event.wait
                 self.end(event.reason)
+            case _:
+                self._listeners.on_transfer(self._line.pk, event)
 
     def _on_stage(self, stage: Stage, reason: Text) -> None:
         if not self.connection.is_open:

@@ -28,10 +28,7 @@ class Dialled:
     sock: socket.socket
     index: int
     address: str
-
-    @property
-    def route(self) -> Route:
-        return Route.BACKUP if self.index else Route.PRIMARY
+    route: Route
 
 
 class Dialler:
@@ -51,7 +48,8 @@ class Dialler:
         host, port = destination = line.addresses[index]
         servers = await self._database.insist(resolver.servers_for, host)
         try:
-            return Dialled(await _connect(line, destination, servers), index, f"{host}:{port}")
+            route = Route.BACKUP if index or line.on_backup_source else Route.PRIMARY
+            return Dialled(await _connect(line, destination, servers), index, f"{host}:{port}", route)
         except DialFailed:
             self.routes.dial_failed(index, time.monotonic())
             raise
@@ -82,7 +80,11 @@ async def _connect(line: Line, destination: Address, servers: list[Address]) -> 
     sock = socket.socket()
     try:
         sock.setblocking(False)
-        _bind(sock, line.source_ip, line.source_port)
+        for buffer in (socket.SO_SNDBUF, socket.SO_RCVBUF):
+            # Only ever raised: setting a size turns the kernel's own tuning off.
+            if sock.getsockopt(socket.SOL_SOCKET, buffer) < (least := line.venue.least_buffer(line)):
+                sock.setsockopt(socket.SOL_SOCKET, buffer, least)
+        _bind(sock, *line.source)
         found = await resolver.resolve(destination[0], servers)
         async with asyncio.timeout(CONNECT_SECONDS_WITH_BACKUP if line.has_backup else CONNECT_SECONDS):
             await asyncio.get_running_loop().sock_connect(sock, (found, destination[1]))

@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Mapping
+from typing import cast
 
 from console.runtime.database import RETRY_SECONDS, Database, Unavailable
 from console.runtime.host import Host
 from protocols.flow import Priority
-from protocols.link import KillSwitchAnswered
+from protocols.link import KillSwitchAnswered, PipelinedLink
 from sessions_app.kill_switch import dispatch
 from sessions_app.kill_switch.dispatch import Carrier
 from sessions_app.kill_switch.switches import KILL_SWITCHES
@@ -55,4 +56,4 @@ class KillCourier:
         }
         for command in await database.run(dispatch.due_commands, self._host.token, carriers):
             if (runner := self._runners.get(command.line_id)) and (connection := runner.connection):
-                connection.act(connection.link.send_kill_switch, command.data)
+                connection.act(cast(PipelinedLink, connection.link).send_kill_switch, command.data)

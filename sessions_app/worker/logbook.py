@@ -80,9 +80,15 @@ class Logbook:
 
     async def flush(self) -> None:
         """Wait until everything so far is committed."""
+        await self._next_commit()
+
+    def when_committed(self, then: Callable[[], None]) -> None:
+        self._next_commit().add_done_callback(lambda _: then())
+
+    def _next_commit(self) -> "asyncio.Future[None]":
         self._waiters.append(waiter := asyncio.get_running_loop().create_future())
         self._bell.ring()
-        await waiter
+        return waiter
 
     @property
     def has_work(self) -> bool:

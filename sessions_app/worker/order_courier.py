@@ -4,15 +4,18 @@ import asyncio
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import cast
 
 from console.network import is_loopback
 from console.runtime.database import Database, Unavailable
 from console.runtime.host import Host
 from protocols.flow import Priority
-from protocols.link import Outgoing
+from protocols.link import Outgoing, PipelinedLink
+from protocols.twse.order_link import OrderLink
 from sessions_app.models import Line
 from sessions_app.orders import queue
 from sessions_app.orders.queue import Opening
+from sessions_app.stocks import turns
 from sessions_app.worker.runner import LineRunner
 
 POLL_SECONDS = 0.25
@@ -30,6 +33,9 @@ class OrderCourier:
         self._subscriptions.ring()
         self._requests.ring()
 
+    def wake_for_requests(self) -> None:
+        self._requests.ring()
+
     async def run(self) -> None:
         database = Database("orders")
         try:
@@ -41,7 +47,7 @@ class OrderCourier:
         return {
             pk: runner
             for pk, runner in self._runners.items()
-            if runner.is_live and runner.line.venue.order_rules
+            if runner.is_live and (rules := runner.line.venue.order_rules) and not rules.takes_turns
         }
 
     async def _carry_requests(self, database: Database) -> None:
@@ -49,11 +55,14 @@ class OrderCourier:
             pause = POLL_SECONDS
             with suppress(Unavailable):
                 pause = await self._deliver(database)
+                await self._deliver_in_turn(database)
             await self._requests.wait(pause)
 
     async def _deliver(self, database: Database) -> float:
         """Returns how long to wait before the next round."""
         live, started = self._live(), time.monotonic()
+        if not live:
+            return POLL_SECONDS
         openings = {
             pk: Opening(
                 runner.line,
@@ -72,6 +81,26 @@ class OrderCourier:
                 flow = live[pk].flow
                 pause = min(pause, 0 if flow.room(Priority.ORDINARY, now) else flow.next_opening(now) - now)
         return pause
+
+    async def _deliver_in_turn(self, database: Database) -> None:
+        free, started = {}, time.monotonic()
+        for pk, runner in self._runners.items():
+            if (
+                (connection := runner.connection)
+                and isinstance(link := connection.link, OrderLink)
+                and link.is_free
+            ):
+                free[pk] = (
+                    turns.Turn(runner.line, runner.status.fence, link.business),
+                    connection,
+                    link,
+                    link.logons,
+                )
+        taken = await database.run(turns.take, {pk: each[0] for pk, each in free.items()}) if free else {}
+        for pk, question in taken.items():
+            _, connection, link, logons = free[pk]
+            if connection.is_open and link.logons == logons and time.monotonic() - started < STALE_SECONDS:
+                connection.act(link.ask, question)
 
     async def _subscribe(self, database: Database) -> None:
         while True:
@@ -96,4 +125,4 @@ def _is_local(runner: LineRunner) -> bool:
 
 def _send(runner: LineRunner, messages: list[Outgoing]) -> None:
     if connection := runner.connection:
-        connection.act(connection.link.send, messages)
+        connection.act(cast(PipelinedLink, connection.link).send, messages)

@@ -117,7 +117,7 @@ class LineRunner:
     async def _keep_connected(self) -> None:
         while not self.status.is_halted:
             self.line = self._budget.line = self.wanted
-            if not can_bind(self.line.source_ip):
+            if not can_bind(self.line.source[0]):
                 return  # for a worker on another host
             if self._budget.turn_session():
                 self._dialler.routes.prefer(0)
@@ -179,12 +179,15 @@ class LineRunner:
             time.monotonic(),
             was_live=call.was_live,
             was_steady=call.was_steady,
-            least_delay=self._budget.least_delay,
+            least_delay=max(self._budget.least_delay, call.least_wait),
         )
         if self._spare:
             await asyncio.sleep(HANDOVER_SECONDS)
         elif not self.wanted.is_in_hours:
             self._book.set_state(LineState.SCHEDULED, self.wanted.next_hours)
+            self._book.add_event(Level.INFO, call.why_it_ended)
+        elif self._change_of_plan(call) and not status.is_halted:
+            self._book.set_state(LineState.CONNECTING, NO_TEXT)
             self._book.add_event(Level.INFO, call.why_it_ended)
         elif not status.is_halted:
             self._show_failure(call.why_it_ended)
@@ -195,6 +198,8 @@ class LineRunner:
             return Text("A new trading session has begun.")
         if not self.wanted.is_in_hours:
             return Text("Its hours have ended.")
+        if change := self._change_of_plan(call):
+            return change
         if line.venue.stream(line) != self.wanted.venue.stream(self.wanted):
             return Text("The line now stands for another session.")
         if line.has_backup and not self.is_live:
@@ -204,6 +209,13 @@ class LineRunner:
                 LOOK_SECONDS if is_suspect else SILENT_HOST_SECONDS
             ):
                 return Text("%(address)s took the call and said nothing.", address=call.dialled.address)
+        return NO_TEXT
+
+    def _change_of_plan(self, call: Call) -> Text:
+        if self.wanted.on_backup_source != self.line.on_backup_source:
+            return Text("Switched by %(name)s.", name=self.wanted.switched_by)
+        if self.wanted.period != call.period:
+            return Text("Its schedule has moved it to %(business)s.", business=self.wanted.business_now)
         return NO_TEXT
 
     async def _switch(self, call: Call) -> Text:
@@ -251,6 +263,8 @@ class LineRunner:
         reason, self._dialler.reason_to_move = self._dialler.reason_to_move, NO_TEXT
         if route == self.status.route:
             return
+        if self.line.backup_source:
+            reason = Text("Switched by %(name)s.", name=self.line.switched_by)
         if route == Route.BACKUP and self._dialler.routes.knows_of_host_failure(time.monotonic()):
             reason = Text("The exchange announced that a host had failed (P39).")
         self.status.route, self.status.route_reason = route, reason

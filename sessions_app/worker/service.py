@@ -2,11 +2,14 @@
 
 import asyncio
 import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from math import ceil
+from typing import Protocol
 
 from console.runtime.database import Database, Unavailable
 from console.runtime.host import Host
+from protocols.link import TransferEvent
 from protocols.text import Text
 from sessions_app import failover
 from sessions_app.controls import LINES, announce_change
@@ -25,6 +28,20 @@ COURTESY_SECONDS = 0.6
 PARTING_SECONDS = 3
 
 
+class TransferCourier(Protocol):
+    """Carries files over this worker's lines."""
+
+    def take(self, runner: LineRunner, event: TransferEvent) -> None: ...
+
+    def wake(self) -> None: ...
+
+    async def run(self) -> None: ...
+
+
+# Apps that build on this one add theirs.
+transfer_couriers: list[Callable[[Host, Mapping[int, LineRunner]], TransferCourier]] = []
+
+
 async def hold_lines(host: Host) -> None:
     await LineService(host).run()
 
@@ -37,12 +54,25 @@ class LineService:
         self._courier = KillCourier(host, self._runners)
         self._order_courier = OrderCourier(host, self._runners)
         self._host_failures: asyncio.Queue[Line] = asyncio.Queue()
-        listeners = Listeners(self._on_live, self._courier.take_answer, self._host_failures.put_nowait)
+        self._transfer_couriers = [make(host, self._runners) for make in transfer_couriers]
+        listeners = Listeners(
+            self._on_live,
+            self._courier.take_answer,
+            self._host_failures.put_nowait,
+            self._order_courier.wake_for_requests,
+            self._on_transfer,
+        )
         self._shared = Shared(Scribe(), Database("logons"), listeners)
 
     def _on_live(self) -> None:
         self._courier.wake()
         self._order_courier.wake()
+        for courier in self._transfer_couriers:
+            courier.wake()
+
+    def _on_transfer(self, line_id: int, event: TransferEvent) -> None:
+        for courier in self._transfer_couriers:
+            courier.take(self._runners[line_id], event)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -50,6 +80,7 @@ class LineService:
                 tasks.create_task(work)
                 for work in (self._shared.scribe.run(), self._courier.run(), self._pass_on_host_failures())
             ]
+            helpers += [tasks.create_task(courier.run()) for courier in self._transfer_couriers]
             orders = tasks.create_task(self._order_courier.run())
             steering = tasks.create_task(self._steer())
             await self._host.stopping.wait()
@@ -88,7 +119,7 @@ class LineService:
 
     def _choose(self, lines: dict[int, Line], free: set[int], workers: int) -> list[int]:
         now = time.monotonic()
-        usable = [pk for pk in sorted(free - self._runners.keys()) if can_bind(lines[pk].source_ip)]
+        usable = [pk for pk in sorted(free - self._runners.keys()) if can_bind(lines[pk].source[0])]
         self._free_since = {pk: self._free_since.get(pk, now) for pk in usable}
         room = ceil(len(lines) / max(1, workers)) - len(self._runners)
         return [

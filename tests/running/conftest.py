@@ -5,6 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from scripts.rig import Instance
 from simulator.taifex.products import reference_files
+from tests.running.market import StockMarket
 from tests.running.venue import Venue
 
 OFFLINE = [
@@ -30,6 +31,13 @@ def venue(instance):
     venue = Venue(instance)
     yield venue
     venue.close()
+
+
+@pytest.fixture
+def market(instance):
+    market = StockMarket(instance)
+    yield market
+    market.close()
 
 
 @pytest.fixture

@@ -66,16 +66,39 @@ class Line:
         assert (self.at_exchange["bad_logons"], self.at_exchange["locked"]) == (0, False)
 
 
-class Venue:
-    def __init__(self, instance):
-        self.instance = instance
-        self.fcm_id = next(_brokers)
-        self.broker = f"F{self.fcm_id}000"
-        self.lines, self._services = [], []
+class OwnLoop:
+    """Runs a simulated exchange in a thread."""
+
+    def __init__(self):
         self._exchange = None
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
+
+    def control(self, command, **arguments):
+        async def call():
+            return self._exchange.control(command, **arguments)
+
+        return self._await(call())
+
+    def close(self):
+        if self._exchange:
+            self._await(self._exchange.close())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def _await(self, coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(60)
+
+
+class Venue(OwnLoop):
+    def __init__(self, instance):
+        super().__init__()
+        self.instance = instance
+        self.fcm_id = next(_brokers)
+        self.broker = f"F{self.fcm_id}000"
+        self.lines, self._services = [], []
 
     def open(self, *sessions, wait=True, rules=None):
         """Each session is a dict of the simulator's settings for it, with our own under `line`.
@@ -118,12 +141,6 @@ class Venue:
             "sftp": [{"name": self.broker, **rows["sftp"], **login, "enabled": True}],
         }
 
-    def control(self, command, **arguments):
-        async def call():
-            return self._exchange.control(command, **arguments)
-
-        return self._await(call())
-
     def close(self):
         for line in self.lines:
             self.instance.api.post(f"{line.path}/stop")
@@ -131,11 +148,4 @@ class Venue:
             self.instance.post(f"/sftp/{self.broker}/stop")
             self._loop.call_soon_threadsafe(self._services[0].close)
             self._services[1].close()
-        if self._exchange:
-            self._await(self._exchange.close())
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
-        self._loop.close()
-
-    def _await(self, coroutine):
-        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(60)
+        super().close()

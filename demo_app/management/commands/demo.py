@@ -10,10 +10,11 @@ from console.config import sections
 from console.launcher.command import LaunchCommand
 from console.launcher.supervisor import Child, Supervisor
 from console.models import NameServers
-from demo_app import sample
+from demo_app import sample, stock_sample
 from files_app.models import Account
+from files_app.sockets import asking
 from protocols.text import Text, TextError
-from sessions_app.models import Line
+from sessions_app.models import Function, Line
 from simulator.control import CONTROL_FILE
 
 VENUE_TIER = 1
@@ -38,7 +39,12 @@ class Command(LaunchCommand):
         document = {"dns": sample.name_servers(self.folder), "sftp": sample.accounts(self.folder)}
         if not Line.objects.filter(name__in=[each.name for each in sample.SAMPLES]).exists():
             document |= {"schedule": sample.SCHEDULES, "line": sample.lines()}
+        known = set(Line.objects.values_list("name", flat=True))
+        moved = [row for row in stock_sample.addresses(self.folder) if row["name"] in known]
+        document["line"] = document.get("line", []) + (moved or stock_sample.lines(self.folder))
         sections.apply(document, command_line())
+        if not moved:
+            _ask_for_files()
         Account.objects.update(next_poll_at=timezone.now())
         login = super().set_up(supervisor)
         return accounts.login_text(password) if (password := accounts.first_password(self.folder)) else login
@@ -50,6 +56,12 @@ class Command(LaunchCommand):
             Child("simulator", [sys.executable, "-P", "-m", "simulator", str(folder)], VENUE_TIER)
         )
         supervisor.wait_until((folder / CONTROL_FILE).exists, "simulator")
+
+
+def _ask_for_files() -> None:
+    for sender in Line.objects.filter(function=Function.FILE_SEND, broker=stock_sample.BROKER):
+        asking.request(sender, "T30", "", command_line())
+        asking.fetch_assignments(sender, command_line())
 
 
 def _going_elsewhere() -> Iterator[str]:

@@ -5,7 +5,7 @@ from django.core.management.base import BaseCommand
 from django.utils.translation import gettext as _
 
 from console.launcher.folder import DataFolder
-from demo_app import sample
+from demo_app import sample, stock_sample
 from simulator import runner
 
 
@@ -22,7 +22,7 @@ class Command(BaseCommand):
             document = {
                 "dns": sample.name_servers(data),
                 "sftp": sample.accounts(data),
-                "line": sample.lines(),
+                "line": sample.lines() + stock_sample.lines(data),
             }
             data.write_private("simulator/twlink.toml", tomli_w.dumps(document))
         self.stderr.write(

@@ -91,7 +91,7 @@ def get_content(request: HttpRequest, id: int) -> HttpResponseBase:
 
 @router.get("/files/{int:id}/records", response=Page[dict[str, Any]])
 def list_records(request: HttpRequest, id: int, paging: Query[Paging]) -> dict[str, Any]:
-    if not reading.is_readable((file := archive.get(id)).code):
+    if not reading.is_readable(file := archive.get(id)):
         raise Conflict(Text("There is no layout for %(code)s.", code=file.code or file.name))
     rows, problem = reading.excerpt(file, paging.offset, paging.limit + 1)
     if problem:

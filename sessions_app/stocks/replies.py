@@ -1,0 +1,182 @@
+"""An order socket's replies, folded into their requests and orders."""
+
+import logging
+
+from django.db import InterfaceError, OperationalError, transaction
+
+from console.live.nudges import nudge_browsers
+from console.models import Level
+from console.runtime.signals import notify
+from protocols.orders import Action
+from protocols.text import NO_TEXT, Text
+from protocols.twse import codec, framing, status
+from protocols.twse.codec import Head, Message
+from protocols.twse.layouts import CONTROL_SIZE
+from protocols.twse.markets import BUSINESSES, PRICE_DECIMALS
+from sessions_app.models import Line, Order, OrderState, Reply, Request
+from sessions_app.models.orders import AWAITED, WORKING
+from sessions_app.orders import changing, queue
+from sessions_app.stocks import sockets, standing
+
+Kind, State = Request.Kind, Request.State
+
+logger = logging.getLogger(__name__)
+
+
+def fold_in(carrier: Line) -> None:
+    """Call under the blotter's lock."""
+    waiting = Reply.objects.filter(is_folded=False, request__carrier=carrier).order_by("id")
+    if not (ids := list(waiting.values_list("pk", flat=True))):
+        return
+    for pk in ids:
+        try:
+            with transaction.atomic():
+                _fold(Reply.objects.select_related("request__line", "request__order").get(pk=pk))
+        except (OperationalError, InterfaceError):
+            raise
+        except Exception:
+            logger.exception("The blotter could not take reply %s on %s", pk, carrier)
+            text = Text(
+                "The blotter could not take a message, so some order may be wrong. It is in the line's log."
+            )
+            carrier.event(Level.ALARM, text).save()
+    Reply.objects.filter(pk__in=ids).update(is_folded=True)
+    notify(queue.REQUESTS)
+    nudge_browsers()
+
+
+def _fold(reply: Reply) -> None:
+    request, code = reply.request, Head.of(framing.body_of(reply.frame)).status
+    if request.kind == Kind.MESSAGE:
+        return _close(request, State.DONE, code)  # only the caller knows what its status means
+    message = codec.decode(reply.frame)
+    if request.kind == Kind.INQUIRY:
+        _close(request, State.DONE)
+        _take_last_reply(request, message, reply)
+    elif "AFTER-QUANTITY" in message.fields:
+        _accept(request, message, reply)
+    else:
+        _refuse(request, code)
+
+
+def _accept(request: Request, message: Message, reply: Reply) -> None:
+    order, code = _order_of(request), message["STATUS-CODE"]
+    before, after = message["BEFORE-QUANTITY"], message["AFTER-QUANTITY"]
+    if request.state == State.DONE:
+        return  # T070 brought it first
+    was_confirmed = standing.is_confirmed(order)
+    standing.confirm(order, reply.at)
+    if request.kind == Kind.NEW and after < order.quantity:
+        order.removed, order.status = order.removed + order.quantity - after, code
+        order.was_cancelled = order.was_cancelled or request.body["TIME-IN-FORCE"] != "0"
+    elif request.kind in (Kind.REDUCE, Kind.CANCEL):
+        order.removed += max(0, before - after)
+        order.was_cancelled = order.was_cancelled or (before > 0 and not after)
+    elif request.kind == Kind.REPRICE:
+        order.price = int(message["PRICE"].scaleb(PRICE_DECIMALS))
+    standing.settle(order, after)
+    order.save(update_fields=standing.CHANGING)
+    _close(request, State.DONE, code)
+    # A cancel by another socket may have got there before the order did.
+    if not was_confirmed and order.requests.filter(kind=Kind.CANCEL, state=State.REJECTED).exists():
+        _cancel_again(order)
+
+
+def _refuse(request: Request, code: int) -> None:
+    order, table = _order_of(request), _statuses(request)
+    if code == status.OUTCOME_UNKNOWN:
+        return _leave_to_a_query(request, code)
+    _close(request, State.REJECTED, code)
+    is_missing = status.is_not_found(table, code)
+    if request.kind == Kind.NEW:
+        outcome = OrderState.CANCELLED if code in status.NOT_FILLED else OrderState.REJECTED
+        _never_stood(order, outcome, code, NO_TEXT, holds_number=not status.is_duplicate(table, code))
+    elif code == status.NOTHING_LEFT or (is_missing and standing.is_confirmed(order)):
+        standing.settle(order, 0)
+        order.save(update_fields=standing.CHANGING)
+    elif is_missing and order.requests.filter(kind=Kind.NEW, state=State.UNANSWERED).exists():
+        _never_stood(order, OrderState.REJECTED, code, NO_TEXT)
+
+
+def _take_last_reply(inquiry: Request, message: Message, reply: Reply) -> None:
+    """Its socket has sent nothing since the lost request. So if that was accepted, this is the acceptance."""
+    assert inquiry.about_id is not None
+    lost = Request.objects.select_related("line", "order").get(pk=inquiry.about_id)
+    code = message["STATUS-CODE"]
+    if lost.state not in AWAITED:
+        return
+    if _is_acceptance_of(lost, message, reply):
+        return _accept(lost, message, reply)
+    is_refusal = message["MESSAGE-TYPE"] == codec.REFUSED
+    if is_refusal and status.could_refuse_a_query(_statuses(lost), code):
+        if inquiry.carrier_id == lost.carrier_id:
+            _leave_to_a_query(lost, code)
+        return
+    note = Text("It never reached the exchange.")
+    if is_refusal:
+        last = status.explain(_statuses(lost), code)
+        note = Text("It was refused, or never arrived. Its socket's last reply: %(reply)s", reply=last)
+    _close(lost, State.UNANSWERED, None, note)
+    if lost.kind == Kind.NEW:
+        _never_stood(_order_of(lost), OrderState.REJECTED, 0, note)
+    elif lost.kind == Kind.CANCEL:
+        _cancel_again(_order_of(lost))
+
+
+def _is_acceptance_of(lost: Request, message: Message, reply: Reply) -> bool:
+    echoed = ("FUNCTION-CODE", "ORDER-NO", "STOCK-NO", "BUY-SELL", "IVACNO")
+    if any(message.fields.get(name) != lost.body[name] for name in echoed):
+        return False
+    # An earlier request may have been just like it.
+    earlier = Reply.objects.filter(request__order=lost.order_id, pk__lt=reply.pk).exclude(request=lost)
+    frames = earlier.exclude(request__about=lost).values_list("frame", flat=True)
+    return _content(reply.frame) not in map(_content, frames)
+
+
+def _leave_to_a_query(request: Request, code: int) -> None:
+    _close(request, State.UNANSWERED, code)
+    order = _order_of(request)
+    if request.kind == Kind.NEW and order.state == OrderState.SENT:
+        Order.objects.filter(pk=order.pk).update(state=OrderState.IN_DOUBT)
+    elif request.kind in (Kind.REDUCE, Kind.REPRICE):
+        changing.follow_up(order, Action.QUERY, request.line)
+    elif request.kind == Kind.CANCEL:
+        _cancel_again(order)
+
+
+def _never_stood(
+    order: Order, state: OrderState, code: int, note: Text, *, holds_number: bool = True
+) -> None:
+    if not standing.is_confirmed(order):
+        values = {
+            "state": state,
+            "leaves": 0,
+            "status": code,
+            "withdrawal": note,
+            "holds_number": holds_number,
+        }
+        Order.objects.filter(pk=order.pk).update(**values)
+
+
+def _cancel_again(order: Order) -> None:
+    cancels = order.requests.filter(kind=Kind.CANCEL)
+    is_due = order.state in WORKING and order.leaves and not cancels.filter(state=State.QUEUED).exists()
+    if is_due and cancels.count() < changing.MAX_OWN_TRIES:
+        changing.follow_up(order, Action.CANCEL, order.line)
+
+
+def _close(request: Request, state: Request.State, code: int | None = None, note: Text = NO_TEXT) -> None:
+    Request.objects.filter(pk=request.pk).update(state=state, status=code, note=note)
+
+
+def _order_of(request: Request) -> Order:
+    assert request.order is not None
+    return request.order
+
+
+def _statuses(request: Request) -> status.Table:
+    return status.orders(sockets.market_of(request.line), BUSINESSES[request.business])
+
+
+def _content(frame: bytes) -> bytes:
+    return framing.body_of(bytes(frame))[CONTROL_SIZE:]
