@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import orders, pickup, reports
+from benchmarks import orders, pickup, reports, sockets
 
 BENCHMARKS = {
     "reports": reports.run,
@@ -10,6 +10,8 @@ BENCHMARKS = {
     "burst": orders.burst,
     "pickup": pickup.transfer,
     "failover": pickup.failover,
+    "transfer": sockets.transfer,
+    "sockets": sockets.heartbeats,
 }
 MARKS = {True: "ok  ", False: "MISS", None: "    "}
 

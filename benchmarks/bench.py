@@ -50,23 +50,29 @@ class Bench:
 
 
 @contextmanager
-def running(*sessions: dict[str, Any], hosts: Sequence[dict[str, Any]] = (), **rules: Any) -> Iterator[Bench]:
+def simulating(**venues: Any) -> Iterator[tuple[Instance, Path]]:
+    """An instance, and the folder of a simulator that serves these tables of venues.toml."""
     with tempfile.TemporaryDirectory(prefix="twlink-bench-") as name:
-        folder, port = Path(name), free_port()
-        specs = [SESSION | {"password": 1} | session for session in sessions]
-        venue = {"rules": rules, "ports": {"20": port}, "session": specs, "host": list(hosts)}
-        (folder / "venues.toml").write_text(tomli_w.dumps({"taifex": venue}))
+        (Path(name) / "venues.toml").write_text(tomli_w.dumps(venues))
         with subprocess.Popen(
             [sys.executable, "-m", "simulator", name], stdout=subprocess.DEVNULL
         ) as simulator:
             try:
-                until((folder / control.CONTROL_FILE).exists)
-                with Instance(folder) as instance:
-                    (folder / "P08.20").write_bytes(reference_files({})["P08.20"])
-                    instance.run("files", "import", str(folder / "P08.20"))
-                    yield Bench(instance, folder, port)
+                until((Path(name) / control.CONTROL_FILE).exists)
+                with Instance(Path(name)) as instance:
+                    yield instance, Path(name)
             finally:
                 simulator.kill()
+
+
+@contextmanager
+def running(*sessions: dict[str, Any], hosts: Sequence[dict[str, Any]] = (), **rules: Any) -> Iterator[Bench]:
+    port, specs = free_port(), [SESSION | {"password": 1} | session for session in sessions]
+    venue = {"rules": rules, "ports": {"20": port}, "session": specs, "host": list(hosts)}
+    with simulating(taifex=venue) as (instance, folder):
+        (folder / "P08.20").write_bytes(reference_files({})["P08.20"])
+        instance.run("files", "import", str(folder / "P08.20"))
+        yield Bench(instance, folder, port)
 
 
 def peak_megabytes(pid: int) -> int:

@@ -84,7 +84,8 @@ def edit_from(before: LineView | None, row: Row) -> Edit:
 def _form_for(before: LineView | None, row: Row) -> type[BaseLineForm]:
     protocol = half_width(str(row.get("protocol", before.line.protocol if before else ""))).lower()
     if protocol not in VENUES:
-        raise RowError({"protocol": Text("Choose one of %(choices)s.", choices=", ".join(VENUES))})
+        text = Text('"%(found)s" is not one of %(choices)s.', found=protocol[:40], choices=", ".join(VENUES))
+        raise RowError({"protocol": text})
     if before and VENUES[protocol].family != before.line.venue.family:
         raise RowError({"protocol": Text("A line cannot move to another kind of exchange. Add a new one.")})
     form = FORMS[VENUES[protocol].family]

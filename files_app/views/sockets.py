@@ -76,7 +76,7 @@ def change_password(request: HttpRequest, pk: int) -> HttpResponse:
     note = gettext("It is changed at the exchange, by B37, and used from the socket's next logon.")
     context = {
         "form": form,
-        "title": f"{gettext('Change password')} · {line.name}",
+        "title": " · ".join([gettext("Change password"), line.name]),
         "back": "sockets",
         "note": note,
     }

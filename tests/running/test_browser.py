@@ -18,8 +18,8 @@ def test_a_dropped_line_goes_red_and_comes_back_with_nothing_lost(demo, page):
     expect(page.get_by_text("SIMULATED")).to_be_visible()
     expect(page.locator(".verdict")).to_contain_text("All running lines are live.")
     page.get_by_role("link", name="Faults").click()
-    page.get_by_label("Line", exact=True).select_option("fut-day-1")
-    page.get_by_role("button", name="Drop the line").click()
+    page.get_by_label("Line · TAIFEX").select_option("fut-day-1")
+    page.locator("#taifex").get_by_role("button", name="Drop the line").click()
     expect(row(page, "fut-day-1")).to_have_class("bad")
     expect(page.locator("tr[data-line]").first).to_have_attribute("data-line", "fut-day-1")
     expect(row(page, "fut-day-1")).to_have_class("good")
@@ -31,7 +31,7 @@ def test_a_dropped_line_goes_red_and_comes_back_with_nothing_lost(demo, page):
 
 def test_an_admin_edits_a_port_after_seeing_the_difference(demo, page):
     port = free_port()
-    page.get_by_role("link", name="Assignments").click()
+    page.get_by_role("link", name="Assignments", exact=True).click()
     row(page, "opt-day-1").get_by_role("link", name="Edit").click()
     page.get_by_label("Source port").fill(str(port))
     page.get_by_role("button", name="Review the change").click()
@@ -56,7 +56,7 @@ def test_the_kill_switch_is_engaged_and_released(demo, page):
     page.get_by_label("Everything").check()
     page.get_by_label("Reason").fill("<b>runaway</b>")
     page.get_by_role("button", name="Engage the kill switch").click()
-    expect(page.locator("#switch-state")).to_have_text("Confirmed by the exchange")
+    expect(page.locator("#switch-state")).to_have_text("Done, but for what pass-through sockets sent")
     assert killed() == {True}
 
     page.get_by_role("link", name="Dashboard").click()
@@ -148,3 +148,55 @@ def test_the_demo_finds_its_hosts_in_pa7_and_shows_a_failover_with_b30(demo, pag
     expect(page.get_by_role("dialog")).to_contain_text("fut-day-1 is connected.")
     page.get_by_role("dialog").get_by_role("button", name="To primary").click()
     expect(line).to_contain_text("Switched by admin.")
+
+
+def test_a_socket_is_assigned_asked_for_t30_given_a_password_and_killed(demo, page):
+    def at_exchange(socket):
+        return exchange(demo, "twse.status")["sockets"][f"9999/{socket}"]
+
+    page.goto("/sockets")
+    sockets = page.locator('[data-sockets="twse-tmp"]')
+    expect(sockets).to_contain_text("The exchange agrees")
+    sockets.get_by_role("link", name="Edit the grid").click()
+    port = row(page, "twse-orders-2").get_by_label("Backup source port")
+    port.fill("21004")
+    page.get_by_role("button", name="Review the change").click()
+    expect(page.get_by_text("twse-orders-1 already has this source")).to_be_visible()
+    port.fill("21105")
+    page.get_by_role("button", name="Review the change").click()
+    page.get_by_role("button", name="Apply").click()
+    expect(row(page, "twse-orders-2")).to_contain_text("127.0.0.1:21105")
+
+    page.get_by_role("link", name="Transfers").click()
+    page.locator("#request").get_by_label("File code").fill("t30")
+    page.get_by_role("button", name="Send").click()
+    newest = page.locator(".panel-transfers tbody tr").first
+    expect(newest).to_contain_text("admin")
+    newest.get_by_role("link", name="T30.twse.9999").click()
+    expect(page.get_by_text("台積電")).to_be_visible()
+
+    page.goto("/sockets")
+    row(page, "twse-orders-1").get_by_role("link", name="Change password").click()
+    page.get_by_label("New password").fill("0987")
+    page.get_by_label("The same again").fill("0987")
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator(".panel-password-changes .badge")).to_have_text("Changed")
+    logons = at_exchange("04")["logons"]
+    exchange(demo, "twse.drop", socket="9999/04")
+    until(lambda: at_exchange("04")["logons"] > logons)
+    assert (at_exchange("04")["password"], at_exchange("04")["bad_logons"]) == ("0987", 0)
+
+    for price in ("995", "990"):
+        page.goto("/orders/new?kind=stock&line=twse-orders-1&symbol=2330")
+        page.get_by_label("Buy").check()
+        for label, value in {"Quantity": "2", "Price": price, "Account": "1234567"}.items():
+            page.get_by_label(label, exact=True).fill(value)
+        page.get_by_role("button", name="Send").click()
+        expect(page.locator("#order-state")).to_have_text("Open")
+    page.goto("/kill-switch")
+    page.get_by_label("Broker 9999").check()
+    page.get_by_label("Reason").fill("drill")
+    page.get_by_role("button", name="Engage the kill switch").click()
+    expect(page.locator("#open-orders")).to_have_text("Orders still open: 0")
+    expect(page.get_by_text("twlink cannot cancel what these sockets sent.")).to_be_visible()
+    assert exchange(demo, "twse.status")["open_orders"] == {"9999": 0}

@@ -33,6 +33,16 @@ def add_line(**changes):
     return Line.objects.get(name=changes.get("name", LINE["name"]))
 
 
+def add_socket(number=4, function="order", **changes):
+    socket = {
+        **{"name": f"tse-{number}", "protocol": "twse-tmp", "broker": "9999", "socket_id": number},
+        **{"function": function, "password": "1234", "host": "127.0.0.1", "port": 20000},
+        **{"source_port": 21000 + number, "enabled": True, **changes},
+    }
+    sections.apply({"line": [socket]}, command_line())
+    return Line.objects.get(name=socket["name"])
+
+
 @pytest.fixture
 def line():
     return add_line()

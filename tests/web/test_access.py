@@ -43,6 +43,12 @@ PAGES = {
         ["POST addresses/dns", "POST sftp/new", "POST sftp/1/edit", "POST sftp/1/accept-key"], CONFIGURE
     ),
     "POST kill-switch/1/release-by-phone": KILL_SWITCH,
+    **dict.fromkeys(["GET sockets", "GET stocks", "GET transfers"], VIEW),
+    **dict.fromkeys(["POST sockets/new", "POST sockets/standard-set", "POST sockets/1/grid"], CONFIGURE),
+    **dict.fromkeys(["POST sockets/1/password", "POST password-changes/1"], CONFIGURE),
+    **dict.fromkeys(
+        ["POST sockets/1/move", "POST sockets/1/fetch-assignments", "POST transfers/new"], OPERATE
+    ),
     "POST faults": OPERATE,
     "POST logout": VIEW,
 }
@@ -54,6 +60,9 @@ API_POSTS = {
     **dict.fromkeys(["/lines/1/orders", "/lines/1/quotes", "/lines/1/quote-requests", "/orders/1/1"], TRADE),
     **dict.fromkeys(["/lines/1/block-trades", "/block-trades/1/confirm", "/block-trades/1/1"], TRADE),
     "/kill-switches/1/release-by-phone": KILL_SWITCH,
+    **dict.fromkeys(["/lines/1/transfers", "/lines/1/uploads"], OPERATE),
+    "/lines/1/messages": TRADE,
+    "/lines/1/password-changes": CONFIGURE,
     "/kill-switches": KILL_SWITCH,
     "/kill-switches/1/release": KILL_SWITCH,
     "/kill-switches/1/send-again": KILL_SWITCH,
