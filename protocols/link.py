@@ -81,6 +81,7 @@ class FlowViolated:
 @dataclass(frozen=True)
 class Warned:
     text: Text
+    is_grave: bool = False
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,11 @@ def edit_from(before: LineView | None, row: Row) -> Edit:
     values |= row
     if "password_env" in row:
         values["password"] = os.environ[str(row["password_env"])]
-    return Edit.of(before, cleaned(form(values)))
+    edit = Edit.of(before, cleaned(form(values)))
+    if "password" in edit.differences and edit.after.has_changed_password:
+        text = Text("It has since been changed by B37. Leave it out of the file, or enter it in the browser.")
+        raise RowError({"password": text})
+    return edit
 
 
 def _form_for(before: LineView | None, row: Row) -> type[BaseLineForm]:

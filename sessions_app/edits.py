@@ -53,7 +53,7 @@ class Edit:
             was = getattr(old, column(key), None)
             if was != values[key] and (old or values[key] not in ("", form.DEFAULTS.get(key))):
                 differences[key] = (was, values[key])
-        if values["password"] and values["password"] != _password_of(old):
+        if values["password"] and values["password"].zfill(4) != _password_of(old):
             after.encrypted_password = secrets.encrypt(values["password"])
             differences["password"] = (HIDDEN if old else None, HIDDEN)
         return cls(before, after, differences)
@@ -74,7 +74,7 @@ class Edit:
 
 def _password_of(line: Line | None) -> str:
     try:
-        return secrets.decrypt(line.encrypted_password) if line else ""
+        return secrets.decrypt(line.encrypted_password).zfill(4) if line else ""
     except secrets.Undecryptable:
         return ""
 

@@ -24,9 +24,6 @@ class Period(NamedTuple):
         start, end = map(time.fromisoformat, hours.split("-"))
         return cls(start, end, business)
 
-    def last_end(self, instant: datetime) -> datetime:
-        return _latest(self.end, instant)
-
 
 class Schedule(models.Model):
     """Hours that end at or before their start run past midnight, and belong to their first day."""
@@ -45,8 +42,8 @@ class Schedule(models.Model):
         ordering = ["name"]
 
     def is_open(self, instant: datetime) -> bool:
-        started = _latest(self.start, instant)
-        is_in_hours = self.runs_on(started.date()) and instant < _latest(self.end, started + DAY)
+        started = latest(self.start, instant)
+        is_in_hours = self.runs_on(started.date()) and instant < latest(self.end, started + DAY)
         return is_in_hours and bool(not self.periods or self.business_at(instant))
 
     @property
@@ -59,14 +56,14 @@ class Schedule(models.Model):
 
     def next_start(self, instant: datetime) -> datetime | None:
         lasts = sorted(
-            _latest(clock, instant) for clock in [each.start for each in self.parts] or [self.start]
+            latest(clock, instant) for clock in [each.start for each in self.parts] or [self.start]
         )
         starts = (last + DAY * days for days in range(1, 367) for last in lasts)
         return next((start for start in starts if self.runs_on(start.date())), None)
 
     def last_close(self, instant: datetime) -> datetime:
         """By the clock alone, so that a holiday entered by mistake expires no order."""
-        return _latest(self.close or self.end, instant)
+        return latest(self.close or self.end, instant)
 
     @property
     def day_labels(self) -> list[str]:
@@ -80,7 +77,7 @@ class Schedule(models.Model):
         return DAY_NAMES[day.weekday()] in self.days and day.isoformat() not in self.holidays
 
 
-def _latest(clock: time, instant: datetime) -> datetime:
+def latest(clock: time, instant: datetime) -> datetime:
     """The last time, up to `instant`, that the clock read so."""
     local = timezone.localtime(instant)
     today = datetime.combine(local.date(), clock, local.tzinfo)

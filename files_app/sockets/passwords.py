@@ -125,7 +125,9 @@ def _settle(pending: PasswordChange, state: PasswordChange.State, note: Text = N
     if not row.update(state=state, note=note, changed_at=timezone.now(), encrypted_password=""):
         return
     if state == State.CHANGED:
-        Line.objects.filter(pk=pending.line_id).update(encrypted_password=pending.encrypted_password)
+        Line.objects.filter(pk=pending.line_id).update(
+            encrypted_password=pending.encrypted_password, has_changed_password=True
+        )
         text = Text("The password is changed, from the next logon. %(note)s", note=note)
     else:
         text = Text("The password is not changed. %(note)s", note=note)

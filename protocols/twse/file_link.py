@@ -14,7 +14,7 @@ from protocols.twse.link import HEAD_BYTES, Link, Settings, Step
 from protocols.twse.markets import EXCHANGE_ID
 
 BLOCK_BYTES, EXTENDED_BLOCK_BYTES, MAX_MESSAGE_BYTES = 994, 3976, 995
-KEEP_ALIVE_SECONDS = 60
+KEEP_ALIVE_SECONDS, QUIET_SECONDS = 60, 90
 # They hold passwords in clear.
 SECRET_CODES = ("B36", "B37", "B38")
 BAD_CODE, BAD_EOF, WRONG_SIZE, FIRST_FATAL = 10, 11, 12, 81
@@ -219,4 +219,8 @@ class ReceiveLink(FileLink):
 
     def _listen(self, now: Now) -> None:
         """An extended socket hears F190 each minute, so it always expects something (5.2.4)."""
-        self._expect_reply(now) if self._code or self.settings.is_extended else self._expect_nothing(now)
+        self._expect_nothing(now)
+        if self._code:
+            self._expect_reply(now)
+        elif self.settings.is_extended:
+            self._reply_by = now.monotonic + max(QUIET_SECONDS, self.settings.reply_seconds)

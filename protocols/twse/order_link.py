@@ -71,7 +71,9 @@ class OrderLink(Link):
         self._expect_nothing(now, KEEP_ALIVE_SECONDS)
         if asked.reference != KEEP_ALIVE:
             self._events.append(events.Answered(asked.reference, frame))
-        if head.status == status.SOCKET_STOPPED and not self.business.is_pass_through:
+        # The answer to T060 or T070 is an old one, and perhaps another socket's.
+        is_own = asked.function or asked.reference == KEEP_ALIVE
+        if head.status == status.SOCKET_STOPPED and is_own and not self.business.is_pass_through:
             self._close(events.Refused(status.explain(status.LINK, head.status), spent_logon=False))
         elif held and now.monotonic < held[1]:
             self.ask(held[0], now)

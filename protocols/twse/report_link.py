@@ -52,6 +52,13 @@ class ReportLink(Link):
             self._say("R5", b"", now)
         elif name == "R6":
             total = codec.decode(frame).fields.get("TOTAL-RECORD", 0)
+            if total < self.last_seq:
+                text = Text(
+                    "The exchange counts %(total)s reports, and we hold %(held)s. Check the fills with it.",
+                    total=total,
+                    held=self.last_seq,
+                )
+                self._events.append(events.Warned(text, is_grave=True))
             self._has_ended = total <= self.last_seq or self._passes_gap(total, now)
         else:
             self._out_of_step(name, now)

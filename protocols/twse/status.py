@@ -45,7 +45,7 @@ LINK: Table = {
     **_BAD_HEADER,
     86: Text("This socket may not trade. Phone the exchange."),
     89: _TOO_MANY_ERRORS,
-    91: Text("The exchange waited too long for a message. The socket logs on again."),
+    91: Text("A message was awaited too long. The socket logs on again."),
     92: Text("A message had the wrong length. The socket logs on again."),
     93: Text("A message had the wrong format. The socket logs on again."),
     94: Text("The exchange could not send or receive. The socket logs on again."),
@@ -154,6 +154,8 @@ _ORDERS: dict[tuple[Market, Business], Table] = {
     (Market.TWSE, ODD_LOT): _ODD_LOT,
     (Market.TPEX, ODD_LOT): {**_ODD_LOT, 27: _TYPHOON, 28: _NO_MAINLAND, 29: _NO_DEALER},
 }
+# In any session, for a cancel.
+BUSY = (3, 4, 33)
 OUTCOME_UNKNOWN, SOCKET_STOPPED, NOTHING_LEFT, NOT_FILLED = 99, 89, 50, (48, 52)
 
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
-from django.db.models import Count, Q, QuerySet
+from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet
 from django.db.models.functions import Now
 from django.utils import timezone
 
@@ -13,6 +13,7 @@ from console.locks import Lock
 from console.models import Level
 from protocols.orders import Action
 from protocols.text import Text
+from protocols.twse.status import BUSY
 from sessions_app.block_trades import replies, sending
 from sessions_app.kill_switch import switches
 from sessions_app.kill_switch.switches import LegState
@@ -23,7 +24,8 @@ from sessions_app.orders.tickets import Ticket
 
 GRACE = timedelta(seconds=3)
 ALARM_AFTER = timedelta(seconds=10)
-CANCELS_AN_ORDER = 3
+# Refusals for being busy, and cancels that were lost, count only toward the second.
+CANCELS_AN_ORDER, TRIES_AN_ORDER = 3, 100
 CANCELS_A_SWEEP = 200
 
 
@@ -33,7 +35,13 @@ def count_open(switch: KillSwitch) -> int:
 
 def open_orders(switch: KillSwitch) -> QuerySet[Order]:
     """What the switch covers and may be standing at the exchange, orders in doubt included."""
-    return Order.objects.filter(_is_covered(switch), state__in=WORKING, leaves__gt=0)
+    covered = _is_covered(switch)
+    if switch.scope == KillSwitch.Scope.LINE:  # a socket also sends its siblings' orders
+        carried = Request.objects.filter(
+            order=OuterRef("pk"), kind=Request.Kind.NEW, carrier__kill_legs__switch=switch
+        )
+        covered |= _is_in_time(switch) & ~Q(business="") & Exists(carried)
+    return Order.objects.filter(covered, state__in=WORKING, leaves__gt=0)
 
 
 def open_block_orders(switch: KillSwitch) -> QuerySet[BlockTrade]:
@@ -42,10 +50,12 @@ def open_block_orders(switch: KillSwitch) -> QuerySet[BlockTrade]:
     return BlockTrade.objects.filter(_is_covered(switch), code__in=replies.ORDERS, state__in=standing)
 
 
+def _is_in_time(switch: KillSwitch) -> Q:
+    return Q(book__ends_at__gt=Now()) & (Q(created_at__lt=switch.released_at) if switch.released_at else Q())
+
+
 def _is_covered(switch: KillSwitch) -> Q:
-    in_time = Q(book__ends_at__gt=Now()) & (
-        Q(created_at__lt=switch.released_at) if switch.released_at else Q()
-    )
+    in_time = _is_in_time(switch)
     if switch.scope == KillSwitch.Scope.LINE:
         return in_time & Q(line__in=Line.objects.filter(kill_legs__switch=switch))
     lines = (
@@ -97,13 +107,19 @@ def settle_local_legs() -> None:
 
 def _due(orders: QuerySet[Any], cancels: Q, switch: KillSwitch) -> QuerySet[Any]:
     is_on_its_way = Q(requests__state__in=[Request.State.QUEUED, Request.State.SENT])
+    since = cancels & Q(requests__sent_at__gte=switch.engaged_at)
+    was_unheard = Q(requests__carrier__isnull=False) & (
+        Q(requests__status__in=BUSY) | Q(requests__state=Request.State.UNANSWERED)
+    )
     tallied: QuerySet[Any] = orders.alias(
         busy=Count(
             "requests", filter=cancels & (is_on_its_way | Q(requests__sent_at__gt=timezone.now() - GRACE))
         ),
-        tried=Count("requests", filter=cancels & Q(requests__sent_at__gte=switch.engaged_at)),
+        tried=Count("requests", filter=since),
+        unheard=Count("requests", filter=since & was_unheard),
     )
-    return tallied.filter(busy=0, tried__lt=CANCELS_AN_ORDER).select_related("line", "book").order_by("id")
+    tries_left = Q(tried__lt=F("unheard") + CANCELS_AN_ORDER) & Q(tried__lt=TRIES_AN_ORDER)
+    return tallied.filter(tries_left, busy=0).select_related("line", "book").order_by("id")
 
 
 def _cancel_orders(switch: KillSwitch, orders: QuerySet[Order]) -> int:

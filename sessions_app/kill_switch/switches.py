@@ -51,7 +51,10 @@ def engage(scope: str, target: str, reason: str, actor: Actor) -> KillSwitch:
     reason = reason.strip()
     if not 0 < len(reason) <= MAX_REASON:
         raise Invalid(Text("Give a reason, of up to %(most)s characters.", most=MAX_REASON))
-    target = {Scope.ALL: "", Scope.BROKER: target.strip().upper(), Scope.LINE: target.strip()}[Scope(scope)]
+    target = "" if Scope(scope) == Scope.ALL else target.strip()
+    # Only a securities broker's code can have small letters, and there they tell branches apart.
+    if scope == Scope.BROKER and not Line.objects.filter(broker=target).exists():
+        target = target.upper()
     with Lock.KILL_SWITCHES.transaction():
         lines = _lines_for(scope, target)
         switch = KillSwitch.objects.create(scope=scope, target=target, reason=reason, engaged_by=actor.name)

@@ -42,6 +42,11 @@ class Migration(migrations.Migration):
         ),
         migrations.AddField(
             model_name='line',
+            name='has_changed_password',
+            field=models.BooleanField(default=False),
+        ),
+        migrations.AddField(
+            model_name='line',
             name='heartbeat_seconds',
             field=models.PositiveSmallIntegerField(default=60),
         ),

@@ -100,6 +100,8 @@ class Line(models.Model):
     backup_source_port = models.PositiveIntegerField(null=True)
     # The exchange moves a socket to its backup source by hand, so this is a person's word and lasts.
     on_backup_source = models.BooleanField(default=False)
+    # Set by B37. This is then the only copy, which an old configuration file must not overwrite.
+    has_changed_password = models.BooleanField(default=False)
     silence_seconds = models.PositiveSmallIntegerField(default=25)
     heartbeat_seconds = models.PositiveSmallIntegerField(default=60)
     reply_seconds = models.PositiveSmallIntegerField(default=90)

@@ -12,11 +12,13 @@ from protocols.twse.markets import BUSINESSES, REGULAR
 from sessions_app.models import Function, Line, Order, OrderState, Request
 from sessions_app.models.orders import PENDING
 from sessions_app.orders import changing, intake, queue
+from sessions_app.stocks import replies
 
 # For whatever was on its way when a socket broke to have been dealt with.
 SETTLING = timedelta(seconds=3)
 PAUSE = timedelta(seconds=5)
-TRIES_A_LOGON = 3
+# A question that the exchange does not know may restart the link, so those are counted across logons too.
+TRIES_A_LOGON, MOST_T060S, MOST_T070S = 3, 6, 3
 
 Kind, State = Request.Kind, Request.State
 
@@ -45,7 +47,8 @@ def conclude() -> None:
     gone = list(_orders_in_doubt().filter(leaves=0).annotate(known_at=Max("requests__reply__at")))
     reporters = [line for line in changing.live_lines() if line.function == Function.REPORT] if gone else []
     for line in reporters:
-        if line.blotter_mark.position < line.status.position:
+        has_gap = line.gaps.filter(trading_session=line.trading_session).exists()
+        if has_gap or line.blotter_mark.position < line.status.position:
             continue
         heard_at = timezone.now() - timedelta(seconds=line.status.gauges.get("quiet_seconds", 0))
         for order in gone:
@@ -63,17 +66,23 @@ def _inquire(lost: Request, order: Order, able: list[Line]) -> None:
     assert lost.carrier is not None
     assert lost.sent_at is not None
     own = lost.carrier
+    if own in able and not _has_left(lost.inquiries.filter(line=own), MOST_T060S):
+        return replies.leave_to_a_query(lost, None)
     if own in able:
         return _ask(lost, own, f"{BUSINESSES[lost.business].prefix}60", {})
     if not able or timezone.now() - max(lost.sent_at, own.status.last_live_at or lost.sent_at) < SETTLING:
         return
-    if lost.business == REGULAR.name:
+    if lost.business == REGULAR.name and _has_left(lost.inquiries.exclude(line=own), MOST_T070S):
         return _ask(lost, able[0], "T070", {"BROKER-ID": own.broker, "PVC-ID": own.socket_id})
-    # The other sessions have no T070.
+    # T070 is for regular trading alone, and not certain even there.
     if lost.kind == Kind.NEW and order.state == OrderState.IN_DOUBT:
         _query(order, able[0])
     elif lost.kind == Kind.CANCEL and not order.requests.filter(kind=Kind.CANCEL, pk__gt=lost.pk).exists():
         changing.follow_up(order, Action.CANCEL, able[0])
+
+
+def _has_left(inquiries: QuerySet[Request], most: int) -> bool:
+    return inquiries.exclude(state__in=PENDING).count() < most
 
 
 def _ask(lost: Request, line: Line, message: str, body: dict[str, str]) -> None:

@@ -72,7 +72,7 @@ def _accept(request: Request, message: Message, reply: Reply) -> None:
     elif request.kind in (Kind.REDUCE, Kind.CANCEL):
         order.removed += max(0, before - after)
         order.was_cancelled = order.was_cancelled or (before > 0 and not after)
-    elif request.kind == Kind.REPRICE:
+    elif request.kind == Kind.REPRICE or standing.unknown_changes(Kind.REPRICE).filter(order=order).exists():
         order.price = int(message["PRICE"].scaleb(PRICE_DECIMALS))
     standing.settle(order, after)
     order.save(update_fields=standing.CHANGING)
@@ -85,7 +85,7 @@ def _accept(request: Request, message: Message, reply: Reply) -> None:
 def _refuse(request: Request, code: int) -> None:
     order, table = _order_of(request), _statuses(request)
     if code == status.OUTCOME_UNKNOWN:
-        return _leave_to_a_query(request, code)
+        return leave_to_a_query(request, code)
     _close(request, State.REJECTED, code)
     is_missing = status.is_not_found(table, code)
     if request.kind == Kind.NEW:
@@ -110,7 +110,7 @@ def _take_last_reply(inquiry: Request, message: Message, reply: Reply) -> None:
     is_refusal = message["MESSAGE-TYPE"] == codec.REFUSED
     if is_refusal and status.could_refuse_a_query(_statuses(lost), code):
         if inquiry.carrier_id == lost.carrier_id:
-            _leave_to_a_query(lost, code)
+            leave_to_a_query(lost, code)
         return
     note = Text("It never reached the exchange.")
     if is_refusal:
@@ -133,8 +133,8 @@ def _is_acceptance_of(lost: Request, message: Message, reply: Reply) -> bool:
     return _content(reply.frame) not in map(_content, frames)
 
 
-def _leave_to_a_query(request: Request, code: int) -> None:
-    _close(request, State.UNANSWERED, code)
+def leave_to_a_query(request: Request, code: int | None) -> None:
+    _close(request, State.UNANSWERED, code, standing.MAY_HAVE_WORKED)
     order = _order_of(request)
     if request.kind == Kind.NEW and order.state == OrderState.SENT:
         Order.objects.filter(pk=order.pk).update(state=OrderState.IN_DOUBT)

@@ -5,13 +5,20 @@ Each only adds to what was filled or taken off, or lowers what can be left.
 
 from datetime import datetime
 
-from protocols.text import NO_TEXT
-from sessions_app.models import Order, OrderState
+from django.db.models import QuerySet
+
+from protocols.text import NO_TEXT, Text
+from sessions_app.models import Order, OrderState, Request
 
 CHANGING = (
     *("state", "quantity", "price", "priced_at", "filled", "leaves", "removed", "was_cancelled", "status"),
     *("withdrawal", "fills", "trail"),
 )
+MAY_HAVE_WORKED = Text("The exchange did not say whether it took effect. The order is queried.")
+
+
+def unknown_changes(kind: str) -> QuerySet[Request]:
+    return Request.objects.filter(kind=kind, state=Request.State.UNANSWERED, note=MAY_HAVE_WORKED)
 
 
 def is_confirmed(order: Order) -> bool:

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from datetime import datetime
 
-from protocols.orders import Side
+from protocols.orders import Action, Side
 from protocols.records import Values
 from protocols.twse import codec
 from protocols.twse.layouts import TRADE
 from protocols.twse.markets import BUSINESSES, ODD_LOT, PRICE_DECIMALS, REGULAR
-from sessions_app.models import Book, Line, Order, OrderState
+from sessions_app.models import Book, Line, Order, OrderState, Request
 from sessions_app.models.orders import FILL, STEP
+from sessions_app.orders import changing, queue
 from sessions_app.stocks import day, standing
 
 ODD_LOT_CODE = 2
@@ -50,7 +51,17 @@ def _fold(line: Line, book: Book, heard: list[tuple[int, datetime, Values]]) -> 
     for order in touched.values():
         if order.pk:
             order.save(update_fields=standing.CHANGING)
+    _query_if_unsure([order for order in touched.values() if order.leaves])
     Order.objects.bulk_create([order for order in touched.values() if not order.pk], BATCH)
+
+
+def _query_if_unsure(orders: list[Order]) -> None:
+    """After a reduce whose effect is unknown, trades alone cannot say what is left."""
+    reduces = standing.unknown_changes(Request.Kind.REDUCE).filter(order__in=orders)
+    unsure = set(reduces.values_list("order", flat=True))
+    for order in orders:
+        if order.pk in unsure and not queue.queued().filter(order=order, kind=Request.Kind.QUERY).exists():
+            changing.follow_up(order, Action.QUERY, order.line)
 
 
 def _match(namesakes: list[Order], trade: Values) -> Order | None:

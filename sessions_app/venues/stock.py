@@ -151,6 +151,7 @@ class ReportSocket(Socket):
 
 
 class OrderSocket(Socket):
+    identity_keys: tuple[str, ...] = (*Socket.identity_keys, "business")
     own_keys: tuple[str, ...] = (*ORDER_KEYS, *TIMERS)
     order_rules: OrderRules | None = StockOrderRules()
 

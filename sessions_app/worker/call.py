@@ -105,7 +105,7 @@ class Call:
             case events.FlowViolated():
                 self._book.status.flow_violations += 1
             case events.Warned():
-                self._book.add_event(Level.WARNING, event.text)
+                self._book.add_event(Level.ALARM if event.is_grave else Level.WARNING, event.text)
             case events.GapLeft():
                 self._on_gap(event.first, event.last)
             case events.HostFailed():

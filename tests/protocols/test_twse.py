@@ -299,3 +299,20 @@ def test_nothing_that_the_exchange_sends_raises_or_leaves_a_file_open(make, fram
     script.do(lambda now: script.link.connection_lost())
     assert len(script.of(events.FileBegan)) == len(script.of(events.FileCame | events.FileBroke))
     assert len(list(twse_tmp([*frames, tail]))) >= len(frames)
+
+
+@pytest.mark.parametrize(
+    ("question", "stops"), [(Question(7, 1, 0, ORDER), True), (Question(7, 0, 6, b"999905"), False)]
+)
+def test_status_89_stops_only_the_socket_that_drew_it(question, stops):
+    script = live(OrderLink(TWSE, REGULAR))
+    script.do(script.link.ask, question)
+    script.hear(tmp(b"300103", status=89))
+    assert bool(script.of(events.Refused)) is stops
+
+
+def test_a_total_below_what_is_held_is_an_alarm_and_a_short_reply_timer_spares_an_idle_socket():
+    script = live(ReportLink(TWSE), stored=4)
+    script.hear(tmp(b"500001", b"9999000005"), tmp(b"502000", b"000002"))
+    assert [each.is_grave for each in script.of(events.Warned)] == [True]
+    assert live(ReceiveLink(Settings(Market.TWSE, "9999", "02", True, reply_seconds=5))).wait(59) == []

@@ -83,7 +83,7 @@ def test_an_order_socket_changes_business_by_its_schedule(instance, market):
 
     until(lambda: (now() + timedelta(seconds=40)).date() == now().date(), 60)
     (socket,) = market.open("order")
-    order, turn = socket.open(), f"{now() + timedelta(seconds=5):%H:%M:%S}"
+    turn = f"{now() + timedelta(seconds=5):%H:%M:%S}"
     hours = {"name": market.broker, "start": "00:00", "end": "23:59:59"}
     periods = [f"00:00-{turn} regular", f"{turn}-23:59:59 fixed-price"]
     days = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
@@ -92,7 +92,6 @@ def test_an_order_socket_changes_business_by_its_schedule(instance, market):
         line=[{"name": socket.name, "schedule": market.broker}],
     )
     until(lambda: socket.at_exchange["ap_code"] == "7")
-    instance.wait_for(order, state="expired")
     assert "is now in fixed-price" in socket.post_order().json()["detail"]
     socket.open(business="fixed-price")
 

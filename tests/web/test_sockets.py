@@ -235,3 +235,12 @@ def test_an_upload_leaves_in_cp950_without_line_ends(admin, sender, encoding):
     file = io.BytesIO("2330台積電\r\n\r\n2317鴻海  \r\n".encode(encoding))
     admin.post("/transfers/new", {"line": "tse-1", "code": "M01", "upload": "", "file": file})
     assert b"".join(Transfer.objects.get().file.content()) == "2330台積電2317鴻海  ".encode("cp950")
+
+
+def test_an_old_configuration_file_cannot_undo_a_password_change(sender, receiver):
+    passwords.change(add_socket(), "0042", command_line())
+    send(sender)
+    receive(receiver, "B37", b"0" * 10)
+    with pytest.raises(Invalid, match="changed by B37"):
+        add_socket()
+    assert passwords.current(add_socket(password="42")) == "0042"

@@ -1,18 +1,21 @@
 """Stock files and orders. A desk stands in for the worker, so answers and trades can come in any order."""
 
 import itertools
-from datetime import timedelta
+from datetime import time, timedelta
 
 import pytest
 from django.db.models import F
 from django.utils import timezone
 
 from console.access import command_line
+from console.errors import Invalid
+from console.models import Schedule
+from console.models.schedules import latest
 from files_app.intake import take_in
 from protocols.twse.framing import wrap
 from protocols.twse.markets import REGULAR
 from sessions_app.blotter import service
-from sessions_app.models import LineStatus, Order, Reply, Request, Stock
+from sessions_app.models import Line, LineStatus, Order, Reply, Request, Stock
 from sessions_app.stocks import replies, trades, turns
 from tests.frames import reference_file, with_reference_data
 from tests.web.conftest import add_socket
@@ -221,3 +224,64 @@ def test_a_blocked_socket_carries_no_siblings_order(api, desk):
     desk.post()
     assert other.take() is None
     assert desk.take().reference == Request.objects.get().pk
+
+
+def test_a_switch_on_a_socket_cancels_what_it_sent_for_a_sibling_and_outlasts_a_busy_exchange(api, desk):
+    other = Desk(api, 5)
+    desk.post()
+    other.accept(other.take(), 0, 5)
+    switch = api.post("/kill-switches", scope="line", target=other.line.name, reason="drill").json()
+    assert switch["open_orders"] == 1
+    for status in (*[4] * 5, *[14] * 3):
+        pass_time(4)
+        other.refuse(other.take(), status)
+    pass_time(4)
+    assert other.take() is None
+    assert api.get(f"/kill-switches/{switch['id']}").json()["state"] == "sent"
+
+
+def test_a_branch_is_told_from_another_by_the_case_of_its_code(api):
+    add_socket(4, broker="9A9a"), add_socket(5, broker="9A9A")
+    api.post("/kill-switches", scope="broker", target="9A9a", reason="drill")
+    assert [line["blocked"] for line in api.get("/lines").json()["items"]] == [True, False]
+
+
+def test_a_t070_that_draws_no_answer_gives_way_to_a_query(api, desk):
+    other = Desk(api, 5)
+    desk.post()
+    desk.take()
+    LineStatus.objects.filter(line=desk.line).update(state="retrying")
+    asked = []
+    for _ in range(8):
+        pass_time(6)
+        LineStatus.objects.filter(line=other.line).update(since=timezone.now())
+        service.do_chores()
+        asked.append(other.take())
+    assert [each[1:3] for each in asked if each][:4] == [(0, 6)] * 3 + [(5, 0)]
+
+
+def test_after_a_reduce_of_unknown_effect_each_trade_brings_a_query(desk):
+    desk.post()
+    desk.accept(desk.take(), 0, 5)
+    desk.refuse(desk.change("reduce", quantity=2), 99)
+    desk.accept(desk.take(), 3, 3)
+    desk.fill(3, recno=1)
+    desk.refuse(desk.take(), 50)
+    assert desk.standing == ("in_doubt", 3, 0)
+
+
+def test_an_order_expires_with_its_session_and_not_with_its_sockets_period(desk):
+    desk.post()
+    desk.accept(desk.take(), 0, 5)
+    close = latest(time(13, 35), timezone.now())
+    ended = (close + (timezone.now() - close) / 2).astimezone(close.tzinfo).time()
+    Line.objects.update(schedule=Schedule.objects.create(name="s", days=[], start=time(8), end=ended))
+    for created_at, state in ((close, "open"), (close - timedelta(minutes=6), "expired")):
+        Order.objects.update(created_at=created_at)
+        service.do_chores()
+        assert desk.standing[0] == state
+
+
+def test_a_connected_sockets_business_cannot_change(desk):
+    with pytest.raises(Invalid, match="Stop the line"):
+        add_socket(business="odd-lot")
