@@ -17,7 +17,7 @@ from protocols.twse.framing import wrap
 from scripts.rig import Instance, free_port, until
 from simulator import control
 
-BYTES, LARGE_BYTES, ROUNDS, TARGET_RATIO = 10_000_000, 99_999_999, 7, 0.5
+BYTES, LARGE_BYTES, ROUNDS, TARGET_RATIO = 10_000_000, 99_999_999, 15, 0.5
 TARGET_GROWTH_MEGABYTES = 25
 OURS, BARE = "9999", "8888"
 SOCKETS, SECONDS, HEARTBEAT_SECONDS, SLACK_SECONDS = 200, 30, 1, 0.5
@@ -147,6 +147,7 @@ def heartbeats() -> Iterator[Result]:
     dropped = sum(each["logons"] != 1 or not each["logged_on"] for each in seen)
     yield Result(
         f"{len(seen)} sockets on one worker for {SECONDS} s, a heartbeat every {HEARTBEAT_SECONDS} s: "
-        f"the latest was {late:.2f} s late (target {SLACK_SECONDS} s); dropped: {dropped}; peak memory {peak} MB",
+        f"the latest was {late:.2f} s late (target {SLACK_SECONDS} s); "
+        f"dropped: {dropped}; peak memory {peak} MB",
         late <= SLACK_SECONDS and not dropped,
     )

@@ -180,7 +180,7 @@ def could_refuse_a_query(table: Table, code: int) -> bool:
 
 def explain(table: Table, code: int) -> Text:
     meaning = table.get(code) or Text("twlink does not know this code. Ask the exchange what it means.")
-    return Text("Status %(code)s: %(meaning)s", code=f"{code:02}", meaning=meaning)
+    return Text("Status %(code)s: %(meaning)s", code=str(code).zfill(2), meaning=meaning)
 
 
 def explain_socket_error(code: bytes) -> Text:

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from math import inf
 from typing import Any, cast
 
 from protocols.link import Link, Now, Output
@@ -27,6 +28,7 @@ class Connection(asyncio.Protocol):
         self._on_output = on_output
         self._on_closed = on_closed
         self._timer: asyncio.TimerHandle | None = None
+        self._timer_at = inf
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -56,6 +58,7 @@ class Connection(asyncio.Protocol):
     def close(self) -> None:
         if self.is_open:
             self.is_open = False
+            self._cancel_timer()
             self._transport.abort()
             self.link.connection_lost()
             self._drain(now(), 0)
@@ -63,11 +66,24 @@ class Connection(asyncio.Protocol):
 
     def _drain(self, moment: Now, received: int) -> None:
         output = self.link.take_output()
-        if self._timer:
-            self._timer.cancel()
         if self.is_open:
             if output.to_send and not self._transport.is_closing():
                 self._transport.write(output.to_send)
-            delay = min(60, max(MIN_TIMER_SECONDS, self.link.next_deadline(moment) - moment.monotonic))
-            self._timer = asyncio.get_running_loop().call_later(delay, self.act, self.link.tick)
+            # A timer that comes early does no harm, so a deadline that only recedes needs no new one.
+            if (deadline := self.link.next_deadline(moment)) < self._timer_at:
+                self._set_timer(moment, min(60, max(MIN_TIMER_SECONDS, deadline - moment.monotonic)))
         self._on_output(output, received + len(output.to_send))
+
+    def _set_timer(self, moment: Now, delay: float) -> None:
+        self._cancel_timer()
+        self._timer = asyncio.get_running_loop().call_later(delay, self._on_timer)
+        self._timer_at = moment.monotonic + delay
+
+    def _cancel_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer, self._timer_at = None, inf
+
+    def _on_timer(self) -> None:
+        self._cancel_timer()
+        self.act(self.link.tick)
