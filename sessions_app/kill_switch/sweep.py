@@ -40,7 +40,7 @@ def open_orders(switch: KillSwitch) -> QuerySet[Order]:
         carried = Request.objects.filter(
             order=OuterRef("pk"), kind=Request.Kind.NEW, carrier__kill_legs__switch=switch
         )
-        covered |= _is_in_time(switch) & ~Q(business="") & Exists(carried)
+        covered |= Q(_is_in_time(switch), ~Q(business=""), Exists(carried))
     return Order.objects.filter(covered, state__in=WORKING, leaves__gt=0)
 
 
