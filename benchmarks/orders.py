@@ -14,6 +14,7 @@ RATE, SECONDS = 25_500, 20
 FILL_LAG, WORST_FILL_LAG = 2550, 25_500
 TARGET_LAG_SECONDS = 1.0
 FLOW_LIMITS, BURST_SECONDS, TARGET_USE = (16, 50), 8, 0.8
+SLOWEST_INTAKE = 25
 ORDER = {"symbol": "TXFA7", "side": "buy", "price": "23000", "quantity": 1, "account": "1234567"}
 
 _FOLDED = """
@@ -52,16 +53,22 @@ def _blotter(fill_lag: int) -> Result:
 
 
 def burst() -> Iterator[Result]:
-    return map(_burst, FLOW_LIMITS)
+    for limit in FLOW_LIMITS:
+        yield from _burst(limit)
 
 
-def _burst(limit: int) -> Result:
+def _burst(limit: int) -> Iterator[Result]:
+    """Queued while the line is down, so that the API's own pace, which is shown apart, does not limit it."""
     count = limit * BURST_SECONDS
     with running({"session_id": 1}, flow_limit=limit) as bench, ThreadPoolExecutor(4) as pool:
         bench.add_line("burst", 1, max_queue_seconds=60)
+        bench.exchange("drop", seconds=count / SLOWEST_INTAKE)
+        bench.instance.wait_for("/lines/burst", state="retrying")
+        started = time.perf_counter()
         list(
             pool.map(lambda n: bench.instance.post("/lines/burst/orders", client_id=n, **ORDER), range(count))
         )
+        intake = count / (time.perf_counter() - started)
         until(lambda: not bench.instance.get("/orders", state="queued", limit=1)["items"], 60, every=0.5)
         received = bench.exchange("record")["received"]
         violations = bench.status()["flow_violations"]
@@ -70,7 +77,8 @@ def _burst(limit: int) -> Result:
     # Over whole seconds after the first, which has the logon in it, and before the queue runs dry.
     span = BURST_SECONDS - 1
     use = sum(1 <= each - seconds[0] < 1 + span for each in seconds) / span / limit
-    return Result(
+    yield Result(f"The API took {intake:.0f} orders a second from four clients", None)
+    yield Result(
         f"A burst of {count} orders used {use:.0%} of a flow limit of {limit} (target {TARGET_USE:.0%}); "
         f"status 240s: {violations}",
         use >= TARGET_USE and not violations and len(seconds) == count,

@@ -42,7 +42,6 @@ MIDDLEWARE = [
     "console.middleware.LoginMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    # Last, and synchronous: Django then runs all of the above in one thread, and not a hop for each.
     "whitenoise.middleware.WhiteNoiseMiddleware",
 ]
 ROOT_URLCONF = "console.urls"

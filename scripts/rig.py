@@ -1,5 +1,6 @@
 """A real instance of twlink, in a folder of its own, for tests and benchmarks to drive from outside."""
 
+import json
 import os
 import subprocess
 import sys
@@ -61,6 +62,8 @@ class Instance:
         return self
 
     def __exit__(self, *error: object) -> None:
+        if applier := vars(self).pop("_applier", None):
+            applier.communicate(timeout=60)
         self.launcher.terminate()
         self.launcher.wait(60)
 
@@ -99,7 +102,18 @@ class Instance:
     def apply(self, **sections: list[dict[str, Any]]) -> str:
         path = self._log.with_name("config.toml")
         path.write_text(tomli_w.dumps(sections))
-        return self.run("config", "apply", str(path)).stdout
+        assert self._applier.stdout is not None
+        print(path, file=self._applier.stdin, flush=True)
+        output, problem = json.loads(self._applier.stdout.readline())
+        if problem:
+            raise RuntimeError(problem)
+        return str(output)
+
+    @cached_property
+    def _applier(self) -> "subprocess.Popen[str]":
+        env = {**self.env, "DJANGO_SETTINGS_MODULE": "console.settings"}
+        argv = [sys.executable, "-m", "scripts.applier"]
+        return subprocess.Popen(argv, env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
     def get(self, path: str, **query: Any) -> Any:
         return self.api.get(path, params=query or None).raise_for_status().json()

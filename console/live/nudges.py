@@ -6,6 +6,7 @@ A nudge carries nothing and may be lost: it only brings the next snapshot forwar
 import asyncio
 import logging
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,6 +17,8 @@ from django.db import transaction
 
 GROUP = "browsers"
 PATIENCE_SECONDS = 2
+# A lone nudge goes at once; those that follow within this go as one.
+REST_SECONDS = 0.05
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +39,7 @@ def _publisher() -> threading.Event:
             wanted.clear()
             with suppress(Exception):
                 loop.run_until_complete(_send())
+            time.sleep(REST_SECONDS)
 
     threading.Thread(target=publish, name="nudges", daemon=True).start()
     return wanted

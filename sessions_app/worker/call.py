@@ -82,7 +82,10 @@ class Call:
     def _on_output(self, output: Output, size: int) -> None:
         self._book.status.sent_seq = self.connection.link.last_sent
         if output.entries:
-            self._book.add_frames(output.entries, size)
+            # Nothing follows from a block in the middle of a file, and the journal keeps only its header.
+            if is_block := bool(output.events) and isinstance(output.events[-1], events.FileData):
+                size = sum(len(entry[-1]) for entry in output.entries)
+            self._book.add_frames(output.entries, size, can_wait=is_block)
             self.on_frames(len(output.entries))
         for event in output.events:
             self._on_event(event)

@@ -45,10 +45,12 @@ class Logbook:
         self._is_news = False
         self._warned: set[str] = set()
 
-    def add_frames(self, entries: list[Entry], size: int) -> None:
+    def add_frames(self, entries: list[Entry], size: int, *, can_wait: bool = False) -> None:
+        """Those that can wait go with the next commit, which the lease's renewal brings soon enough."""
         self._runs.append(Run(datetime.now(UTC), entries, self.repeats))
         self.backlog += size
-        self._bell.ring()
+        if not can_wait:
+            self._bell.ring()
 
     def add_event(self, level: Level, text: Text) -> None:
         self.add_row(self.line.event(level, text))
