@@ -203,7 +203,9 @@ class Layout:
         is_binary = any(isinstance(field, Embedded) for field in self.fields)
         for line in [data] if is_binary else self._lines(data):
             start = 0
-            while start < len(line):
+            # An editor may have added spaces after a line's record.
+            end = len(line) if is_binary or len(line) == len(data) else len(line.rstrip(b" \t"))
+            while start < end:
                 number += 1
                 try:
                     values, start = self.read(line, start)

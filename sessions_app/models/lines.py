@@ -12,6 +12,7 @@ from console.models import Event, Leased, Level, Schedule
 from console.models.fields import SentenceField
 from console.network import Address, is_loopback
 from protocols.text import Text
+from protocols.twse.markets import BUSINESSES
 
 if TYPE_CHECKING:
     from sessions_app.venues.base import Venue
@@ -181,6 +182,10 @@ class Line(models.Model):
     @property
     def business_now(self) -> str:
         return self.period or self.business
+
+    @property
+    def business_label(self) -> Text:
+        return BUSINESSES[self.business_now].label
 
     @property
     def has_backup(self) -> bool:

@@ -156,7 +156,7 @@ class OrderSocket(Socket):
     order_rules: OrderRules | None = StockOrderRules()
 
     def _purpose(self, line: Line) -> Text:
-        return BUSINESSES[line.business_now].label
+        return line.business_label
 
     def missing(self, line: Line) -> Text:
         """A schedule can change under a line."""

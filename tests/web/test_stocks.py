@@ -50,6 +50,7 @@ def test_every_record_of_a_real_t30_loads(api, line_end):
     ("name", "content", "market"),
     [
         ("T30", TPEX_T30, "tpex"),
+        ("otc_T30.dat", TPEX_T30 + b"  \r\n", "tpex"),
         ("t30.dat", TWSE_T30, "twse"),
         ("T30V.TSE", TWSE_T30.rstrip() + b"\n", "twse"),
         ("T30.tpex (1).txt", (TPEX_T30.decode("cp950") + "\r\n\r\n").encode("utf-16"), "tpex"),
