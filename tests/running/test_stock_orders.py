@@ -45,8 +45,8 @@ def test_a_burst_is_spread_over_the_sockets_one_at_a_time(instance, market):
     sockets[0].exchange("silence", seconds=1)
     orders = [sockets[0].place() for _ in range(30)]
     until(lambda: sum(len(each.received("T010")) for each in sockets[1:]) >= 20)
-    for order in orders[1:]:
-        instance.wait_for(order, state="open")
+    # The silent socket may have swallowed any one of them.
+    until(lambda: sum(instance.get(order)["state"] == "open" for order in orders) >= 29)
     assert {each["entries"] for each in market.book} == {1}
     assert [each.at_exchange["logons"] for each in sockets[1:]] == [1, 1]
 
