@@ -286,3 +286,24 @@ def test_an_order_expires_with_its_session_and_not_with_its_sockets_period(desk)
 def test_a_connected_sockets_business_cannot_change(desk):
     with pytest.raises(Invalid, match="Stop the line"):
         add_socket(business="odd-lot")
+
+
+def test_after_a_reprice_of_unknown_effect_the_query_gives_the_price(desk):
+    desk.post()
+    desk.accept(desk.take(), 0, 5)
+    desk.refuse(desk.change("reprice", price="365"), 99)
+    query = desk.take()
+    desk.accept(query._replace(body=query.body.replace(b"003645000", b"003650000")), 5, 5)
+    assert Order.objects.get().shown_price == 365
+
+
+def test_an_order_gone_with_no_trades_stays_in_doubt_while_reports_have_a_gap(desk):
+    desk.post()
+    desk.accept(desk.take(), 0, 5)
+    desk.refuse(desk.change("cancel"), 50)
+    Reply.objects.update(at=F("at") - timedelta(seconds=9))
+    reporter = add_socket(3, "report")
+    reporter.gaps.create(trading_session=reporter.trading_session, first=1, last=1)
+    LineStatus.objects.update(state="live", lease_until=timezone.now() + timedelta(minutes=5))
+    pass_time(9)
+    assert desk.standing == ("in_doubt", 0, 0)
