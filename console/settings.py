@@ -25,6 +25,8 @@ INSTALLED_APPS = [
     "console",
     "sessions_app",
     "files_app",
+    "marketdata_app",
+    "depository_app",
     "demo_app",
     "django.contrib.auth",
     "django.contrib.contenttypes",

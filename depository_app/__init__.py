@@ -1,0 +1,1 @@
+"""Transactions with the depository, TDCC."""

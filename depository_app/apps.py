@@ -1,0 +1,5 @@
+from django.apps import AppConfig
+
+
+class DepositoryConfig(AppConfig):
+    name = "depository_app"

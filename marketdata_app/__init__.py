@@ -1,0 +1,1 @@
+"""Market data: feeds, gaps, their recovery, and quotes."""
