@@ -6,6 +6,7 @@ from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from django.conf import settings
 from django_stubs_ext import StrOrPromise
 
 from console.access import Permission
@@ -38,6 +39,8 @@ panels: dict[str, Panel] = {}
 menu: list[MenuItem] = []
 # Templates included in every page's header.
 header_templates: list[str] = []
+# Static files linked from every page, since an app's panels can be on any of them.
+stylesheets: list[str] = []
 config_sections: dict[str, "Section"] = {}
 # twlink's own record layouts, by code, as `[[layout]]` tables.
 layouts: dict[str, dict[str, Any]] = {}
@@ -54,3 +57,8 @@ def topics_in(slot: str) -> list[str]:
     return sorted(
         (name for name, panel in panels.items() if panel.slot == slot), key=lambda n: panels[n].order
     )
+
+
+def repeat(task: str, seconds: float) -> None:
+    """Has beat send the task at this interval. One that has waited a whole interval is dropped."""
+    settings.CELERY_BEAT_SCHEDULE[task] = {"task": task, "schedule": seconds, "options": {"expires": seconds}}

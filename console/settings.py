@@ -27,6 +27,7 @@ INSTALLED_APPS = [
     "files_app",
     "marketdata_app",
     "depository_app",
+    "operations_app",
     "demo_app",
     "django.contrib.auth",
     "django.contrib.contenttypes",
@@ -113,9 +114,9 @@ CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = True
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+# Apps add theirs with `registry.repeat`.
 CELERY_BEAT_SCHEDULE = {
     "canary": {"task": "console.tasks.canary", "schedule": 5, "options": {"expires": 5}},
-    "files": {"task": "files_app.tasks.dispatch", "schedule": 1, "options": {"expires": 1}},
 }
 
 AUTH_USER_MODEL = "console.User"

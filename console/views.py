@@ -34,6 +34,7 @@ def page_frame(request: HttpRequest) -> dict[str, Any]:
         "menu": sorted(menu, key=lambda item: item.order),
         "banners": registry.topics_in("banner"),
         "header_templates": registry.header_templates,
+        "stylesheets": registry.stylesheets,
         "simulated": settings.SIMULATED,
     }
 

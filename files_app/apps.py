@@ -17,4 +17,5 @@ class FilesConfig(AppConfig):
         transfer_couriers.append(FileCourier)
         file_announced.connect(controls.on_notice)
         registry.config_sections["sftp"] = config.AccountSection()
+        registry.repeat("files_app.tasks.dispatch", seconds=1)
         registry.menu.append(registry.MenuItem(_("Files"), "files", order=30))
