@@ -16,7 +16,7 @@ GRANTEES = [(role, False) for role in Role] + [(Role.VIEWER, True)]
 
 
 def pages(patterns=None):
-    for each in patterns or get_resolver().url_patterns:
+    for each in get_resolver().url_patterns if patterns is None else patterns:
         if not hasattr(each, "url_patterns"):
             yield re.sub("<.*?>", "1", str(each.pattern))
         elif not str(each.pattern):
