@@ -87,7 +87,7 @@ class LayoutSection(RowSection):
 
     def check(self, values: Row) -> Row:
         code, fields = str(values.get("code", "")).strip(), values.get("fields")
-        if code not in registry.layouts and not re.fullmatch("[A-Z][A-Z0-9]{2}(-(twse|tpex|stock))?", code):
+        if code not in registry.layouts and not re.fullmatch("[A-Z][A-Z0-9]{2}(-(twse|tpex|stock|feed))?", code):
             raise RowError({"code": Text("A file code is three capitals or digits, like P17.")})
         if fields == []:
             return {"code": code}  # back to twlink's own
@@ -107,6 +107,7 @@ def _check_fields(fields: object, own: dict[str, Any]) -> None:
     needed = _kinds(Layout.parse(own["fields"])) if own else {}
     for name, kind in needed.items():
         is_read = name in PROVISIONAL_ESSENTIALS or not own.get("provisional") or own.get("needs_every_field")
+        is_read = is_read or name in own.get("needs", ())
         if is_read and (name not in kinds or (kinds[name] != kind and name != "number")):
             raise RecordError(Text("twlink needs the field %(field)s, of the same kind.", field=name))
 

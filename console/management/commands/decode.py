@@ -32,7 +32,7 @@ class Command(BaseCommand):
                 faults += 1
                 self.stderr.write(result.render(_))
             else:
-                self.stdout.write(json.dumps(result, ensure_ascii=False))
+                self.stdout.write(json.dumps(result, ensure_ascii=False, default=str))
         if faults:
             raise TextError(Text("Messages that could not be read: %(count)s.", count=faults))
 

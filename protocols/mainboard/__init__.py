@@ -1,0 +1,1 @@
+"""The main-board feed of TWSE and TPEx, in packed BCD."""

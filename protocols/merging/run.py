@@ -1,0 +1,190 @@
+"""One run of one stream's numbers: from 1 until the venue starts again."""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from zlib import crc32
+
+from protocols import ranges
+from protocols.ranges import Range
+
+# How long an early message waits for a circuit that has not yet passed the hole before it.
+WAIT_SECONDS = 0.2
+MAX_HELD = 20_000
+# A number further ahead than this is not believed until another near it comes.
+LEAP = 1000
+# How far one circuit may shuffle its own messages.
+REORDER = 64
+MAX_REMEMBERED_GAPS = 10_000
+MAX_UNNUMBERED = 2000
+# A landmark is a number with at most this many significant bits: all below 256, then 128 to each doubling.
+LANDMARK_BITS = 8
+
+
+@dataclass
+class Tally:
+    duplicates: int = 0
+    wild: int = 0
+    # By circuit: the numbers that it passed over, whether or not another had them.
+    skipped: Counter[int] = field(default_factory=Counter)
+
+
+@dataclass
+class Batch:
+    """What a run has found since it was last asked."""
+
+    serial: int
+    stream: int
+    first: int = 0
+    next: int = 1
+    # In order, by number.
+    ready: dict[int, bytes] = field(default_factory=dict)
+    # Numbers once given up for lost. Some may be stored already: whoever keeps the gaps decides.
+    late: dict[int, bytes] = field(default_factory=dict)
+    unnumbered: list[bytes] = field(default_factory=list)
+    gaps: list[Range] = field(default_factory=list)
+    # None while they are unchanged.
+    landmarks: dict[int, int] | None = None
+
+
+class Run:
+    def __init__(self, serial: int, stream: int, circuits: int, tally: Tally) -> None:
+        self.serial, self.stream = serial, stream
+        # The lowest number heard live, and the one that is due.
+        self.first, self.next = 0, 1
+        # By circuit: the highest believable number that it gave.
+        self.reach = [0] * circuits
+        self._tally = tally
+        self._batch = Batch(serial, stream)
+        # Checksums of a few messages. A known number with other content shows that numbering began again.
+        self._landmarks: dict[int, int] = {}
+        self._missed: list[Range] = []
+        self._held: dict[int, bytes] = {}
+        self._top = self._passed = 0
+        self._tops: deque[tuple[float, int]] = deque()
+        self._leaps: dict[int, tuple[int, bytes]] = {}
+        self._unnumbered: set[bytes] = set()
+
+    def resume(self, first: int, next: int, landmarks: dict[int, int], missed: list[Range]) -> None:
+        self.first, self.next, self._landmarks = first, next, landmarks
+        self._missed = missed[-MAX_REMEMBERED_GAPS:]
+        self.reach = [next - 1] * len(self.reach)
+
+    @property
+    def unconfirmed_gap(self) -> Range | None:
+        """What is missing if a lone leap turns out to be real."""
+        due = max(self.next, self._top + 1)
+        ahead = [seq for seq, _frame in self._leaps.values() if seq > due]
+        return (due, min(ahead) - 1) if ahead else None
+
+    def confirms(self, seq: int, frame: bytes) -> bool:
+        return self._landmarks.get(seq) == crc32(frame)
+
+    def contradicts(self, seq: int, frame: bytes) -> bool:
+        return seq in self._landmarks and not self.confirms(seq, frame)
+
+    def is_foreign(self, circuit: int, seq: int, frame: bytes, is_cyclic: bool) -> bool:
+        """Whether the message belongs to a later run."""
+        if self.contradicts(seq, frame):
+            return True
+        went_back = self.reach[circuit] - seq
+        if is_cyclic:  # each cycle may repeat the last, byte for byte
+            return went_back > (0 if seq == 1 else REORDER)
+        return 0 < seq < self.first and went_back > REORDER
+
+    def take(self, circuit: int, seq: int, frame: bytes) -> None:
+        if not seq:
+            return self._take_unnumbered(frame)
+        if seq > self.next + LEAP and seq > self._top + LEAP and self.first:
+            return self._take_leap(circuit, seq, frame)
+        if seq > (reach := self.reach[circuit]):
+            self.reach[circuit] = seq
+            if seq > reach + 1 and reach:
+                self._tally.skipped[circuit] += seq - reach - 1
+            if self._leaps and self._leaps.pop(circuit, None):
+                self._tally.wild += 1
+        if seq < self.first or not self.first:
+            self.first = seq
+        return self._place(seq, frame)
+
+    def recover(self, seq: int, frame: bytes) -> None:
+        """A message from the venue's recovery service, which may repeat any number."""
+        if seq < self.next:
+            self._batch.late[seq] = frame
+        elif seq not in self._held:
+            self._place(seq, frame)
+
+    def tick(self, now: float) -> None:
+        """Gives up on holes that every circuit had passed by the last tick, or that have waited too long."""
+        if not self._held:
+            self._tops.clear()
+            return
+        self._tops.append((now, self._top))
+        limit, self._passed = self._passed, min(self.reach)
+        while self._tops[0][0] <= now - WAIT_SECONDS:
+            limit = max(limit, self._tops.popleft()[1])
+        self._release(limit)
+
+    def flush(self) -> None:
+        self._release(self._top)
+
+    def collect(self) -> Batch | None:
+        batch = self._batch
+        if not (batch.ready or batch.late or batch.unnumbered):
+            return None
+        self._batch = Batch(self.serial, self.stream)
+        batch.first, batch.next = self.first, self.next
+        batch.landmarks = batch.landmarks and dict(batch.landmarks)
+        return batch
+
+    def _place(self, seq: int, frame: bytes) -> None:
+        if seq == self.next:
+            self._deliver(seq, frame)
+            while self.next in self._held:
+                self._deliver(self.next, self._held.pop(self.next))
+        elif seq > self.next and seq not in self._held:
+            self._held[seq], self._top = frame, max(seq, self._top)
+            if len(self._held) > MAX_HELD:
+                self.flush()
+        elif self._missed and ranges.holds(self._missed, seq) and seq not in self._batch.late:
+            self._batch.late[seq] = frame
+        else:
+            self._tally.duplicates += 1
+
+    def _deliver(self, seq: int, frame: bytes) -> None:
+        self._batch.ready[seq], self.next = frame, seq + 1
+        if seq.bit_length() - (seq & -seq).bit_length() < LANDMARK_BITS:
+            self._landmarks[seq] = crc32(frame)
+            self._batch.landmarks = self._landmarks
+
+    def _release(self, limit: int) -> None:
+        for seq in sorted(self._held):
+            if seq > self.next:
+                if seq > limit:
+                    break
+                self._batch.gaps.append((self.next, seq - 1))
+                self._missed.append((self.next, seq - 1))
+            self._deliver(seq, self._held.pop(seq))
+        del self._missed[:-MAX_REMEMBERED_GAPS]
+
+    def _take_leap(self, circuit: int, seq: int, frame: bytes) -> None:
+        if any(0 < abs(seq - other) <= LEAP for other, _frame in self._leaps.values()):
+            self._top = seq
+            near = {source: leap for source, leap in self._leaps.items() if abs(leap[0] - seq) <= LEAP}
+            for source, leap in near.items():
+                del self._leaps[source]
+                self.take(source, *leap)
+            self.take(circuit, seq, frame)
+            return
+        if earlier := self._leaps.get(circuit):
+            self._tally.duplicates += earlier[0] == seq
+            self._tally.wild += earlier[0] != seq
+        self._leaps[circuit] = seq, frame
+
+    def _take_unnumbered(self, frame: bytes) -> None:
+        if frame in self._unnumbered:
+            self._tally.duplicates += 1
+            return
+        if len(self._unnumbered) >= MAX_UNNUMBERED:
+            self._unnumbered.clear()
+        self._unnumbered.add(frame)
+        self._batch.unnumbered.append(frame)

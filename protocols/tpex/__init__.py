@@ -1,0 +1,1 @@
+"""The TPEx IP feed: emerging stocks, bonds, derivatives and indices."""
