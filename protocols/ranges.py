@@ -27,7 +27,8 @@ def stretches(numbers: Sequence[int]) -> Iterator[Range]:
 
 def fill(ranges: Iterable[Sequence[int]], numbers: Sequence[int]) -> tuple[list[Range], list[int]]:
     """What is left of the ranges without these sorted numbers, and which of the numbers were in them."""
-    left, used = [], []
+    left: list[Range] = []
+    used: list[int] = []
     for first, last in ranges:
         inside = numbers[bisect_left(numbers, first) : bisect_right(numbers, last)]
         used += inside

@@ -100,7 +100,8 @@ class Run:
             self.reach[circuit] = seq
             if seq > reach + 1 and reach:
                 self._tally.skipped[circuit] += seq - reach - 1
-            if self._leaps and self._leaps.pop(circuit, None):
+            if circuit in self._leaps:  # its old numbering has gone on
+                del self._leaps[circuit]
                 self._tally.wild += 1
         if seq < self.first or not self.first:
             self.first = seq

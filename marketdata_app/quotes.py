@@ -1,0 +1,126 @@
+"""Quotes as people read them, each with whether it can be trusted."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from itertools import zip_longest
+
+from django.db.models import Max, Q, QuerySet
+
+from marketdata_app import standing
+from marketdata_app.models import Protocol, Quote
+from marketdata_app.standing import FeedState
+from protocols.mainboard import formats
+from protocols.mainboard.framing import FRAMING
+from protocols.records import RecordError, Values
+
+LEVELS = 5
+CHART_WIDTH, CHART_HEIGHT = 100, 24
+
+
+def _fields(frame: bytes | memoryview) -> Values:
+    with suppress(RecordError):
+        if frame:
+            return dict(formats.decode(bytes(frame))["fields"])
+    return {}
+
+
+@dataclass(frozen=True)
+class QuoteView:
+    row: Quote
+    # The last number that its stream lacks, or 0.
+    last_missing: int
+    is_feed_down: bool
+
+    @cached_property
+    def latest(self) -> Values:
+        return _fields(self.row.latest)
+
+    @cached_property
+    def book(self) -> Values:
+        return _fields(self.row.book)
+
+    @cached_property
+    def reference(self) -> Decimal | None:
+        return _fields(self.row.master).get("value" if self.row.is_index else "reference")
+
+    @cached_property
+    def _trade(self) -> Values:
+        return _fields(self.row.trade)
+
+    @property
+    def price(self) -> Decimal | None:
+        return (
+            self.latest.get("value") if self.row.is_index else (self._trade.get("trade") or {}).get("price")
+        )
+
+    @property
+    def change(self) -> Decimal | None:
+        return self.price - self.reference if self.price is not None and self.reference else None
+
+    @property
+    def percent(self) -> Decimal | None:
+        return 100 * self.change / self.reference if self.change is not None and self.reference else None
+
+    @property
+    def direction(self) -> str:
+        return "flat" if not self.change else "up" if self.change > 0 else "down"
+
+    @property
+    def clock(self) -> str:
+        digits = self.latest.get("time", "")
+        return f"{digits[:2]}:{digits[2:4]}:{digits[4:6]}" if "" < digits < "24" else ""
+
+    @property
+    def levels(self) -> list[tuple[Values | None, Values | None]]:
+        sides = zip_longest(self.book.get("bids", ()), self.book.get("asks", ()), range(LEVELS))
+        return [(bid, ask) for bid, ask, _level in sides]
+
+    @property
+    def is_suspect(self) -> bool:
+        """Until a book has come since the gap, and the volume shows that no trade was missed."""
+        if not self.row.latest:
+            return False
+        whole = bytes(self.row.latest if self.row.is_index else self.row.book)
+        may_be_behind = (FRAMING.number(whole)[1] if whole else 0) < self.last_missing
+        missed_a_trade = bool(self._trade) and self._trade["volume"] != self.latest.get("volume")
+        is_real = not self.latest.get("trial")
+        return self.is_feed_down or may_be_behind or (missed_a_trade and is_real) or not self.latest
+
+    @cached_property
+    def chart(self) -> dict[str, str]:
+        """An SVG polyline's points, and the height of the reference price."""
+        if self.price is None:
+            return {}
+        prices = [*self.row.chart, int(self.price.scaleb(4))]
+        base = int(self.reference.scaleb(4)) if self.reference else prices[0]
+        low, high = min(base, *prices), max(base, *prices)
+
+        def height(price: int) -> str:
+            share = (price - low) / (high - low) if high > low else 0.5
+            return f"{CHART_HEIGHT - 1 - share * (CHART_HEIGHT - 2):.1f}"
+
+        step = CHART_WIDTH / max(1, len(prices) - 1)
+        points = " ".join(f"{index * step:.1f},{height(price)}" for index, price in enumerate(prices))
+        return {"points": points, "base": height(base)}
+
+
+def matching(search: str = "") -> QuerySet[Quote]:
+    """Any of the words: the start of a symbol, or a part of a name."""
+    wanted = Q()
+    for word in search.replace(",", " ").split()[:50]:
+        wanted |= Q(symbol__startswith=word.upper()) | Q(name__contains=word)
+    return Quote.objects.filter(wanted, feed__enabled=True).order_by("symbol", "feed")
+
+
+def views(rows: list[Quote]) -> list[QuoteView]:
+    healthy = (FeedState.FLOWING, FeedState.DEGRADED, FeedState.SCHEDULED)
+    up = {each.feed.pk for each in standing.every(protocol=Protocol.MAINBOARD) if each.state in healthy}
+    ends = standing.unfilled().values_list("run__feed", "run__stream").annotate(end=Max("last"))
+    missing = {(feed, stream): end for feed, stream, end in ends}
+
+    def last_missing(row: Quote) -> int:
+        return missing.get((row.feed_id, FRAMING.number(bytes(row.latest))[0]), 0) if row.latest else 0
+
+    return [QuoteView(row, last_missing(row), row.feed_id not in up) for row in rows]

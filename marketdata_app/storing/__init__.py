@@ -1,0 +1,1 @@
+"""The one writer of a feed's messages, gaps and quotes."""

@@ -1,0 +1,52 @@
+"""A WebSocket of one feed's messages. It reads what is stored, so a client that resumes misses nothing."""
+
+import json
+
+from django.core.serializers.json import DjangoJSONEncoder
+from ninja import Field, Schema
+
+from console.access import Actor
+from console.errors import NotFound
+from console.live.stream import TokenStream
+from marketdata_app import controls
+from marketdata_app.models import Run
+from marketdata_app.reading import Message, Reader
+from protocols.text import Text
+
+BATCH = 1000
+
+
+class Start(Schema):
+    after: int = Field(0, ge=0, le=controls.MAX_SEQ)
+    run: int | None = Field(None, ge=1, lt=2**31)
+    format: int | None = Field(None, ge=1, le=99)
+    position: int | None = Field(None, ge=0, lt=2**63)
+
+
+class MessageStream(TokenStream):
+    def begin(self, actor: Actor, query: dict[str, str], **route: str) -> None:
+        self._start = start = Start.model_validate(query)
+        self._reader = Reader(feed := controls.get(name=route["name"]))
+        self._after, self._position = start.after, start.position
+        self._run: Run | None = feed.runs.filter(serial=start.run).first() if start.run else None
+        if start.run and not self._run:
+            raise NotFound(Text("That run of numbers is not stored."))
+
+    def next_messages(self) -> list[str]:
+        if self._position is None:
+            found = self._by_number()
+        elif found := self._reader.replay(self._position, BATCH):
+            self._position = found[-1]["position"]
+        return [json.dumps(message, cls=DjangoJSONEncoder) for message in found]
+
+    def _by_number(self) -> list[Message]:
+        if not (run := self._run or self._reader.current_run(self._start.format)):
+            return []
+        # Looked for first, so that the old run's last messages cannot be passed over.
+        later = run.feed.runs.filter(stream=run.stream, serial__gt=run.serial).order_by("serial").first()
+        self._run = run
+        if found := self._reader.follow(run, self._after, BATCH):
+            self._after = found[-1]["seq"]
+        elif later:
+            self._run, self._after = later, 0
+        return found
