@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from simulator import venues
 from simulator.control import HOST, ControlServer
+from simulator.feeds import Feeds
 from simulator.files import write_private_json
 from simulator.ports import cannot_listen
 from simulator.taifex import Exchange
@@ -28,9 +29,9 @@ TURNOVER_CHECK_SECONDS = 1
 
 
 class Simulated(NamedTuple):
-    venue: Exchange | Market
-    take: Callable[[Any], dict[str, Any]]
-    restore: Callable[[Any, dict[str, Any]], None]
+    venue: Exchange | Market | Feeds
+    take: Callable[[Any], dict[str, Any]] | None = None
+    restore: Callable[[Any, dict[str, Any]], None] | None = None
 
 
 def run(folder: Path) -> None:
@@ -50,11 +51,13 @@ def _by_name(listed: venues.Venues) -> dict[str, Simulated]:
     named = {each.name: Simulated(each, twse_snapshot.take, twse_snapshot.restore) for each in listed.markets}
     if listed.taifex:
         named["taifex"] = Simulated(listed.taifex.exchange, taifex_snapshot.take, taifex_snapshot.restore)
+    if listed.feeds:
+        named["feeds"] = Simulated(listed.feeds)
     return named
 
 
 def _restore(simulated: Simulated, path: Path) -> None:
-    if not path.exists():
+    if simulated.restore is None or not path.exists():
         return
     try:
         simulated.restore(simulated.venue, json.loads(path.read_bytes()))
@@ -81,6 +84,8 @@ async def _serve(listed: venues.Venues, simulated: dict[str, Simulated], folder:
             cleanup.push_async_callback(each.venue.close)
         started = [await _start_taifex(listed.taifex, folder, cleanup)] if listed.taifex else []
         started += [await _start_market(market, port) for market, port in listed.markets.items()]
+        if listed.feeds:
+            started.append(await _start_feeds(listed.feeds))
         # Last, because others take control.json to mean that everything is ready.
         await control.start()
         print(*started, sep="\n", flush=True)
@@ -90,7 +95,8 @@ async def _serve(listed: venues.Venues, simulated: dict[str, Simulated], folder:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(stopping.wait(), TURNOVER_CHECK_SECONDS)
     for name, each in simulated.items():
-        write_private_json(folder / STATE_FILE.format(venue=name), each.take(each.venue))
+        if each.take:
+            write_private_json(folder / STATE_FILE.format(venue=name), each.take(each.venue))
 
 
 async def _start_market(market: Market, port: int) -> str:
@@ -99,6 +105,13 @@ async def _start_market(market: Market, port: int) -> str:
     except OSError as error:
         raise cannot_listen(market.dialect.title, port, error) from error
     return f"Simulated {market.dialect.title} is listening on {HOST}:{port}."
+
+
+async def _start_feeds(feeds: Feeds) -> str:
+    await feeds.start()
+    sending = ", ".join(_where(name, *feed.spec.ports) for name, feed in feeds.feeds.items())
+    listening = _where(", and listening for recovery", *feeds.recovery.ports) if feeds.recovery else ""
+    return f"Simulated feeds are sending {sending}{listening}."
 
 
 async def _start_taifex(venue: venues.Taifex, folder: Path, cleanup: contextlib.AsyncExitStack) -> str:

@@ -9,10 +9,13 @@ from typing import Any, TypeVar
 from protocols.taifex.systems import SystemType
 from simulator import twse
 from simulator.arguments import call_checked
+from simulator.feeds import Feeds, FeedSpec, RecoverySpec
 from simulator.ports import require_distinct
 from simulator.taifex import Exchange, HostSpec, Rules, SessionSpec
 from simulator.taifex.sftp import Account
 from simulator.twse.dialects import DIALECTS
+
+VENUES = ("taifex", *DIALECTS, "feeds")
 
 Entry = TypeVar("Entry")
 
@@ -30,12 +33,13 @@ class Taifex:
 class Venues:
     taifex: Taifex | None
     markets: dict[twse.Market, int]  # each with its port
+    feeds: Feeds | None = None
 
 
 def load(path: Path) -> Venues:
     """Raises a one-sentence ValueError."""
     try:
-        return _venues(_table("The file", tomllib.loads(path.read_text("utf-8")), "taifex", *DIALECTS))
+        return _venues(_table("The file", tomllib.loads(path.read_text("utf-8")), *VENUES))
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}.") from error
     except ValueError as error:
@@ -44,13 +48,16 @@ def load(path: Path) -> Venues:
 
 def _venues(tables: dict[str, Any]) -> Venues:
     if not tables:
-        raise ValueError("The file needs at least one of [taifex], [twse] and [tpex].")
+        raise ValueError(f"The file needs at least one of {', '.join(f'[{name}]' for name in VENUES)}.")
     markets = dict(_market(name, tables[name]) for name in DIALECTS if name in tables)
-    require_distinct(markets.values())
-    if "taifex" not in tables:
-        return Venues(None, markets)
+    feeds = _feeds(tables["feeds"]) if "feeds" in tables else None
+    tcp_ports = list(markets.values())
+    if feeds and feeds.recovery:
+        tcp_ports += [feeds.recovery.spec.query_port, feeds.recovery.spec.download_port]
+    require_distinct(tcp_ports)
     parts = ("rules", "ports", "host", "session", "sftp", "dns")
-    return Venues(_taifex(_table("[taifex]", tables["taifex"], *parts), list(markets.values())), markets)
+    taifex = _taifex(_table("[taifex]", tables["taifex"], *parts), tcp_ports) if "taifex" in tables else None
+    return Venues(taifex, markets, feeds)
 
 
 def _table(name: str, value: object, *known_keys: str) -> dict[str, Any]:
@@ -97,6 +104,15 @@ def _market(name: str, value: object) -> tuple[twse.Market, int]:
         raise ValueError(f"[{name}] needs a port, a whole number from 1 to 65535.")
     rules = call_checked(f"[{name}.rules]", twse.Rules, _table(f"[{name}.rules]", venue.get("rules", {})))
     return twse.Market(name, _entries(venue, f"{name}.socket", twse.SocketSpec), rules), venue["port"]
+
+
+def _feeds(value: object) -> Feeds:
+    venue, recovery = _table("[feeds]", value, "feed", "recovery"), None
+    if "recovery" in venue:
+        recovery = call_checked(
+            "[feeds.recovery]", RecoverySpec, _table("[feeds.recovery]", venue["recovery"])
+        )
+    return Feeds(_entries(venue, "feeds.feed", FeedSpec), recovery)
 
 
 def _taifex(venue: dict[str, Any], taken_ports: list[int]) -> Taifex:

@@ -13,8 +13,8 @@ SHARES_PER_UNIT = 1000
 _TICKS = ((1000, 50_000), (500, 10_000), (100, 5000), (50, 1000), (10, 500), (0, 100))
 
 
-def _tick(price: int) -> int:
-    return next(tick for floor, tick in _TICKS if price >= floor * SCALE)
+def tick(price: int) -> int:
+    return next(step for floor, step in _TICKS if price >= floor * SCALE)
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,12 @@ class Stock:
     @property
     def upper(self) -> int:
         limit = self.reference * 11 // 10
-        return limit - limit % _tick(limit)
+        return limit - limit % tick(limit)
 
     @property
     def lower(self) -> int:
         limit = self.reference * 9 // 10
-        return limit + -limit % _tick(limit)
+        return limit + -limit % tick(limit)
 
 
 def _listed(*rows: tuple[str, str, str, str]) -> dict[str, Stock]:

@@ -41,7 +41,7 @@ class Market:
         self.dialect = DIALECTS[name]
         self.stocks = STOCKS[name]
         self.random = Random(rules.seed)
-        self.day = _trading_day(datetime.now(UTC))
+        self.day = trading_day(datetime.now(UTC))
         self.last_trade_no = 0
         self.brokers = {
             code: Broker(code, [spec for spec in specs if spec.broker == code])
@@ -82,8 +82,8 @@ class Market:
         return self._commands.run(command, args)
 
     def turn_over(self, now: datetime) -> None:
-        if self.day != _trading_day(now):
-            self.day = _trading_day(now)
+        if self.day != trading_day(now):
+            self.day = trading_day(now)
             self.start_day()
 
     def start_day(self) -> None:
@@ -105,7 +105,7 @@ class Market:
                 trades.generate(self, broker, min(int(due), broker.report_room))
 
 
-def _trading_day(now: datetime) -> date:
+def trading_day(now: datetime) -> date:
     return (now.astimezone(TAIPEI) - TURNOVER).date()
 
 
