@@ -20,6 +20,7 @@ from simulator.taifex import Exchange
 from simulator.taifex import snapshot as taifex_snapshot
 from simulator.taifex.dns import DnsService
 from simulator.taifex.sftp import SftpService, keys
+from simulator.tdcc import Depository
 from simulator.twse import Market
 from simulator.twse import snapshot as twse_snapshot
 
@@ -29,7 +30,7 @@ TURNOVER_CHECK_SECONDS = 1
 
 
 class Simulated(NamedTuple):
-    venue: Exchange | Market | Feeds
+    venue: Exchange | Market | Feeds | Depository
     take: Callable[[Any], dict[str, Any]] | None = None
     restore: Callable[[Any, dict[str, Any]], None] | None = None
 
@@ -53,6 +54,8 @@ def _by_name(listed: venues.Venues) -> dict[str, Simulated]:
         named["taifex"] = Simulated(listed.taifex.exchange, taifex_snapshot.take, taifex_snapshot.restore)
     if listed.feeds:
         named["feeds"] = Simulated(listed.feeds)
+    if listed.tdcc:
+        named["tdcc"] = Simulated(listed.tdcc, Depository.snapshot, Depository.restore)
     return named
 
 
@@ -86,6 +89,9 @@ async def _serve(listed: venues.Venues, simulated: dict[str, Simulated], folder:
         started += [await _start_market(market, port) for market, port in listed.markets.items()]
         if listed.feeds:
             started.append(await _start_feeds(listed.feeds))
+        if listed.tdcc:
+            await listed.tdcc.start()
+            started.append(_where("Simulated TDCC is listening", listed.tdcc.port) + ".")
         # Last, because others take control.json to mean that everything is ready.
         await control.start()
         print(*started, sep="\n", flush=True)

@@ -13,9 +13,10 @@ from simulator.feeds import Feeds, FeedSpec, RecoverySpec
 from simulator.ports import require_distinct
 from simulator.taifex import Exchange, HostSpec, Rules, SessionSpec
 from simulator.taifex.sftp import Account
+from simulator.tdcc import Depository
 from simulator.twse.dialects import DIALECTS
 
-VENUES = ("taifex", *DIALECTS, "feeds")
+VENUES = ("taifex", *DIALECTS, "feeds", "tdcc")
 
 Entry = TypeVar("Entry")
 
@@ -34,6 +35,7 @@ class Venues:
     taifex: Taifex | None
     markets: dict[twse.Market, int]  # each with its port
     feeds: Feeds | None = None
+    tdcc: Depository | None = None
 
 
 def load(path: Path) -> Venues:
@@ -51,13 +53,14 @@ def _venues(tables: dict[str, Any]) -> Venues:
         raise ValueError(f"The file needs at least one of {', '.join(f'[{name}]' for name in VENUES)}.")
     markets = dict(_market(name, tables[name]) for name in DIALECTS if name in tables)
     feeds = _feeds(tables["feeds"]) if "feeds" in tables else None
-    tcp_ports = list(markets.values())
+    tdcc = _tdcc(tables["tdcc"]) if "tdcc" in tables else None
+    tcp_ports = [*markets.values(), *([tdcc.port] if tdcc else [])]
     if feeds and feeds.recovery:
         tcp_ports += [feeds.recovery.spec.query_port, feeds.recovery.spec.download_port]
     require_distinct(tcp_ports)
     parts = ("rules", "ports", "host", "session", "sftp", "dns")
     taifex = _taifex(_table("[taifex]", tables["taifex"], *parts), tcp_ports) if "taifex" in tables else None
-    return Venues(taifex, markets, feeds)
+    return Venues(taifex, markets, feeds, tdcc)
 
 
 def _table(name: str, value: object, *known_keys: str) -> dict[str, Any]:
@@ -113,6 +116,16 @@ def _feeds(value: object) -> Feeds:
             "[feeds.recovery]", RecoverySpec, _table("[feeds.recovery]", venue["recovery"])
         )
     return Feeds(_entries(venue, "feeds.feed", FeedSpec), recovery)
+
+
+def _tdcc(value: object) -> Depository:
+    venue = _table("[tdcc]", value, "port", "brokers")
+    if not _is_port(venue.get("port")):
+        raise ValueError("[tdcc] needs a port, a whole number from 1 to 65535.")
+    brokers = venue.get("brokers")
+    if not (isinstance(brokers, list) and brokers and all(isinstance(each, str) for each in brokers)):
+        raise ValueError('[tdcc] needs brokers, a list such as ["9999"].')
+    return Depository(brokers, venue["port"])
 
 
 def _taifex(venue: dict[str, Any], taken_ports: list[int]) -> Taifex:
