@@ -1,0 +1,86 @@
+"""A worker's part: claim a transaction, send it once, and store what came of it."""
+
+import logging
+import time
+from dataclasses import dataclass
+from datetime import timedelta
+
+from django.db import InterfaceError, OperationalError, connection
+from django.db.models import Count, Exists, OuterRef
+from django.db.models.functions import Now
+
+from console.live.nudges import nudge_browsers
+from console.locks import alone_in_transaction
+from depository_app import outcomes, transport
+from depository_app.models import State, Transaction, TransactionQuerySet
+from protocols.tdcc import replies
+from protocols.tdcc.replies import Cause, Outcome
+from protocols.tdcc.transactions import Definition
+
+# For each depository. A silent TDCC must not take all the job worker's threads.
+MAX_IN_FLIGHT = 4
+# After its deadline, the time that a worker has to store an outcome before it is taken for dead.
+GRACE = timedelta(seconds=10)
+STORE_ATTEMPTS = 60
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Claim:
+    transaction: Transaction
+    # On the monotonic clock.
+    deadline: float
+
+
+def ready() -> TransactionQuerySet:
+    """Oldest first. None overtakes a change to its account: a withdrawal must find its application."""
+    earlier_change = Transaction.objects.filter(
+        state=State.QUEUED,
+        changes_state=True,
+        depository=OuterRef("depository"),
+        account=OuterRef("account"),
+        pk__lt=OuterRef("pk"),
+    )
+    counts = Transaction.objects.in_flight().order_by().values("depository").annotate(count=Count("pk"))
+    busy = counts.filter(count__gte=MAX_IN_FLIGHT).values("depository")
+    waiting = Transaction.objects.waiting().filter(~Exists(earlier_change), due_by__gte=Now())
+    return waiting.exclude(depository__in=busy).order_by("pk")
+
+
+def claim_next() -> Claim | None:
+    # The lock keeps the count in flight true. The conditional update is what allows one sender.
+    with alone_in_transaction("tdcc:claim"):
+        if not (found := ready().first()):
+            return None
+        # Counted from before the claim, so a worker that freezes cannot send after it was given up for dead.
+        deadline = time.monotonic() + found.timeout_seconds
+        due_by = Now() + timedelta(seconds=found.timeout_seconds) + GRACE
+        if not Transaction.objects.filter(pk=found.pk).waiting().update(sent_at=Now(), due_by=due_by):
+            return None
+        nudge_browsers()
+    return Claim(found, deadline)
+
+
+def carry(claim: Claim) -> None:
+    sent = claim.transaction
+    response = transport.post(sent.url, sent.headers, bytes(sent.request), claim.deadline)
+    if not response.failure:
+        definition = Definition.parse(sent.declared)
+        outcome = replies.read(definition, sent.rq_uid, response.status, response.body, response.content_type)
+    elif response.has_left:
+        outcome = Outcome(Cause.TRANSPORT, response.failure)
+    else:
+        outcome = Outcome(Cause.NOT_SENT, response.failure, is_refusal=True)
+    _store(sent, outcome, response)
+
+
+def _store(sent: Transaction, outcome: Outcome, response: transport.Response) -> None:
+    """TDCC will not say it again, so the answer is held through a database restart."""
+    for _attempt in range(STORE_ATTEMPTS):
+        try:
+            return outcomes.finish(sent.pk, outcome, response)
+        except (OperationalError, InterfaceError):
+            connection.close()
+            time.sleep(1)
+    logger.error("TDCC transaction %s could not be stored. Its outcome: %s", sent.pk, outcome.error or "done")
