@@ -62,7 +62,8 @@ class Entry:
             length = f"{field.size:02X}" if is_fixed else f"{field.shortest:02X}~{field.size:02X}"
             elements |= {f"{field.tag}Len": length, field.tag: f"[{rule}]"}
         head = "".join(f"{name}: {value}\n" for name, value in self.headers.items())
-        return f"{head}\n{requests.envelope(definition.code, '[UUID]', elements, self.depository.encoding)}"
+        site = self.depository
+        return f"{head}\n{requests.write(definition.code, '[UUID]', elements, site.encoding, site.envelope)}"
 
     @property
     def digest(self) -> str:

@@ -41,6 +41,13 @@ class DepositoryForm(forms.Form):
         max_value=24 * 3600,
         help_text=_("A transaction that has not left by then fails, and is not sent."),
     )
+    envelope = forms.CharField(
+        label=_("SOAP envelope"),
+        max_length=2000,
+        required=False,
+        widget=forms.Textarea({"rows": 3}),
+        help_text=_("XML with {BlueStar} where the transaction goes. Empty: twlink's own."),
+    )
     enabled = forms.BooleanField(label=_("Enabled"), required=False)
 
     def clean_url(self) -> str:
@@ -67,6 +74,14 @@ class DepositoryForm(forms.Form):
         if not PLAIN.fullmatch(action):
             raise forms.ValidationError(gettext("Use ASCII, with no spaces or quotes."))
         return action
+
+    def clean_envelope(self) -> str:
+        envelope: str = self.cleaned_data["envelope"].replace("\r\n", "\n")
+        if envelope and not requests.is_envelope(envelope):
+            raise forms.ValidationError(
+                gettext("Give well-formed XML in ASCII, with no declaration and with {BlueStar} once.")
+            )
+        return envelope
 
 
 class DepositorySection(RowSection):

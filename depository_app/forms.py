@@ -30,6 +30,8 @@ def _input(field: Field) -> forms.Field:
         choices = [(value, f"{value} {gettext(label)}") for value, label in sorted(field.choices.items())]
         return forms.ChoiceField(choices=[("", "–"), *choices], help_text=field.tag, **options)
     hint = gettext("%(tag)s, length %(length)s") % {"tag": field.tag, "length": length}
+    if field.optional:
+        hint = gettext("%(hint)s; optional") % {"hint": hint}
     return forms.CharField(help_text=hint, **options)
 
 

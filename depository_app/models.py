@@ -5,6 +5,7 @@ from django.db import models
 from django.db.models.functions import Now
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
@@ -34,6 +35,8 @@ class Depository(models.Model):
     enabled = models.BooleanField()
     encoding = models.CharField(max_length=8)
     soap_action = models.CharField(max_length=200, blank=True)
+    # Empty for twlink's own.
+    envelope = models.TextField(blank=True)
     # In place of each transaction's own.
     timeout_seconds = models.PositiveIntegerField(null=True)
     queue_seconds = models.PositiveIntegerField()
@@ -174,6 +177,17 @@ class Transaction(models.Model):
     def shown_fields(self) -> list[tuple[str, str]]:
         """In the request's order, which jsonb does not keep."""
         return [(field["tag"], self.fields[field["tag"]]) for field in self.declared["fields"]]
+
+    @property
+    def worded_fields(self) -> list[tuple[str, str]]:
+        """Labels and values for a page, with what each choice means."""
+        worded = []
+        for field in self.declared["fields"]:
+            value = self.fields[field["tag"]]
+            if meaning := field.get("choices", {}).get(value):
+                value = f"{value} {gettext(meaning)}"
+            worded.append((gettext(field.get("label", field["tag"])), value))
+        return worded
 
     def record(self, level: Level, text: Text) -> None:
         text = Text("%(code)s, number %(id)s: %(text)s", code=self.code, id=self.pk, text=text)

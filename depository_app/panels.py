@@ -1,15 +1,12 @@
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-from django.utils.translation import gettext
-
 from console import registry
 from console.live.topics import row_id
 from console.registry import Panel
 from depository_app import history, standing
 from depository_app.models import Transaction
 from protocols.tdcc import documents
-from protocols.tdcc.transactions import Definition
 
 HISTORY_ROWS = 100
 SHOWN_DOUBTS = 3
@@ -42,14 +39,8 @@ def _transaction(argument: str) -> dict[str, Any]:
     among = Transaction.objects.select_related("depository").defer("reply", "items", "records")
     if not (found := among.filter(pk=row_id(argument)).first()):
         return {}
-    values = []
-    for field in Definition.parse(found.declared).fields:
-        value = found.fields[field.tag]
-        meaning = f" {gettext(field.choices[value])}" if value in field.choices else ""
-        values.append((gettext(field.label), value + meaning))
     return {
         "transaction": found,
-        "values": values,
         "is_in_doubt": standing.in_doubt().filter(pk=found.pk).exists(),
         "request_text": documents.decode(bytes(found.request)),
     }

@@ -46,7 +46,9 @@ def submit(
     entry, rq_uid = catalogue.entry(depository, code), uuid4()
     definition = entry.definition
     try:
-        request = requests.build(definition, depository.broker, fields, rq_uid, depository.encoding)
+        request = requests.build(
+            definition, depository.broker, fields, rq_uid, depository.encoding, depository.envelope
+        )
     except BadValue as error:
         raise InvalidField(error) from None
     if client_id and (earlier := depository.transactions.filter(client_id=client_id).first()):

@@ -29,6 +29,7 @@ class Migration(migrations.Migration):
                 ('enabled', models.BooleanField()),
                 ('encoding', models.CharField(max_length=8)),
                 ('soap_action', models.CharField(blank=True, max_length=200)),
+                ('envelope', models.TextField(blank=True)),
                 ('timeout_seconds', models.PositiveIntegerField(null=True)),
                 ('queue_seconds', models.PositiveIntegerField()),
             ],

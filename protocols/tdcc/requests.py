@@ -1,10 +1,12 @@
 """Writes a request. The BlueStar element is the specification's; the envelope around it is provisional."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from uuid import UUID
 from xml.sax.saxutils import escape
 
+from protocols.tdcc import documents
 from protocols.tdcc.fields import BadValue
 from protocols.tdcc.transactions import Definition
 from protocols.text import Text
@@ -15,6 +17,15 @@ SOAP_NAMESPACE = "http://schemas.xmlsoap.org/soap/envelope/"
 SOAP_ACTION = f"{NAMESPACE}SubmitXmlSync"
 # Python's codec for each name that goes on the wire. Its own "big5" lacks characters in common use.
 CODECS = {"utf-8": "utf-8", "big5": "cp950"}
+PLACE = "{BlueStar}"
+ENVELOPE = f"""\
+<soap:Envelope xmlns:soap="{SOAP_NAMESPACE}">
+<soap:Body>
+<SubmitXmlSync xmlns="{NAMESPACE}">
+{PLACE}
+</SubmitXmlSync>
+</soap:Body>
+</soap:Envelope>"""
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,12 @@ class Request:
 
 
 def build(
-    definition: Definition, broker: str, given: Mapping[str, object], rq_uid: UUID, encoding: str = "utf-8"
+    definition: Definition,
+    broker: str,
+    given: Mapping[str, object],
+    rq_uid: UUID,
+    encoding: str = "utf-8",
+    envelope: str = "",
 ) -> Request:
     """Raises BadValue."""
     codec = CODECS[encoding]
@@ -42,23 +58,28 @@ def build(
             )
         if str(given[tag]) != elements[tag]:
             raise BadValue(tag, Text("It must be %(value)s, or be left out.", value=elements[tag]))
-    return Request(values, envelope(definition.code, str(rq_uid), elements, encoding).encode(codec))
+    return Request(values, write(definition.code, str(rq_uid), elements, encoding, envelope).encode(codec))
 
 
-def envelope(code: str, rq_uid: str, elements: Mapping[str, str], encoding: str) -> str:
+def write(code: str, rq_uid: str, elements: Mapping[str, str], encoding: str, envelope: str = "") -> str:
     lines = [
-        f'<?xml version="1.0" encoding="{encoding}"?>',
-        f'<soap:Envelope xmlns:soap="{SOAP_NAMESPACE}">',
-        "<soap:Body>",
-        f'<SubmitXmlSync xmlns="{NAMESPACE}">',
         f'<BlueStar MsgName="{code}" xmlns="{NAMESPACE}" RqUid="{rq_uid}">',
         *(f"  <{tag}>{escape(text)}</{tag}>" for tag, text in elements.items()),
         "</BlueStar>",
-        "</SubmitXmlSync>",
-        "</soap:Body>",
-        "</soap:Envelope>",
     ]
-    return "\n".join(lines)
+    document = (envelope or ENVELOPE).replace(PLACE, "\n".join(lines))
+    return f'<?xml version="1.0" encoding="{encoding}"?>\n{document}'
+
+
+def is_envelope(text: str) -> bool:
+    """Whether a site's own makes a sound document in either encoding."""
+    if text.count(PLACE) != 1 or not re.fullmatch(r"[\t\n -~]+", text):
+        return False
+    try:
+        root = documents.parse(write("X", "X", {}, "utf-8", text))
+    except documents.Unreadable:
+        return False
+    return len(list(root.iter("BlueStar"))) == 1
 
 
 def headers(soap_action: str, encoding: str) -> dict[str, str]:

@@ -85,11 +85,12 @@ def test_the_page_the_export_and_the_api_search_alike(admin, api, gateway):
 def test_a_site_adds_a_transaction_and_takes_it_away(admin, api, gateway):
     fields = [{"tag": "Name", "size": 10, "kind": "text", "pad": "spaces"}]
     declare(code="165F", tx_code="165", fields=fields, item=["StockNo X(4)", "price 9(3)V9(1)"])
-    configure(encoding="big5")
+    configure(encoding="big5", envelope="<Other>{BlueStar}</Other>")
     gateway.answer = http(normal(blocks("2330123523170500"), "165F"))
     pk = api.post(ROUTE, code="165F", fields={"Name": "宏碁"}).json()["id"]
     tasks.send()
     assert "<NameLen>0A</NameLen>\n  <Name>宏碁      </Name>".encode("cp950") in gateway.requests[0][1]
+    assert gateway.requests[0][1].startswith(b'<?xml version="1.0" encoding="big5"?>\n<Other><BlueStar ')
     records = [{"StockNo": "2330", "price": "123.5"}, {"StockNo": "2317", "price": "50.0"}]
     assert api.get(f"{ROUTE}/{pk}").json()["records"] == table(admin.get(f"/tdcc/{pk}/items.csv")) == records
     assert sections.apply(tomllib.loads(tomli_w.dumps(sections.export())), command_line()) == []
@@ -142,6 +143,7 @@ def test_a_real_address_gets_nothing_until_an_admin_confirms_the_request(admin, 
             for rest in ("", "a:b@localhost", "localhost:99999", "local host", "[", "127.1")
         ),
         *({"url": "ftp://localhost"}, {"broker": "999"}, {"enabled": "no"}, {"encoding": "latin-1"}),
+        *({"envelope": text} for text in ("<a/>", "<a>{BlueStar}", "<a><!--{BlueStar}--></a>")),
         *({"soap_action": "a\r\nb"}, {"timeout_seconds": 0}),
     ],
     ids=str,
@@ -163,7 +165,7 @@ def test_the_form_adds_and_edits(admin):
     admin.post("/depositories/new", form | {"enabled": "on", "timeout_seconds": 5})
     assert "already has this name" in admin.post("/depositories/new", form).text
     admin.post(f"/depositories/{Depository.objects.get().pk}/edit", form)
-    assert sections.export()["depository"] == [form | {"enabled": False, "soap_action": ""}]
+    assert sections.export()["depository"] == [form | {"enabled": False, "soap_action": "", "envelope": ""}]
 
 
 def test_every_shipped_word_is_translated():
