@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import orders, pickup, reports, sockets
+from benchmarks import feeds, orders, pickup, reports, sockets
 
 BENCHMARKS = {
     "reports": reports.run,
@@ -12,6 +12,8 @@ BENCHMARKS = {
     "failover": pickup.failover,
     "transfer": sockets.transfer,
     "sockets": sockets.heartbeats,
+    "flood": feeds.flood,
+    "feed": feeds.steady,
 }
 MARKS = {True: "ok  ", False: "MISS", None: "    "}
 

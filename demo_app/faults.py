@@ -113,10 +113,14 @@ MARKET_MOVES = {"halt": TradeStatus.HALTED, "close": TradeStatus.CLOSED, "open":
 
 
 def trigger(name: str, line: Line) -> None:
+    commands = _socket_commands if line.protocol in sockets.PROTOCOLS else _commands
+    for command, arguments in commands(name, line):
+        request(command, **arguments)
+
+
+def request(command: str, **arguments: Any) -> None:
     try:
-        commands = _socket_commands if line.protocol in sockets.PROTOCOLS else _commands
-        for command, arguments in commands(name, line):
-            control.request(simulator_folder(settings.DATA_FOLDER), command, **arguments)
+        control.request(simulator_folder(settings.DATA_FOLDER), command, **arguments)
     except control.ControlError as error:
         raise Conflict(Text("The simulator refused: %(error)s", error=str(error))) from error
 

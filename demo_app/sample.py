@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from console.launcher.folder import LOOPBACK, DataFolder
-from demo_app import stock_sample
+from demo_app import data_sample, stock_sample
 from protocols.taifex.systems import SystemType
 
 BROKER, FCM_ID, PASSWORD = "F123456", 610, "1234"
@@ -87,9 +87,8 @@ def write_venues(folder: DataFolder) -> None:
         "sftp": {**sftp, "account": [{"username": BROKER, "password": _sftp_password(folder)}]},
         "dns": {"ports": _ports(folder, "dns", 3)},
     }
-    folder.write_private(
-        "simulator/venues.toml", tomli_w.dumps({"taifex": venue, **stock_sample.venues(folder)})
-    )
+    venues = {"taifex": venue, **stock_sample.venues(folder), **data_sample.venues(folder)}
+    folder.write_private("simulator/venues.toml", tomli_w.dumps(venues))
 
 
 def lines() -> list[Row]:

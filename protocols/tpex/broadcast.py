@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from protocols.feeds import MAX_FRAME, TERMINATOR, Framing, Numbered, checksum
+from protocols.feeds import ESCAPE, MAX_FRAME, TERMINATOR, Framing, Numbered, checksum
 from protocols.records import ENCODING, Layout, RecordError, definitions_in
 
 SYSTEMS = ("01", "02", "04", "05")
@@ -30,8 +30,19 @@ def _find(data: bytes, at: int) -> tuple[int, int]:
             if end < 0:
                 break
             if not checksum(data[begin + 1 : end]):
-                return begin, end + 2
+                return begin, _before_damage(data, begin, end) + 2
     return len(data), len(data)
+
+
+def _before_damage(data: bytes, begin: int, end: int) -> int:
+    """A frame and a next one whose start is damaged can have a sound checksum together."""
+    inner = data.find(TERMINATOR, begin + MIN_FRAME - 2, end)
+    if inner >= 0:
+        start = data[inner + 2 : inner + 17]
+        likeness = start.startswith(ESCAPE) + sum(byte in b"0123456789" for byte in start[1:])
+        if likeness >= 14 and not checksum(data[begin + 1 : inner]):
+            return inner
+    return end
 
 
 def _number(frame: bytes) -> Numbered:

@@ -200,3 +200,43 @@ def test_a_socket_is_assigned_asked_for_t30_given_a_password_and_killed(demo, pa
     expect(page.locator("#open-orders")).to_have_text("Orders still open: 0")
     expect(page.get_by_text("twlink cannot cancel what these sockets sent.")).to_be_visible()
     assert exchange(demo, "twse.status")["open_orders"] == {"9999": 0}
+
+
+def test_quotes_move(page):
+    page.goto("/quotes?q=2330")
+    card = page.locator('[data-symbol="2330"]')
+    expect(card).to_contain_text("台積電")
+    expect(card.locator("tbody tr")).to_have_count(5)
+    expect(card.locator(".price")).not_to_have_text(card.locator(".price").inner_text(), timeout=90_000)
+    page.goto("/quotes")
+    for direction, is_red in (("up", True), ("down", False)):
+        colour = page.locator(f".quote.{direction}:not(.suspect) .price").first.evaluate(
+            "e => getComputedStyle(e).color"
+        )
+        red, green, _blue = map(int, re.findall(r"\d+", colour))
+        assert (red > green) == is_red
+
+
+def test_an_injected_gap_heals(demo, page):
+    page.goto("/faults")
+    page.locator("#feeds").get_by_label("Feed").select_option("emerging")
+    page.get_by_role("button", name="Open a gap").click()
+    page.locator('tr[data-feed="emerging"]').get_by_role("link").click()
+    gap = page.locator("#gaps tbody tr").filter(has=page.get_by_role("cell", name="20", exact=True)).first
+    expect(gap).to_contain_text("Healed")
+    sent = [each["hex"] for each in exchange(demo, "feeds.record", feed="emerging")["messages"]]
+    until(
+        lambda: (
+            [each["hex"] for each in demo.get("/feeds/emerging/messages", limit=len(sent))["items"]] == sent
+        )
+    )
+
+
+def test_the_depository_answers_a_334f(page):
+    page.goto("/tdcc")
+    for label, value in {"Account": "99991234567", "Custodian": "0001", "Stock code": "2330"}.items():
+        page.get_by_label(label, exact=True).fill(value)
+    page.get_by_label("Balance", exact=True).select_option("1")
+    page.get_by_role("button", name="Send 334F").click()
+    expect(page.locator("#tdcc-state")).to_contain_text("Done")
+    expect(page.locator("#tdcc-items")).to_contain_text("台積電")

@@ -1,5 +1,6 @@
 import sys
 from collections.abc import Iterator
+from urllib.parse import urlsplit
 
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -10,9 +11,11 @@ from console.config import sections
 from console.launcher.command import LaunchCommand
 from console.launcher.supervisor import Child, Supervisor
 from console.models import NameServers
-from demo_app import sample, stock_sample
+from demo_app import data_sample, sample, stock_sample
+from depository_app.models import Depository
 from files_app.models import Account
 from files_app.sockets import asking
+from marketdata_app.models import Feed
 from protocols.text import Text, TextError
 from sessions_app.models import Function, Line
 from simulator.control import CONTROL_FILE
@@ -42,6 +45,8 @@ class Command(LaunchCommand):
         known = set(Line.objects.values_list("name", flat=True))
         moved = [row for row in stock_sample.addresses(self.folder) if row["name"] in known]
         document["line"] = document.get("line", []) + (moved or stock_sample.lines(self.folder))
+        document["feed"] = data_sample.feeds(self.folder, set(Feed.objects.values_list("name", flat=True)))
+        document["depository"] = data_sample.depositories(self.folder)
         sections.apply(document, command_line())
         if not moved:
             _ask_for_files()
@@ -70,4 +75,8 @@ def _going_elsewhere() -> Iterator[str]:
     for model in (NameServers, Account):
         for name, servers in model.objects.values_list("name", "servers"):
             hosts += [(name, network.split(server)[0]) for server in servers]
+    for feed in Feed.objects.all():
+        hosts += [(feed.name, circuit["address"]) for circuit in feed.circuits]
+        hosts += [(feed.name, feed.recovery["host"])] if feed.recovery else []
+    hosts += [(each.name, urlsplit(each.url).hostname or "") for each in Depository.objects.all()]
     return (name for name, host in hosts if not (network.is_loopback(host) or resolver.servers_for(host)))
