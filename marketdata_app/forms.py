@@ -110,7 +110,7 @@ class RangeForm(forms.Form):
 
 
 class SearchForm(forms.Form):
-    day = forms.DateField(label=_("Day"), required=False, widget=forms.DateInput({"type": "date"}))
+    day = forms.DateField(label=_("Date"), required=False, widget=forms.DateInput({"type": "date"}))
     format = Number(label=_("Format"), required=False, max_value=99)
     first = Number(label=_("From number"), required=False, max_value=MAX_SEQ)
     last = Number(label=_("To number"), required=False, max_value=MAX_SEQ)

@@ -156,7 +156,7 @@ def test_a_refused_login_is_not_tried_again(tpex):
         tpex.lose(2)
         until(lambda: [each["state"] for each in tpex.feed.get("gaps")] == ["lost"] * count)  # noqa: B023
     assert "status 0001" in tpex.feed.wait()["reason"]
-    assert tpex.control("status")["recovery"]["packets"] == {"L01": 1}
+    assert tpex.control("status")["recovery"]["received"] == {"L01": 1}
 
 
 def test_a_killed_worker_is_not_green_and_its_successor_misses_and_doubles_nothing(instance, tpex):
