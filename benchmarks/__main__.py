@@ -2,10 +2,13 @@
 
 import sys
 
-from benchmarks import feeds, orders, pickup, reports, sockets
+from benchmarks import feeds, latency, long_day, orders, pages, pickup, reports, sockets
 
 BENCHMARKS = {
     "reports": reports.run,
+    "latency": latency.run,
+    "pages": pages.run,
+    "long-day": long_day.run,
     "blotter": orders.blotter,
     "burst": orders.burst,
     "pickup": pickup.transfer,

@@ -1,5 +1,6 @@
 """What the benchmarks share: a running instance, and the simulator in a process of its own."""
 
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import httpx
 import tomli_w
 
 from scripts.rig import Instance, free_port, until
@@ -37,16 +39,14 @@ class Bench:
         return control.request(self.folder, "status")["sessions"]["20/610/1"]
 
     def add_line(self, name: str, session_id: int, **settings: Any) -> None:
-        line = {
-            "name": name,
-            "protocol": "taifex-tmp",
-            "session_id": session_id,
-            "cm_id": 610,
-            "password": "1",
-        }
-        address = {"host": "127.0.0.1", "port": self.port, "enabled": True}
-        self.instance.apply(line=[SESSION | line | address | settings])
+        self.add_lines({name: session_id}, **settings)
         self.instance.wait_for(f"/lines/{name}", state="live")
+
+    def add_lines(self, session_ids: dict[str, int], **settings: Any) -> None:
+        usual = {"protocol": "taifex-tmp", "cm_id": 610, "password": "1", "enabled": True}
+        usual |= {"host": "127.0.0.1", "port": self.port}
+        named = ({"name": name, "session_id": number} for name, number in session_ids.items())
+        self.instance.apply(line=[SESSION | usual | each | settings for each in named])
 
 
 @contextmanager
@@ -77,3 +77,17 @@ def running(*sessions: dict[str, Any], hosts: Sequence[dict[str, Any]] = (), **r
 
 def peak_megabytes(pid: int) -> int:
     return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) // 1024
+
+
+def percentile(samples: Sequence[float], rank: int) -> float:
+    return statistics.quantiles(samples, n=100, method="inclusive")[rank - 1]
+
+
+def log_in(instance: Instance) -> httpx.Client:
+    client = httpx.Client(base_url=instance.url, trust_env=False, timeout=120)
+    token = client.get("/login").cookies["csrftoken"]
+    client.post(
+        "/login",
+        data={"username": "admin", "password": instance.admin_password, "csrfmiddlewaretoken": token},
+    )
+    return client

@@ -6,6 +6,8 @@ from enum import IntEnum
 
 from django.db import connection, transaction
 
+from console import statements
+
 NAMESPACE = int.from_bytes(b"twlk")
 
 
@@ -33,8 +35,7 @@ class Lock(IntEnum):
             self._call("pg_advisory_unlock")
 
     def _call(self, function: str) -> None:
-        with connection.cursor() as cursor:
-            cursor.execute(f"SELECT {function}(%s, %s)", [NAMESPACE, self.value])
+        statements.execute(f"SELECT {function}({NAMESPACE}, {self.value})")
 
 
 @contextmanager

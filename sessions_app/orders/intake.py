@@ -4,9 +4,10 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import TYPE_CHECKING, NamedTuple
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.utils import timezone
 
+from console import statements
 from console.access import Actor
 from console.errors import Conflict, TooMany
 from console.live.nudges import nudge_browsers
@@ -24,7 +25,6 @@ MAX_SPACED_QUEUE = 20
 # Long enough to wait out a few R13s ahead of it.
 BLOCK_PATIENCE = timedelta(seconds=60)
 
-# Written out, as building these through the ORM was half the cost of an order.
 _LOCK = "SELECT FROM sessions_app_line WHERE id = %s FOR NO KEY UPDATE"
 _EARLIER = "SELECT id FROM sessions_app_request WHERE line_id = %s AND client_id = %s AND client_id <> ''"
 _GATE = """
@@ -63,16 +63,14 @@ def submit(
 ) -> Receipt:
     """`draft` makes the request, unless its client_id is known. `purpose` starts with its audit action."""
     # One at a time for each line, so that neither a repeat nor a full queue can be raced.
-    with connection.cursor() as cursor:
-        cursor.execute(_LOCK, [line.pk])
-        cursor.execute(_EARLIER, [line.pk, ticket.client_id])
-        known = cursor.fetchone()
+    statements.execute(_LOCK, [line.pk])
+    known = statements.execute(_EARLIER, [line.pk, ticket.client_id])
     asked = {
         "purpose": purpose,
         **ticket.model_dump(mode="json", exclude={"client_id"}, exclude_defaults=True),
     }
     if known:
-        earlier = Request.objects.get(pk=known[0])
+        earlier = Request.objects.get(pk=known[0][0])
         if earlier.asked != asked:
             raise Conflict(
                 Text("client_id %(id)s was used on this line for a different request.", id=earlier.client_id)
@@ -83,11 +81,10 @@ def submit(
     if request.pk:
         return Receipt(request, is_new=False)
     request.actor, request.client_id, request.asked = actor.name, ticket.client_id or "", asked
-    enqueue(request)
-    details = {key: str(value) for key, value in asked.items() if key != "purpose"}
-    AuditEntry.record(
-        actor.name, purpose.partition(" ")[0], line.name, **details | {"order_no": request.order_no}
-    )
+    detail = {key: str(value) for key, value in asked.items() if key != "purpose"}
+    detail["order_no"] = request.order_no
+    action = purpose.partition(" ")[0]
+    enqueue(request, audit=AuditEntry(actor=actor.name[:200], action=action, target=line.name, detail=detail))
     return Receipt(request, is_new=True)
 
 
@@ -104,19 +101,8 @@ def admit(line: Line, kind: str, *, adds_risk: bool, owner_id: int | None = None
     }
     # Orders and changes share one queue; each kind of R13 has its own.
     kinds = [kind] if is_spaced else [each for each in Request.Kind.values if each not in queue.SPACED]
-    with connection.cursor() as cursor:
-        cursor.execute(
-            _GATE,
-            {
-                "line": line.pk,
-                "owner": owner_id,
-                "kinds": kinds,
-                "adds_risk": adds_risk,
-                "now": now,
-                **session,
-            },
-        )
-        switch_id, state, waiting, book_id = cursor.fetchone()
+    terms = {"line": line.pk, "owner": owner_id, "kinds": kinds, "adds_risk": adds_risk, "now": now}
+    ((switch_id, state, waiting, book_id),) = statements.execute(_GATE, terms | session)
     if adds_risk and switch_id:
         switch = KillSwitch.objects.get(pk=switch_id)
         text = Text(
@@ -141,13 +127,13 @@ def admit(line: Line, kind: str, *, adds_risk: bool, owner_id: int | None = None
     return Book(pk=book_id, **session, ends_at=line.venue.session_end(line, now))
 
 
-def enqueue(request: Request, patience: timedelta | None = None) -> None:
+def enqueue(request: Request, patience: timedelta | None = None, *, audit: AuditEntry | None = None) -> None:
     """What adds risk grows stale quickly. The rest may wait for as long as its trading session lasts."""
     if request.adds_risk:
         patience = (
             BLOCK_PATIENCE if request.block_trade else timedelta(seconds=request.line.max_queue_seconds)
         )
     request.send_by = min(request.book.ends_at, timezone.now() + (patience or timedelta(days=1)))
-    request.save()
+    statements.insert(request, *filter(None, [audit]))
     notify(queue.REQUESTS)
     nudge_browsers()

@@ -4,6 +4,7 @@ import string
 
 from django.db import connection
 
+from console import statements
 from console.errors import Conflict
 from protocols.text import Text
 from sessions_app.models import Book, Line
@@ -27,13 +28,12 @@ def choose(line: Line, book: Book, wanted: str | None = None) -> str:
         if is_taken(book, wanted):
             raise Conflict(Text("Order number %(number)s is already in use in this session.", number=wanted))
         return wanted
-    with connection.cursor() as cursor:
-        for leap in range(MAX_LEAPS):
-            cursor.execute("SELECT nextval(%s)", [SEQUENCE])
-            if not is_taken(book, number := line.order_prefix + _spell(cursor.fetchone()[0])):
-                return number
-            # Another system, or this one before a restore, has been here.
-            cursor.execute("SELECT setval(%s, nextval(%s) + %s)", [SEQUENCE, SEQUENCE, 2**leap + 100])
+    for leap in range(MAX_LEAPS):
+        ((serial,),) = statements.execute(f"SELECT nextval('{SEQUENCE}')")
+        if not is_taken(book, number := line.order_prefix + _spell(serial)):
+            return number
+        # Another system, or this one before a restore, has been here.
+        statements.execute(f"SELECT setval('{SEQUENCE}', nextval('{SEQUENCE}') + %s)", [2**leap + 100])
     raise Conflict(Text("No order number is free. Give the line another order_prefix."))
 
 

@@ -1,5 +1,6 @@
 """New orders, quotes and quote requests."""
 
+from console import statements
 from console.access import Actor
 from console.errors import Invalid
 from protocols.text import Text
@@ -20,7 +21,7 @@ def place(line: Line, ticket: OrderTicket | QuoteTicket, actor: Actor) -> Receip
                     Text("The quantity is over this line's limit of %(most)s.", most=line.max_quantity)
                 )
             order.line, order.book, order.order_no, order.client_id = line, book, order_no, ticket.client_id
-        Order.objects.bulk_create(orders)
+        statements.insert(*orders)
         place = {"line": line, "book": book, "order": orders[0], "order_no": order_no}
         return Request(
             **place,

@@ -10,6 +10,7 @@ from django.db.models import Q, QuerySet
 from django.db.models.functions import Now
 from django.utils import timezone
 
+from console import statements
 from console.bulk import fast_cursor
 from console.live.nudges import nudge_browsers
 from protocols.link import Outgoing
@@ -70,10 +71,8 @@ def queued() -> QuerySet[Request]:
 
 def take(openings: Mapping[int, Opening]) -> dict[int, list[Outgoing]]:
     """Commit what may leave now as sent, and return it, for each line that had anything queued."""
-    with fast_cursor() as cursor:
-        waiting = cursor.execute(_WAITING, [list(openings)]).fetchall()
     taken = {}
-    for line_id, has_spaced in waiting:
+    for line_id, has_spaced in statements.execute(_WAITING, [list(openings)]):
         line, fence, room, is_loopback = openings[line_id]
         rules, spaced = line.venue.order_rules, _next_spaced(line, is_loopback) if has_spaced else None
         assert rules is not None

@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from console.errors import Invalid
 from console.fields import half_width
+from console.statements import AnyOf, Slot, Statement
 from protocols.orders import Listing
 from protocols.taifex import symbols
 from protocols.taifex.layouts import LONG
@@ -20,6 +21,12 @@ from sessions_app.models import Contract, Product, ReferenceTable
 
 SHORT_IDS, LONG_IDS = "P08", "PA8"
 CONTRACT_LENGTH = 3
+
+_NAMED = Statement(
+    lambda: Product.objects.filter(
+        table__system_type=Slot("system_type"), symbol=AnyOf("symbols")
+    ).select_related("table")
+)
 
 
 @dataclass(frozen=True)
@@ -52,9 +59,7 @@ def flow_groups(system_type: int) -> list[int]:
 def tradable(system_type: int, typed: str) -> Tradable:
     symbol = symbols.parse(typed)
     # One query, so that both legs come from the same issue of the file.
-    rows = Product.objects.filter(table__system_type=system_type, symbol__in=symbol.legs).select_related(
-        "table"
-    )
+    rows = _NAMED(system_type=system_type, symbols=list(symbol.legs))
     code = LONG_IDS if symbol.is_long else SHORT_IDS
     found = {product.symbol: product for product in rows if product.table.code == code}
     if len(found) < len(symbol.legs):
