@@ -1,17 +1,18 @@
-"""Downloads, streamed however long they are; and CSV that Excel opens properly."""
+"""Downloads, streamed however long they are; and tables that Excel opens properly."""
 
-import codecs
-import csv
-import io
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from itertools import chain
 
 from asgiref.sync import sync_to_async
 from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
-Rows = Iterable[Sequence[object]]
-FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+from console.tables.guards import FORMULA_STARTS
+from console.tables.writing import Rows, as_csv, as_xlsx, csv_rows
+
+__all__ = ["FORMULA_STARTS", "Rows", "csv_response", "download", "xlsx_response"]
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 def download(filename: str, content_type: str, pieces: Iterator[bytes]) -> StreamingHttpResponse:
@@ -26,15 +27,9 @@ def download(filename: str, content_type: str, pieces: Iterator[bytes]) -> Strea
 
 
 def csv_response(filename: str, header: Sequence[object], pages: Iterator[Rows]) -> StreamingHttpResponse:
-    pieces = chain([codecs.BOM_UTF8], (_text(rows).encode() for rows in chain([[header]], pages)))
-    return download(filename, "text/csv; charset=utf-8", pieces)
+    return download(filename, "text/csv; charset=utf-8", chain([as_csv([header])], map(csv_rows, pages)))
 
 
-def _text(rows: Rows) -> str:
-    csv.writer(output := io.StringIO()).writerows([_cell(value) for value in row] for row in rows)
-    return output.getvalue()
-
-
-def _cell(value: object) -> object:
-    """Text never becomes a formula. Numbers, negative ones too, stay numbers."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS) else value
+def xlsx_response(filename: str, header: Sequence[object], pages: Iterator[Rows]) -> StreamingHttpResponse:
+    """A workbook is built whole, so this is for tables of a bounded length."""
+    return download(filename, XLSX, iter([as_xlsx(chain([header], chain.from_iterable(pages)))]))

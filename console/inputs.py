@@ -54,6 +54,9 @@ def _candidates(raw: bytes) -> list[str]:
     for mark, encoding in MARKED_ENCODINGS:
         if raw.startswith(mark):
             return [encoding]
-    if b"\0" in (start := raw[:200]):
-        return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    # In UTF-16, each ASCII character has a zero byte on the same side. A stray NUL tips nothing.
+    start = raw[:4096]
+    lean = start[1::2].count(0) - start[::2].count(0)
+    if abs(lean) > len(start) / 25:
+        return ["utf-16-le" if lean > 0 else "utf-16-be"]
     return ["utf-8", "cp950"]

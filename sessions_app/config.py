@@ -1,4 +1,4 @@
-"""The `[[line]]` section of the configuration file."""
+"""The `[[line]]` section of the configuration file, and the same as a table."""
 
 import os
 
@@ -7,11 +7,15 @@ from django.forms import BooleanField
 from console.access import Actor
 from console.config.rows import RowError, check_keys, cleaned, place_of
 from console.config.sections import Change, Problems, Row
+from console.config.tables import TableProblems
 from console.fields import half_width
+from console.locks import Lock
 from console.models import Level
+from console.tables.reading import MAX_PROBLEMS, Columns, Record, Table
 from protocols.text import Text
 from sessions_app import board, edits
 from sessions_app.board import LineView
+from sessions_app.columns import EXPORTED_KEYS, CellReader, columns
 from sessions_app.edits import Edit
 from sessions_app.forms import FORMS, BaseLineForm, settings_of
 from sessions_app.models import Line
@@ -50,6 +54,57 @@ class LineSection:
             }
             for line in Line.objects.all()
         ]
+
+    def columns(self) -> Columns:
+        return columns()
+
+    def apply_table(self, table: Table, actor: Actor, *, dry_run: bool) -> list[Change]:
+        with Lock.CONFIGURATION.transaction():
+            planned = plan_table(table)
+            if not dry_run:
+                edits.save(planned, actor)
+        return [edit.change for edit in planned]
+
+    def export_table(self) -> list[list[object]]:
+        return [list(EXPORTED_KEYS), *([row.get(key) for key in EXPORTED_KEYS] for row in self.export())]
+
+
+def plan_table(table: Table) -> list[Edit]:
+    """The edits that would change something. Raises TableProblems, and saves nothing."""
+    existing = {view.line.name: view for view in board.views()}
+    reader = CellReader([view.line for view in existing.values()])
+    planned: dict[Edit, Record] = {}
+    first_with: dict[str, Record] = {}
+    problems = list(table.problems)
+    for record in table.records:
+        if len(problems) > MAX_PROBLEMS:
+            raise TableProblems(problems)
+        name = reader.name(record.cells.get("name", ""))
+        if not name:
+            problems.append(record.problem("name", Text("Each row needs the name of its line.")))
+        elif (first := first_with.setdefault(name.casefold(), record)) is not record:
+            place = str(first.row) if first.sheet == record.sheet else f"{first.row} ({first.sheet})"
+            problems.append(record.problem("name", Text("Row %(row)s has this name too.", row=place)))
+        else:
+            try:
+                planned[_edit_from_cells(existing.get(name), record, reader)] = record
+            except RowError as error:
+                problems += [record.problem(key, text) for key, text in error.problems.items()]
+    problems += [planned[edit].problem(key, text) for edit, key, text in edits.problems(list(planned))]
+    if problems:
+        raise TableProblems(problems)
+    return [edit for edit in planned if edit.differences]
+
+
+def _edit_from_cells(before: LineView | None, record: Record, reader: CellReader) -> Edit:
+    row, problems = reader.row(record.cells, before.line if before else None)
+    try:
+        edit = edit_from(before, row)
+    except RowError as error:
+        raise RowError(error.problems | problems) from None
+    if problems:
+        raise RowError(problems)
+    return edit
 
 
 def fill_in_numbers(actor: Actor) -> None:

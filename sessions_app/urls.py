@@ -9,6 +9,7 @@ from sessions_app.views import (
     market,
     orders,
     sockets,
+    tables,
 )
 
 urlpatterns = [
@@ -16,6 +17,9 @@ urlpatterns = [
     path("lines/<int:pk>/start", lines.start, name="line-start"),
     path("lines/<int:pk>/stop", lines.stop, name="line-stop"),
     path("lines/<int:pk>/switch/<route>", lines.switch, name="line-switch"),
+    path("lines/import", tables.import_lines, name="lines-import"),
+    path("lines.csv", tables.export, {"kind": "csv"}, name="lines-csv"),
+    path("lines.xlsx", tables.export, {"kind": "xlsx"}, name="lines-xlsx"),
     path("addresses", addresses.overview, name="addresses"),
     path("addresses/dns", addresses.name_servers, name="name-servers"),
     path("assignments", assignments.overview, name="assignments"),

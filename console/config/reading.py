@@ -33,6 +33,14 @@ def parse(raw: bytes) -> dict[str, Any]:
     }
 
 
+def looks_like_toml(raw: bytes) -> bool:
+    """It has a section's heading, or starts with a setting, or holds only comments."""
+    lines = [line for each in decode_text(raw).split("\n") if (line := each.strip()) and line[0] != "#"]
+    if not lines or re.match(r"(?!sep=)[\w.]+\s*=", lines[0], re.IGNORECASE):
+        return True
+    return any(re.match(r"\[\[|\[[a-z_.]+\]$", line) for line in lines)
+
+
 def place_files(document: dict[str, Any], folder: Path) -> None:
     """A key that ends in `_file` may name a file beside the configuration file."""
     for rows in document.values():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from django.db import transaction
+from django.utils.translation import gettext
 
 from console import registry
 from console.access import Actor
@@ -31,9 +32,10 @@ class Problems(Invalid):
     """Everything wrong with a file, a line each."""
 
     def __init__(self, problems: list[str]) -> None:
-        super().__init__(
-            Text("%(problems)s\nNothing was changed.", problems="\n".join(problems[:MAX_PROBLEMS]))
-        )
+        shown = problems[:MAX_PROBLEMS]
+        if len(problems) > len(shown):
+            shown.append(gettext("There are more problems than these."))
+        super().__init__(Text("%(problems)s\nNothing was changed.", problems="\n".join(shown)))
 
 
 class Section(Protocol):

@@ -6,7 +6,7 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from console.fields import Choice, Code, Number
+from console.fields import Choice, Code, Number, half_width
 from protocols.twse.markets import BUSINESSES
 from sessions_app.forms.base import BaseLineForm, check_host, check_source, defaults, protocols
 from sessions_app.models import Function
@@ -27,6 +27,11 @@ class PaddedCode(Code):
         return text.zfill(self._width) if text.isdecimal() else text
 
 
+class BrokerCode(forms.RegexField):
+    def to_python(self, value: Any) -> str | None:
+        return super().to_python(half_width(value))
+
+
 def businesses() -> list[tuple[str, str]]:
     return [(name, capfirst(each.label.render(gettext))) for name, each in BUSINESSES.items()]
 
@@ -34,7 +39,7 @@ def businesses() -> list[tuple[str, str]]:
 class SocketForm(BaseLineForm):
     protocol = Choice(label=_("Protocol"), choices=lambda: protocols("stock"))
     # A branch's code may end in a letter of either case.
-    broker = forms.RegexField(
+    broker = BrokerCode(
         r"^[0-9A-Za-z]{4}\Z",
         strip=True,
         label=_("Broker code"),

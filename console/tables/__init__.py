@@ -1,0 +1,1 @@
+"""Tables as spreadsheets save them: bytes to records, and back. No I/O and no Django, so it can be fuzzed."""
