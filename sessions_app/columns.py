@@ -149,7 +149,7 @@ class CellReader:
         field, text = FIELDS.get(key), half_width(text)
         if text.lower() in NOTHING:
             return False if isinstance(field, forms.BooleanField) else ""
-        text = _without_number_format(text.removeprefix("'"))
+        text = _without_number_format(text.removeprefix("'"), is_code=isinstance(field, forms.CharField))
         if isinstance(field, forms.BooleanField):
             if text.lower() not in BOOLEANS:
                 raise Unreadable(Text("Write TRUE or FALSE, yes or no, 是 or 否."))
@@ -162,8 +162,16 @@ class CellReader:
         return text.zfill(WIDTHS.get(key, 0)) if text.isdecimal() else text
 
 
-def _without_number_format(text: str) -> str:
-    """`1234.0` and `1,234` are 1234."""
+def _without_number_format(text: str, *, is_code: bool) -> str:
+    """`1234.0`, `1,234` and `1.234E+03` are 1234."""
+    if found := re.fullmatch(r"(\d)[.,](\d+)[Ee]\+0?(\d)", text):
+        digits, length = found[1] + found[2], int(found[3]) + 1
+        # 2.10E+04 may have been 21002, and 5.00E+01 the broker code 5E01.
+        if is_code or len(digits) < length or digits[length:].strip("0"):
+            raise Unreadable(
+                Text("Excel has made this a power of ten. Format the cell as text, and retype it.")
+            )
+        return digits[:length]
     if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):
         raise Unreadable(Text("The point could mark decimals or thousands. Write the digits alone."))
     if found := re.fullmatch(r"(\d+|[1-9]\d{0,2}(?:[, ']\d{3})+)(?:\.0+|,00?)?", text):

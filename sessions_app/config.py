@@ -133,7 +133,7 @@ def edit_from(before: LineView | None, row: Row) -> Edit:
     values |= row
     if "password_env" in row:
         values["password"] = os.environ[str(row["password_env"])]
-    edit = Edit.of(before, cleaned(form(values)))
+    edit = Edit.of(before, cleaned(form(values, only_checks=True)))
     if "password" in edit.differences and edit.after.has_changed_password:
         text = Text("It has since been changed by B37. Leave it out of the file, or enter it in the browser.")
         raise RowError({"password": text})

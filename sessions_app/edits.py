@@ -9,7 +9,7 @@ from typing import Any
 from console import secrets
 from console.access import Actor
 from console.config.sections import HIDDEN, Change
-from console.models import AuditEntry, Level
+from console.models import AuditEntry, Event, Level
 from protocols.text import Text
 from sessions_app.board import LineView
 from sessions_app.controls import announce_change
@@ -32,6 +32,7 @@ AT_ONCE = {
     "max_queue",
     "max_queue_seconds",
 }
+BATCH_SIZE = 500
 
 Problem = tuple["Edit", str, Text]
 
@@ -154,24 +155,29 @@ def _sources(line: Line) -> dict[str, tuple[str, int | None]]:
 
 
 def save(edits: list[Edit], actor: Actor) -> None:
-    edits = [edit for edit in edits if edit.differences]
+    if not (edits := [edit for edit in edits if edit.differences]):
+        return
     for edit in edits:
         line = edit.after
         line.revision += edit.changes_settings
-        line.listed = addresses.listed_for(line)
+        line.listed = addresses.listed_for(line) if line.system_type else []
         if edit.before:
             # Only what changed, so that a stop made a moment ago is not undone.
             line.save(update_fields=[*map(column, edit.differences), "revision", "listed"])
-            text = Text("%(name)s changed %(keys)s.", name=actor.name, keys=", ".join(edit.differences))
-        else:
-            line.save()
-            LineStatus.objects.create(line=line)
-            BlotterMark.objects.create(line=line)
-            text = Text("Added by %(name)s.", name=actor.name)
-        line.event(Level.INFO, text).save()
-        AuditEntry.record(
-            actor.name, "line.edit" if edit.before else "line.add", line.name, **edit.differences
-        )
-    if edits:
-        switches.cover([edit.after for edit in edits])
-        announce_change()
+    added = Line.objects.bulk_create([edit.after for edit in edits if not edit.before], BATCH_SIZE)
+    LineStatus.objects.bulk_create([LineStatus(line=line) for line in added], BATCH_SIZE)
+    BlotterMark.objects.bulk_create([BlotterMark(line=line) for line in added], BATCH_SIZE)
+    Event.objects.bulk_create([_event(edit, actor) for edit in edits], BATCH_SIZE)
+    for edit in edits:
+        action = "line.edit" if edit.before else "line.add"
+        AuditEntry.record(actor.name, action, edit.after.name, **edit.differences)
+    switches.cover([edit.after for edit in edits])
+    announce_change()
+
+
+def _event(edit: Edit, actor: Actor) -> Event:
+    if edit.before:
+        text = Text("%(name)s changed %(keys)s.", name=actor.name, keys=", ".join(edit.differences))
+    else:
+        text = Text("Added by %(name)s.", name=actor.name)
+    return edit.after.event(Level.INFO, text)

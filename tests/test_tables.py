@@ -126,6 +126,23 @@ def test_declared_sizes_cost_nothing():
     assert cells(raw) == [{"name": "7"}]
 
 
+def test_a_cell_in_a_great_many_pieces_is_joined_once():
+    raw = with_sheet('<row><c t="str">' + f"<v>{'1' * 100}</v>" * 200_000 + "</c></row>")
+    assert problems(raw) == ["Row 2, column A (name): A cell holds at most 300 characters."]
+
+
+def test_shared_strings_are_read_as_excel_writes_them():
+    link = '<Relationship Id="{}" Type="http://schemas.openxmlformats.org/{}" Target="{}"/>'.format
+    links = link("rId1", "worksheet", "worksheets/sheet1.xml") + link("rId2", "sharedStrings", "strings.xml")
+    parts = {
+        "xl/_rels/workbook.xml.rels": f"<Relationships>{links}</Relationships>",
+        "xl/strings.xml": "<x:sst><x:si><x:t/></x:si><x:si><x:r><x:t>期</x:t></x:r><x:r><x:t>貨</x:t></x:r>"
+        "<x:rPh><x:t>guide</x:t></x:rPh></x:si></x:sst>",
+    }
+    raw = with_parts(with_sheet('<row><c t="s"><v>1</v></c><c t="s"><v>0</v></c></row>'), parts)
+    assert cells(raw) == [{"name": "期貨"}]
+
+
 def test_ten_thousand_rows_are_the_most():
     assert len(cells("Title\nname,port\n" + "a,1\n\n" * 10_000)) == 10_000
     with pytest.raises(Invalid, match="more than 10,000 rows"):
@@ -147,6 +164,7 @@ REFUSED = {
     "unpacks to": lambda: with_sheet("<a/>" * 2_000_000),
     "damaged": lambda: xlsx(["name"], ["a"])[:-30],
     "is damaged": lambda: with_parts(xlsx(), {SHEET: '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>'}),
+    "damaged. Open": lambda: with_sheet('<row r="-1"><c><v>1</v></c></row>'),
     "workbook is damaged": lambda: with_sheet("<a>" * 100 + "</a>" * 100),
     "The workbook is damaged": lambda: with_parts(xlsx(["name"], ["a"]), {}, zipfile.ZIP_BZIP2),
 }

@@ -10,6 +10,7 @@ MAX_ROWS = 10_000
 # Rows that hold something but are no record: titles and headers.
 SPARE_ROWS = 100
 MAX_COLUMNS = 256
+MAX_CELL_LENGTH = 300
 # Excel's last row. It bounds the empty ones.
 LAST_ROW = 1_048_576
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u202d\u2060\ufeff"))

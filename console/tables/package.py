@@ -84,7 +84,7 @@ class Package:
         with self._zip.open(part) as file:
             xml = file.read(part.file_size)
         self._tags_left -= xml.count(b"<")
-        if self._tags_left < 0:
+        if self._tags_left < 0 or xml.count(b"=") > MAX_TAGS:
             raise _too_large()
         return xml
 

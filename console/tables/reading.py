@@ -9,13 +9,22 @@ from openpyxl.utils import get_column_letter
 
 from console.errors import Invalid
 from console.tables import delimited, workbook
-from console.tables.grid import MAX_BYTES, MAX_ROWS, SPARE_ROWS, Cell, Cells, Sheet, too_many_rows
+from console.tables.grid import (
+    MAX_BYTES,
+    MAX_CELL_LENGTH,
+    MAX_ROWS,
+    SPARE_ROWS,
+    Cell,
+    Cells,
+    Sheet,
+    too_many_rows,
+)
 from protocols.text import NO_TEXT, Text
 
 ZIP_MARK = b"PK\x03\x04"
 # Of .xls, and of an xlsx that has a password.
 COMPOUND_FILE_MARK = b"\xd0\xcf\x11\xe0"
-MAX_CELL_LENGTH = 300
+MAX_HEADER_LENGTH = 80
 MAX_PROBLEMS = 200
 # Columns that people keep for themselves.
 REMARKS = {
@@ -26,7 +35,7 @@ REMARKS = {
 
 def fold(text: str) -> str:
     """The same for `Socket ID`, `socket_id` and `ＳＯＣＫＥＴ－ＩＤ`."""
-    plain = unicodedata.normalize("NFKC", text[:MAX_CELL_LENGTH]).casefold()
+    plain = unicodedata.normalize("NFKC", text[:MAX_HEADER_LENGTH]).casefold()
     return "".join(filter(str.isalnum, plain)) or plain.strip()
 
 

@@ -6,14 +6,23 @@ a file declares, however large.
 """
 
 import re
-from decimal import Decimal
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS
 from openpyxl.utils import column_index_from_string
 from openpyxl.utils.escape import unescape
 
 from console.errors import Invalid
-from console.tables.grid import MAX_COLUMNS, MAX_ROWS, SPARE_ROWS, Cell, Sheet, too_many_rows
+from console.tables.grid import (
+    LAST_ROW,
+    MAX_CELL_LENGTH,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    SPARE_ROWS,
+    Cell,
+    Sheet,
+    too_many_rows,
+    trimmed,
+)
 from console.tables.package import DAMAGE, Attributes, Package
 from protocols.text import Text
 
@@ -97,30 +106,30 @@ class _SheetReader:
         self._workbook, self._sheet = workbook, sheet
         self._row = self._column = 0
         self._cells: list[tuple[int, Cell]] = []
-        self._value, self._is_formula = "", False
+        self._runs: list[str] = []
+        self._is_formula = False
 
     def visit(self, tag: str, attributes: Attributes, text: str, parent: str) -> None:
         if tag == "v" or (tag == "t" and parent != "rPh"):
-            self._value += text
+            self._runs.append(text)
         elif tag == "f" and parent == "c":
             self._is_formula = True
         elif tag == "c":
             self._column = _position(attributes["r"])[1] if "r" in attributes else self._column + 1
-            if self._value or self._is_formula:
-                self._cells.append((self._column, self._cell(attributes)))
-            self._value, self._is_formula = "", False
+            if (value := "".join(self._runs)) or self._is_formula:
+                self._cells.append((self._column, self._cell(value, attributes)))
+            self._runs, self._is_formula = [], False
         elif tag == "row":
             self._row = int(attributes.get("r", self._row + 1))
-            if self._row in self._sheet.rows:
-                raise ValueError("a row is given twice")
+            if self._row in self._sheet.rows or not 0 < self._row <= LAST_ROW:
+                raise ValueError("a row is given twice, or is off the sheet")
             for column, cell in self._cells:
                 self._sheet.put(self._row, column, cell)
             self._column, self._cells = 0, []
         elif tag == "mergeCell":
             self._fill_down(attributes["ref"])
 
-    def _cell(self, attributes: Attributes) -> Cell:
-        value = self._value
+    def _cell(self, value: str, attributes: Attributes) -> Cell:
         match attributes.get("t", "n"):
             case "str" | "inlineStr":
                 return _text(value)
@@ -159,17 +168,17 @@ def _position(reference: str) -> tuple[int, int]:
 
 
 def _text(stored: str) -> str:
+    """Cut just past the limit, since every cell in the sheet may share one string."""
+    text = trimmed(stored)[: MAX_CELL_LENGTH + 1]
+    if len(text) > MAX_CELL_LENGTH:
+        return f"{text[:-1]}…"
     # An escape can name half of a character, which nothing could then print.
-    return (
-        unescape(stored).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-        if "_x" in stored
-        else stored
-    )
+    return unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _number(stored: str, shape: str) -> Cell:
     # Excel reads 1-2 as a date and 5E01 as 50, and keeps nothing of what was typed.
     if re.search("[ymdhs%]|e[-+]", shape):
         return Text("Excel has made this a date, a percentage or a power of ten. Format the cell as text.")
-    text = f"{float(Decimal(stored)):.15g}"
+    text = f"{float(stored):.15g}"
     return text.zfill(len(shape)) if shape and not shape.strip("0") else text

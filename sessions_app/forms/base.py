@@ -71,6 +71,14 @@ class BaseLineForm(forms.Form):
         help_text=_("Choose one that the broker's other systems do not use."),
     )
 
+    def __init__(self, *args: Any, only_checks: bool = False, **options: Any) -> None:
+        """A form that `only_checks` shares its class's fields: copying them is half its cost."""
+        if only_checks:
+            self.base_fields = {}  # type: ignore[misc]
+        super().__init__(*args, **options)
+        if only_checks:
+            self.fields = type(self).base_fields
+
     @classmethod
     def setting_keys(cls) -> list[str]:
         return [key for _title, keys in cls.GROUPS for key in keys if key != "password"]

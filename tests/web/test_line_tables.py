@@ -33,7 +33,7 @@ UNTIDY = """某某證券 連線設定表
 Exchange port;來源連接埠;啟用;備註
 期貨-１;期交所;ｆ１２３４５６;期貨日盤;610.0;６１０;1;-;N/A;否;123;127.0.0.1;10,016;;是;主線
 ;;;
-tse-2;證交所 Socket;980;;;;;2;接收檔案;Y;7.0;127.0.0.1;20000;21002;停用;
+tse-2;證交所 Socket;980;;;;;2;接收檔案;Y;7.0;127.0.0.1;2.0000E+04;21002;停用;
 """
 TYPED = xlsx(
     CLEAN.splitlines()[0].upper().split(","),
@@ -102,6 +102,8 @@ def test_a_dry_run_shows_the_difference_and_changes_nothing(apply, line):
     [
         ("20000", "70000", r"column M \(port\): .*65535"),
         ("20000", "20.000", r"column M \(port\): The point could mark"),
+        ("21002", "2.10E+04", r"column N \(source_port\): Excel has made this a power of ten"),
+        ("0980", "5.00E+01", r"column C \(broker\): Excel has made this a power of ten"),
         ("false", "x", r"column O \(enabled\): Write TRUE or FALSE"),
         ("file-receive", "8642", r"column I \(function\): Write one of file-send"),
         ("0007", "86420", r"column K \(password\): .*four digits"),
@@ -118,6 +120,16 @@ def test_one_bad_cell_is_named_but_not_quoted_and_nothing_is_applied(apply, old,
         apply(CLEAN.replace(old, new))
     assert "8642" not in str(caught.value)
     assert not Line.objects.exists()
+
+
+def test_a_terminal_that_knows_only_ascii_still_gets_its_answer(tmp_path, monkeypatch):
+    (path := tmp_path / "lines.csv").write_bytes(CLEAN.encode())
+    monkeypatch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    call_command("config", "apply", path)
+    call_command("config", "export")
+    shown = terminal.buffer.getvalue().decode()
+    assert "Applied.\n[[line]]" in shown
+    assert 'name = "期貨-1"' in shown
 
 
 def test_problems_come_together_in_the_files_order(apply):

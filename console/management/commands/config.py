@@ -1,3 +1,4 @@
+import io
 import json
 import sys
 from argparse import ArgumentParser
@@ -35,6 +36,11 @@ class Command(DatabaseCommand):
         export.add_argument("--output", metavar="FILE", help=_("to this file, in the format of its ending"))
 
     def handle(self, *args: Any, action: str, file: str = "", dry_run: bool = False, **options: Any) -> None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # Whatever the locale, TOML is UTF-8, and a Chinese name must not fail a change already made.
+            sys.stdout.reconfigure(
+                encoding="utf-8" if action == "export" else None, errors="backslashreplace"
+            )
         if action == "export":
             self._export(options.get("format"), options.get("output"))
             return
@@ -54,6 +60,8 @@ class Command(DatabaseCommand):
                 self.stderr.write(note.render(_))
             return [(key, change) for change in section.apply_table(table, command_line(), dry_run=dry_run)]
         document = reading.parse(raw)
+        if not document:
+            self.stderr.write(_("The file holds no settings."))
         reading.place_files(document, path.parent)
         return sections.apply(document, command_line(), dry_run=dry_run)
 
