@@ -41,6 +41,31 @@ GRANTS = {
 class Actor:
     name: str
     permissions: frozenset[Permission]
+    # The names of the only lines that it may use, or None for all.
+    lines: frozenset[str] | None = None
+    # Of a token: who issued it, or "" if that is not known.
+    issuer: str | None = None
+
+    @property
+    def is_token(self) -> bool:
+        return self.issuer is not None
+
+    @property
+    def person(self) -> str:
+        """Who answers for it."""
+        return self.issuer or self.name
+
+    def may_use(self, line_name: str) -> bool:
+        return self.lines is None or line_name in self.lines
+
+    def require_line(self, line_name: str) -> None:
+        if not self.may_use(line_name):
+            self.require_every_line()
+
+    def require_every_line(self) -> None:
+        if self.lines is not None:
+            message = gettext("%(name)s is limited to the lines %(lines)s.")
+            raise PermissionDenied(message % {"name": self.name, "lines": ", ".join(sorted(self.lines))})
 
     def require(self, permission: Permission) -> None:
         if permission not in self.permissions:

@@ -23,17 +23,24 @@ Item = TypeVar("Item")
 
 
 class TokenAuth(HttpBearer):
-    """Checks the permission too, so that a caller without it is refused before their body is read."""
+    """Checks the permission too, so that a caller without it is refused before their body is read.
 
-    def __init__(self, permission: Permission) -> None:
+    A token that is limited to named lines is refused, unless the route says that it `keeps_to_lines`:
+    it checks `Actor.may_use` itself, or shows nothing of any line's.
+    """
+
+    def __init__(self, permission: Permission, *, keeps_to_lines: bool = False) -> None:
         super().__init__()
-        self.permission = permission
+        self.permission, self.keeps_to_lines = permission, keeps_to_lines
 
     def authenticate(self, request: HttpRequest, token: str) -> Actor | None:
         if not (found := ApiToken.find(token)):
             return None
-        found.actor.require(self.permission)
-        return found.actor
+        actor = found.actor
+        actor.require(self.permission)
+        if not self.keeps_to_lines:
+            actor.require_every_line()
+        return actor
 
 
 class Paging(Schema):
@@ -75,7 +82,7 @@ def _explain(request: HttpRequest, error: Exception | type[Exception]) -> HttpRe
         case Refusal():
             return views.problem(request, error.status, error.text.render(_))
         case AuthenticationError():
-            return views.problem(request, 401, _("The API token is missing or unknown."))
+            return views.problem(request, 401, _("The API token is missing, unknown or expired."))
         case PermissionDenied():
             return views.problem(request, 403, str(error))
         case ValidationError():

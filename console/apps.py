@@ -5,9 +5,12 @@ class ConsoleConfig(AppConfig):
     name = "console"
 
     def ready(self) -> None:
-        from console import accounts, layouts, panels, registry, resolver, schedules
+        from celery.signals import setup_logging
+
+        from console import accounts, layouts, logs, panels, registry, resolver, schedules
 
         accounts.audit_logins()
+        setup_logging.connect(logs.leave_logging_alone)
         panels.register()
         registry.config_sections["schedule"] = schedules.ScheduleSection()
         registry.config_sections["layout"] = layouts.LayoutSection()

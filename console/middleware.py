@@ -10,6 +10,22 @@ from django.utils.translation import gettext
 from console import views
 from console.errors import Refusal
 
+# Nothing inline, and nothing from elsewhere.
+CONTENT_SECURITY_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; media-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+Handler = Callable[[HttpRequest], HttpResponseBase]
+
+
+def content_security_policy(get_response: Handler) -> Handler:
+    def add_header(request: HttpRequest) -> HttpResponseBase:
+        response = get_response(request)
+        response["Content-Security-Policy"] = CONTENT_SECURITY_POLICY
+        return response
+
+    return add_header
+
 
 class LoginMiddleware(LoginRequiredMiddleware):
     """Asks for a login on every page, and turns what a page refuses into a message."""

@@ -24,6 +24,8 @@ def register() -> None:
     registry.menu += [
         MenuItem(_("Dashboard"), "dashboard", order=0),
         MenuItem(_("Schedules"), "schedules", order=60),
+        MenuItem(_("Users"), "users", order=76, permission=Permission.CONFIGURE),
+        MenuItem(_("API tokens"), "tokens", order=78, permission=Permission.CONFIGURE),
         MenuItem(_("Audit"), "audit", order=80, permission=Permission.CONFIGURE),
     ]
 

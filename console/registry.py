@@ -31,9 +31,12 @@ class Panel:
 class MenuItem:
     label: StrOrPromise
     url_name: str
+    # From SETUP_ORDER on, it is in the Setup menu and not in the bar.
     order: int
     permission: Permission = Permission.VIEW
 
+
+SETUP_ORDER = 50
 
 panels: dict[str, Panel] = {}
 menu: list[MenuItem] = []

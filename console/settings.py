@@ -1,13 +1,16 @@
 """Settings come from the environment and the data folder; docs/running.md lists the variables."""
 
+import logging
 import socket
 import warnings
+from datetime import timedelta
 
 import django_stubs_ext
 import environ
 
 from console.environment import CHECKOUT, PACKAGE, language
 from console.launcher.folder import DataFolder
+from protocols.text import Text, TextError
 
 django_stubs_ext.monkeypatch()
 env = environ.Env()
@@ -16,10 +19,29 @@ DATA_FOLDER = DataFolder.from_environment()
 DEBUG = False
 SECRET_KEY = env.str("TWLINK_SECRET_KEY", default="") or DATA_FOLDER.secret("django")
 ENCRYPTION_KEY = env.str("TWLINK_ENCRYPTION_KEY", default="") or DATA_FOLDER.secret("encryption")
+# These only decrypt; see console/rotation.py.
+OLD_ENCRYPTION_KEYS = [
+    *env.list("TWLINK_OLD_ENCRYPTION_KEYS", default=[]),
+    *DATA_FOLDER.secret("old_encryption").split(),
+]
 SIMULATED = env.bool("TWLINK_SIMULATED", default=False)
 
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", socket.gethostname()]
 ALLOWED_HOSTS += [*env.list("TWLINK_WEB_HOST", default=[]), *env.list("TWLINK_ALLOWED_HOSTS", default=[])]
+
+BEHIND_TLS = env.bool("TWLINK_BEHIND_TLS", default=False)
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = LANGUAGE_COOKIE_SECURE = SECURE_SSL_REDIRECT = BEHIND_TLS
+if BEHIND_TLS:
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+    # The launcher and a container's health check ask for it from behind the proxy.
+    SECURE_REDIRECT_EXEMPT = ["^healthz$"]
+# How many of the site's own proxies add to X-Forwarded-For.
+_proxies = env.str("TWLINK_PROXIES", default="") or str(int(BEHIND_TLS))
+if not _proxies.isdecimal():
+    raise TextError(Text("TWLINK_PROXIES must be a whole number."))
+PROXIES = int(_proxies)
 
 INSTALLED_APPS = [
     "console",
@@ -29,6 +51,8 @@ INSTALLED_APPS = [
     "depository_app",
     "operations_app",
     "demo_app",
+    "axes",
+    "django_otp",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.messages",
@@ -36,6 +60,7 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
 ]
 MIDDLEWARE = [
+    "console.middleware.content_security_policy",
     "django.middleware.security.SecurityMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.locale.LocaleMiddleware",
@@ -46,6 +71,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "axes.middleware.AxesMiddleware",
 ]
 ROOT_URLCONF = "console.urls"
 ASGI_APPLICATION = "console.asgi.application"
@@ -124,6 +150,20 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 10}},
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
 ]
+AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = timedelta(minutes=10)
+AXES_RESET_ON_SUCCESS = True
+# Or a script with an old password would keep its owner out for ever.
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_CLIENT_IP_CALLABLE = "console.accounts.throttle.address_of"
+AXES_USERNAME_CALLABLE = "console.accounts.throttle.name_of"
+AXES_LOCKOUT_CALLABLE = "console.accounts.throttle.locked_out"
+AXES_SENSITIVE_PARAMETERS = ["username", "code", "csrfmiddlewaretoken"]
+# The audit trail has these.
+AXES_DISABLE_ACCESS_LOG = True
+AXES_VERBOSE = AXES_ENABLE_ADMIN = False
 LOGIN_URL = LOGOUT_REDIRECT_URL = "login"
 LOGIN_REDIRECT_URL = "dashboard"
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
@@ -135,14 +175,24 @@ LANGUAGE_COOKIE_AGE = 365 * 24 * 3600
 TIME_ZONE = "Asia/Taipei"
 USE_TZ = True
 
+LOG_FORMAT = env.str("TWLINK_LOG_FORMAT", default="").lower() or "plain"
+if LOG_FORMAT not in ("plain", "json"):
+    raise TextError(Text("TWLINK_LOG_FORMAT must be plain or json."))
+logging.captureWarnings(LOG_FORMAT == "json")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {
+        "plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"},
+        "json": {"()": "console.logs.JsonFormatter"},
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": LOG_FORMAT}},
     "root": {"handlers": ["stderr"], "level": env.str("TWLINK_LOG_LEVEL", default="WARNING")},
     "loggers": {
         "django": {"handlers": [], "level": "ERROR"},
+        "axes": {"level": "ERROR"},
+        # At INFO it notes every task, several a second.
+        "celery": {"level": "WARNING"},
         # These repeat a traceback every second of an outage that twlink reports once.
         "channels_redis": {"level": "CRITICAL"},
         "paramiko": {"level": "CRITICAL"},

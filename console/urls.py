@@ -7,17 +7,18 @@ from django.contrib.auth.decorators import login_not_required
 from django.urls import URLPattern, URLResolver, include, path
 from django.views.i18n import set_language
 
-from console import layouts, schedules, views
+from console import audit, layouts, schedules, views
 from console.api import api
 
 urlpatterns: list[URLPattern | URLResolver] = [
     path("", views.dashboard, name="dashboard"),
     path("healthz", views.healthz, name="healthz"),
-    path("login", auth_views.LoginView.as_view(template_name="console/login.html"), name="login"),
+    path("", include("console.accounts.urls")),
     path("logout", auth_views.LogoutView.as_view(), name="logout"),
     path("password", views.PasswordView.as_view(), name="password"),
     path("language", login_not_required(set_language), name="set_language"),
     path("audit", views.audit, name="audit"),
+    path("audit.csv", audit.export, name="audit-export"),
     path("alarms/<int:pk>/acknowledge", views.acknowledge, name="acknowledge"),
     path("schedules", schedules.overview, name="schedules"),
     path("schedules/new", schedules.edit, name="schedule-add"),

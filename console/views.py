@@ -18,6 +18,7 @@ from django.views.decorators.http import require_POST
 
 from console import registry
 from console.access import Permission, actor_of, requires
+from console.audit import Search
 from console.live.nudges import nudge_browsers
 from console.models import AuditEntry, Event
 
@@ -27,11 +28,17 @@ PAGE_SIZE = 100
 
 def page_frame(request: HttpRequest) -> dict[str, Any]:
     permissions = actor_of(request).permissions if request.user.is_authenticated else frozenset()
-    menu = [item for item in registry.menu if item.permission in permissions]
+    menu = sorted(
+        (item for item in registry.menu if item.permission in permissions), key=lambda item: item.order
+    )
+    setup = [item for item in menu if item.order >= registry.SETUP_ORDER]
+    here = request.resolver_match and request.resolver_match.url_name
     return {
         "can": permissions,
         "user": request.user,
-        "menu": sorted(menu, key=lambda item: item.order),
+        "menu": [item for item in menu if item not in setup],
+        "setup_menu": setup,
+        "is_in_setup": any(item.url_name == here for item in setup),
         "banners": registry.topics_in("banner"),
         "header_templates": registry.header_templates,
         "stylesheets": registry.stylesheets,
@@ -45,8 +52,9 @@ def dashboard(request: HttpRequest) -> HttpResponse:
 
 @requires(Permission.CONFIGURE)
 def audit(request: HttpRequest) -> HttpResponse:
-    page = Paginator(AuditEntry.objects.order_by("-id"), PAGE_SIZE).get_page(request.GET.get("page"))
-    return render(request, "console/audit.html", {"page": page})
+    search = Search(request.GET)
+    page = Paginator(search.entries(), PAGE_SIZE).get_page(request.GET.get("page"))
+    return render(request, "console/audit.html", {"page": page, "search": search})
 
 
 @require_POST

@@ -32,6 +32,7 @@ urlpatterns = [
     path("kill-switch/<int:pk>", kill_switches.detail, name="kill-switch"),
     path("kill-switch/<int:pk>/release", kill_switches.release, name="kill-switch-release"),
     path("kill-switch/<int:pk>/send-again", kill_switches.send_again, name="kill-switch-send-again"),
+    path("kill-switch/<int:pk>/keep", kill_switches.keep, name="kill-switch-keep"),
     path(
         "kill-switch/<int:pk>/release-by-phone", kill_switches.release_by_phone, name="kill-switch-by-phone"
     ),

@@ -18,3 +18,5 @@ DataFolder.from_environment().prepare()
 from console.settings import *  # noqa: E402, F403
 
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+# For its `flush` command.
+INSTALLED_APPS += ["tests"]  # noqa: F405

@@ -43,6 +43,7 @@ class LiveConsumer(AsyncJsonWebsocketConsumer):
             password_hash=scope["user"].password,
             language=language if language in dict(settings.LANGUAGES) else settings.LANGUAGE_CODE,
             topics=wanted,
+            logins_ended=scope["user"].logins_ended,
         )
         self._shown: dict[str, str] = {}
         self._unanswered_since: float | None = None

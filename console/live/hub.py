@@ -30,6 +30,7 @@ class Viewer:
     password_hash: str
     language: str
     topics: tuple[str, ...]
+    logins_ended: int = 0
 
 
 class Browser(Protocol):
@@ -95,7 +96,9 @@ def snapshot(viewers: Sequence[Viewer]) -> list[dict[str, str] | None]:
 
     def picture(viewer: Viewer) -> dict[str, str] | None:
         user = users.get(viewer.user_id)
-        if not user or user.password != viewer.password_hash or viewer.session_key not in open_sessions:
+        if not user or viewer.session_key not in open_sessions:
+            return None
+        if (user.password, user.logins_ended) != (viewer.password_hash, viewer.logins_ended):
             return None
         try:
             return {topic: panel(topic, viewer.language, user.actor.permissions) for topic in viewer.topics}

@@ -26,6 +26,8 @@ class TokenStream(AsyncWebsocketConsumer):
     channel_layer_alias = "none"
     # daphne buffers without limit, so the pace and its ping timeout bound what a stalled reader can cost.
     pause_seconds = 0.05
+    # As for TokenAuth: whether it admits a token that is limited to named lines.
+    keeps_to_lines = False
     _streams: ClassVar[dict["TokenStream", asyncio.Task[None]]]
 
     def __init_subclass__(cls) -> None:
@@ -56,6 +58,8 @@ class TokenStream(AsyncWebsocketConsumer):
         if kind.lower() != "bearer" or not (found := ApiToken.find(self._token)):
             return False
         try:
+            if not self.keeps_to_lines:
+                found.actor.require_every_line()
             query = dict(parse_qsl(scope["query_string"].decode()))
             self.begin(found.actor, query, **scope["url_route"]["kwargs"])
         except (ValueError, PermissionDenied, Refusal):

@@ -1,18 +1,21 @@
-from console.models.accounts import ApiToken, User
+from console.models.accounts import ApiToken, Policy, User
 from console.models.history import AuditEntry, Event, Level
 from console.models.layouts import LayoutSetting
 from console.models.names import NameServers
 from console.models.schedules import Schedule
+from console.models.second_factor import Authenticator
 from console.models.workers import Leased, Worker
 
 __all__ = [
     "ApiToken",
     "AuditEntry",
+    "Authenticator",
     "Event",
     "LayoutSetting",
     "Leased",
     "Level",
     "NameServers",
+    "Policy",
     "Schedule",
     "User",
     "Worker",

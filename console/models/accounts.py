@@ -1,9 +1,10 @@
 import hashlib
 import secrets
-from typing import Self
+from typing import Any, Self
 
 from django.contrib.auth.models import AbstractUser
 from django.db import models
+from django.utils import timezone
 
 from console.access import GRANTS, Actor, Permission, Role
 
@@ -22,6 +23,20 @@ class Grantee(models.Model):
 
 
 class User(Grantee, AbstractUser):
+    # Each rise ends every login made before it, as a change of password does.
+    logins_ended = models.PositiveIntegerField(default=0, db_default=0)
+
+    @property
+    def has_authenticator(self) -> bool:
+        return hasattr(self, "authenticator")
+
+    def get_session_auth_hash(self) -> str:
+        return super().get_session_auth_hash() + (f":{self.logins_ended}" if self.logins_ended else "")
+
+    def end_logins(self) -> None:
+        User.objects.filter(pk=self.pk).update(logins_ended=models.F("logins_ended") + 1)
+        self.refresh_from_db(fields=["logins_ended"])
+
     @property
     def actor(self) -> Actor:
         return Actor(self.username, frozenset(Permission) if self.is_superuser else self.granted)
@@ -33,20 +48,40 @@ class ApiToken(Grantee):
     name = models.CharField(max_length=64)
     digest = models.CharField(max_length=64, unique=True)
     created_at = models.DateTimeField(auto_now_add=True)
+    issued_by = models.CharField(max_length=200, blank=True, default="")
+    expires_at = models.DateTimeField(null=True)
+    # The names of the only lines that it may use. Empty for all.
+    lines = models.JSONField(default=list)
 
     @property
     def actor(self) -> Actor:
-        return Actor(f"token:{self.name}", self.granted)
+        return Actor(f"token:{self.name}", self.granted, frozenset(self.lines) or None, self.issued_by)
+
+    @property
+    def has_expired(self) -> bool:
+        return self.expires_at is not None and self.expires_at <= timezone.now()
 
     @classmethod
-    def issue(cls, name: str, role: str, may_kill: bool = False) -> str:
+    def issue(cls, name: str, role: str, may_kill: bool = False, **fields: Any) -> str:
         token = f"twl_{secrets.token_urlsafe(32)}"
-        cls.objects.create(name=name, role=role, may_kill=may_kill, digest=_digest(token))
+        cls.objects.create(name=name, role=role, may_kill=may_kill, digest=_digest(token), **fields)
         return token
 
     @classmethod
     def find(cls, token: str) -> Self | None:
-        return cls.objects.filter(digest=_digest(token)).first()
+        found = cls.objects.filter(digest=_digest(token)).first()
+        return None if found is None or found.has_expired else found
+
+
+class Policy(models.Model):
+    """The site's rules: one row, or none while all are off."""
+
+    require_totp = models.BooleanField(default=False)
+    second_approver = models.BooleanField(default=False)
+
+    @classmethod
+    def current(cls) -> Self:
+        return cls.objects.first() or cls(pk=1)
 
 
 def _digest(token: str) -> str:

@@ -11,7 +11,9 @@ from console.models.fields import SentenceField
 
 
 class AuditEntry(models.Model):
-    at = models.DateTimeField(default=timezone.now)
+    """Append-only: a trigger refuses UPDATE, DELETE and TRUNCATE."""
+
+    at = models.DateTimeField(default=timezone.now, db_index=True)
     actor = models.CharField(max_length=200)
     action = models.CharField(max_length=64)
     target = models.CharField(max_length=200, blank=True)

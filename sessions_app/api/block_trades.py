@@ -7,14 +7,14 @@ from ninja import Query, Router, Schema
 
 from console.access import actor_of
 from console.api import Page, Paging, paginate
-from sessions_app import board
+from sessions_app.api import reach
 from sessions_app.api.orders import RequestOut, may_trade, or_repeated, present_request, receipt_of
 from sessions_app.block_trades import sending
 from sessions_app.models import BlockTrade
 from sessions_app.orders.intake import Receipt
 from sessions_app.orders.tickets import BlockTicket, Ticket
 
-router = Router(tags=["block trades"])
+router = Router(tags=["block trades"], auth=reach.may_view)
 
 
 class BlockTradeOut(Schema):
@@ -49,28 +49,27 @@ def _result(receipt: Receipt) -> Any:
 
 @router.post("/lines/{name}/block-trades", response=or_repeated(BlockTradeOut), auth=may_trade)
 def submit_block_trade(request: HttpRequest, name: str, body: BlockTicket) -> Any:
-    return _result(sending.submit(board.line_named(name), body, actor_of(request)))
+    return _result(sending.submit(reach.line(request, name), body, actor_of(request)))
 
 
 @router.get("/block-trades", response=Page[BlockTradeOut])
 def list_block_trades(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
-    return paginate(
-        request, BlockTrade.objects.prefetch_related("line", "notices", "requests__line"), paging, present
-    )
+    trades = BlockTrade.objects.prefetch_related("line", "notices", "requests__line")
+    return paginate(request, reach.own(request, trades), paging, present)
 
 
 @router.get("/block-trades/{int:id}", response=BlockTradeOut)
 def get_block_trade(request: HttpRequest, id: int) -> dict[str, Any]:
-    return present(sending.get(id))
+    return present(reach.block_trade(request, id))
 
 
 @router.post("/block-trades/{int:id}/confirm", response=or_repeated(BlockTradeOut), auth=may_trade)
 def confirm_block_trade(request: HttpRequest, id: int, body: BlockTicket) -> Any:
-    return _result(sending.confirm(sending.get(id), body, actor_of(request)))
+    return _result(sending.confirm(reach.block_trade(request, id), body, actor_of(request)))
 
 
 @router.post("/block-trades/{int:id}/{action}", response=or_repeated(BlockTradeOut), auth=may_trade)
 def change_block_trade(
     request: HttpRequest, id: int, action: sending.BlockAction, body: Ticket | None = None
 ) -> Any:
-    return _result(sending.act(sending.get(id), action, body or Ticket(), actor_of(request)))
+    return _result(sending.act(reach.block_trade(request, id), action, body or Ticket(), actor_of(request)))

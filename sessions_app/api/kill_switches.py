@@ -1,17 +1,19 @@
 from datetime import datetime
 from typing import Any
 
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext
-from ninja import Query, Router, Schema
+from ninja import Query, Router, Schema, Status
 
 from console.access import Permission, actor_of
 from console.api import Page, Paging, TokenAuth, paginate
+from sessions_app.api import reach
 from sessions_app.kill_switch import sweep, switches
 from sessions_app.models import KillLeg, KillSwitch
 
-router = Router(tags=["kill switches"])
-may_kill = TokenAuth(Permission.KILL_SWITCH)
+router = Router(tags=["kill switches"], auth=reach.may_view)
+may_kill = TokenAuth(Permission.KILL_SWITCH, keeps_to_lines=True)
 
 
 class SwitchIn(Schema):
@@ -39,6 +41,12 @@ class SwitchOut(Schema):
     released_at: datetime | None
     legs: list[LegOut]
     open_orders: int
+    # Who asked for a release that now waits for a second person.
+    approval_asked_by: str | None
+
+
+# 202 while it waits for a second person.
+RELEASE_OUT = {200: SwitchOut, 202: SwitchOut}
 
 
 def present(switch: KillSwitch) -> dict[str, Any]:
@@ -51,35 +59,63 @@ def present(switch: KillSwitch) -> dict[str, Any]:
         "releasing": switch.is_releasing,
         "legs": legs,
         "open_orders": sweep.count_open(switch),
+        "approval_asked_by": switch.asked_by if switch.awaiting_approval else None,
     }
+
+
+def _seen_by(request: HttpRequest) -> QuerySet[KillSwitch]:
+    if (names := actor_of(request).lines) is None:
+        return KillSwitch.objects.all()
+    return KillSwitch.objects.filter(pk__in=KillLeg.objects.filter(lines__name__in=names).values("switch"))
+
+
+def _require_scope(request: HttpRequest, scope: str, target: str) -> None:
+    """A token that is limited to named lines works the switches of those lines, and no wider one."""
+    if scope == KillSwitch.Scope.LINE:
+        actor_of(request).require_line(target.strip())
+    else:
+        actor_of(request).require_every_line()
+
+
+def _require_switch(request: HttpRequest, switch_id: int) -> None:
+    switch = switches.get(switch_id)
+    _require_scope(request, switch.scope, switch.target)
 
 
 @router.get("/kill-switches", response=Page[SwitchOut])
 def list_switches(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
-    return paginate(request, KillSwitch.objects.prefetch_related("legs"), paging, present)
+    return paginate(request, _seen_by(request).prefetch_related("legs"), paging, present)
 
 
 @router.post("/kill-switches", response={201: SwitchOut}, auth=may_kill)
 def engage_switch(request: HttpRequest, body: SwitchIn) -> dict[str, Any]:
+    _require_scope(request, body.scope, body.target or "")
     return present(switches.engage(body.scope, body.target or "", body.reason, actor_of(request)))
 
 
 @router.get("/kill-switches/{int:id}", response=SwitchOut)
 def get_switch(request: HttpRequest, id: int) -> dict[str, Any]:
-    return present(switches.get(id))
+    if not _seen_by(request).contains(switch := switches.get(id)):
+        actor_of(request).require_every_line()
+    return present(switch)
 
 
-@router.post("/kill-switches/{int:id}/release", response=SwitchOut, auth=may_kill)
-def release_switch(request: HttpRequest, id: int) -> dict[str, Any]:
-    return present(switches.release(id, actor_of(request)))
+@router.post("/kill-switches/{int:id}/release", response=RELEASE_OUT, auth=may_kill)
+def release_switch(request: HttpRequest, id: int) -> Any:
+    _require_switch(request, id)
+    switch = switches.release(id, actor_of(request))
+    return Status(200 if switch.released_by else 202, present(switch))
 
 
 @router.post("/kill-switches/{int:id}/send-again", response=SwitchOut, auth=may_kill)
 def send_switch_again(request: HttpRequest, id: int) -> dict[str, Any]:
+    _require_switch(request, id)
     switches.send_again(id, actor_of(request))
     return present(switches.get(id))
 
 
-@router.post("/kill-switches/{int:id}/release-by-phone", response=SwitchOut, auth=may_kill)
-def release_switch_by_phone(request: HttpRequest, id: int) -> dict[str, Any]:
-    return present(switches.release_by_phone(id, actor_of(request)))
+@router.post("/kill-switches/{int:id}/release-by-phone", response=RELEASE_OUT, auth=may_kill)
+def release_switch_by_phone(request: HttpRequest, id: int) -> Any:
+    _require_switch(request, id)
+    switch = switches.release_by_phone(id, actor_of(request))
+    return Status(202 if switch.awaiting_approval else 200, present(switch))

@@ -8,11 +8,12 @@ from ninja import Field, Query, Router, Schema
 from console.access import Permission, actor_of
 from console.api import MAX_PAGE, Page, Paging, TokenAuth, link_to, paginate
 from sessions_app import board, controls, failover
+from sessions_app.api import reach
 from sessions_app.board import LineView
 from sessions_app.journal import reading
 from sessions_app.models import LineState, Route
 
-router = Router(tags=["lines"])
+router = Router(tags=["lines"], auth=reach.may_view)
 
 
 class WorkerOut(Schema):
@@ -72,11 +73,15 @@ def present(view: LineView) -> dict[str, Any]:
 
 @router.get("/lines", response=Page[LineOut])
 def list_lines(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
-    return paginate(request, board.views(), paging, present)
+    actor = actor_of(request)
+    return paginate(
+        request, [view for view in board.views() if actor.may_use(view.line.name)], paging, present
+    )
 
 
 @router.get("/lines/{name}", response=LineOut)
 def get_line(request: HttpRequest, name: str) -> dict[str, Any]:
+    actor_of(request).require_line(name)
     return present(board.named(name))
 
 
@@ -102,7 +107,7 @@ def fail_over(
 
 @router.get("/lines/{name}/reports", response=Page[ReportOut])
 def list_reports(request: HttpRequest, name: str, query: Query[ReportQuery]) -> dict[str, Any]:
-    line = board.line_named(name)
+    line = reach.line(request, name)
     start = reading.Cursor.at(line, query.after, query.numbering, query.trading_session)
     found = reading.reports(line, start, query.limit + 1)
     items = [reading.as_json(line, *each) for each in found[: query.limit]]

@@ -1,12 +1,14 @@
 from datetime import datetime
 from typing import Any
 
+from django.db.models import Q
 from django.http import HttpRequest
 from ninja import Field, Query, Router, Schema
 
 from console.access import Permission, actor_of
 from console.api import Page, Paging, TokenAuth, paginate
 from sessions_app import board
+from sessions_app.api import reach
 from sessions_app.api.orders import RequestOut, or_repeated, receipt_of
 from sessions_app.market import file_requests, states
 from sessions_app.models import MarketState, Notice, Product, TradeStatus
@@ -14,7 +16,7 @@ from sessions_app.orders.tickets import FileTicket
 from sessions_app.reference import products
 from sessions_app.stocks import listings
 
-router = Router(tags=["market"])
+router = Router(tags=["market"], auth=reach.may_view)
 
 
 class StateOut(Schema):
@@ -67,7 +69,8 @@ def list_states(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
 
 @router.get("/notices", response=Page[NoticeOut])
 def list_notices(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
-    return paginate(request, Notice.objects.all(), paging, vars)
+    bulletins = Q(bulletin_seq__gt=0, request=None, block_trade=None)
+    return paginate(request, reach.own(request, Notice.objects.all(), also=bulletins), paging, vars)
 
 
 @router.post(

@@ -5,13 +5,15 @@ from django.http import HttpRequest
 from django.utils.translation import gettext
 from ninja import Query, Router, Schema, Status
 
-from console.access import Permission, actor_of
-from console.api import Page, Paging, TokenAuth, paginate
+from console.access import actor_of
+from console.api import Page, Paging, paginate
 from console.errors import NotFound
 from protocols.orders import Action
 from protocols.text import Text
 from protocols.twse import framing
-from sessions_app import board
+from sessions_app.api import reach
+from sessions_app.api.reach import may_trade as may_trade
+from sessions_app.api.reach import may_view
 from sessions_app.blotter import pairs
 from sessions_app.models import Order, OrderState, Reply, Request
 from sessions_app.models.orders import Fill
@@ -26,8 +28,7 @@ from sessions_app.orders.tickets import (
 )
 from sessions_app.stocks import passing
 
-router = Router(tags=["orders"])
-may_trade = TokenAuth(Permission.TRADE)
+router = Router(tags=["orders"], auth=may_view)
 
 
 class FillOut(Schema):
@@ -147,42 +148,44 @@ def receipt_of(receipt: Receipt, result: Any = None) -> Any:
 
 @router.post("/lines/{name}/orders", response=or_repeated(OrderOut), auth=may_trade)
 def place_order(request: HttpRequest, name: str, body: OrderTicket) -> Any:
-    receipt = placing.place(board.line_named(name), body, actor_of(request))
+    receipt = placing.place(reach.line(request, name), body, actor_of(request))
     return receipt_of(receipt, present(receipt.order))
 
 
 @router.post("/lines/{name}/quotes", response=or_repeated(QuoteOut), auth=may_trade)
 def place_quote(request: HttpRequest, name: str, body: QuoteTicket) -> Any:
-    receipt = placing.place(board.line_named(name), body, actor_of(request))
+    receipt = placing.place(reach.line(request, name), body, actor_of(request))
     bid, offer = receipt.order.sides.order_by("side")
     return receipt_of(receipt, {"bid": present(bid), "offer": present(offer)})
 
 
 @router.post("/lines/{name}/quote-requests", response=or_repeated(RequestOut), auth=may_trade)
 def request_quote(request: HttpRequest, name: str, body: QuoteRequestTicket) -> Any:
-    return receipt_of(placing.request_quote(board.line_named(name), body, actor_of(request)))
+    return receipt_of(placing.request_quote(reach.line(request, name), body, actor_of(request)))
 
 
 @router.post("/lines/{name}/messages", response=or_repeated(RequestOut), auth=may_trade)
 def pass_message(request: HttpRequest, name: str, body: MessageTicket) -> Any:
-    return receipt_of(passing.pass_through(board.line_named(name), body, actor_of(request)))
+    return receipt_of(passing.pass_through(reach.line(request, name), body, actor_of(request)))
 
 
 @router.get("/orders", response=Page[OrderOut])
 def list_orders(
     request: HttpRequest, filters: Query[listing.Filters], paging: Query[Paging]
 ) -> dict[str, Any]:
-    return paginate(request, listing.orders(filters).order_by("id"), paging, present)
+    if filters.line:
+        actor_of(request).require_line(filters.line)
+    return paginate(request, reach.own(request, listing.orders(filters)).order_by("id"), paging, present)
 
 
 @router.get("/orders/{int:id}", response=OrderOut)
 def get_order(request: HttpRequest, id: int) -> dict[str, Any]:
-    return present(changing.get(id))
+    return present(reach.order(request, id))
 
 
 @router.get("/orders/{int:id}/trail", response=Page[StepOut])
 def get_trail(request: HttpRequest, id: int, paging: Query[Paging]) -> dict[str, Any]:
-    return paginate(request, trail.of(changing.get(id)), paging, _present_step)
+    return paginate(request, trail.of(reach.order(request, id)), paging, _present_step)
 
 
 def _present_step(step: trail.Step) -> dict[str, Any]:
@@ -202,14 +205,18 @@ def _present_step(step: trail.Step) -> dict[str, Any]:
 def change_order(
     request: HttpRequest, id: int, action: changing.ChangeName, body: ChangeTicket | None = None
 ) -> Any:
-    return receipt_of(
-        changing.change(changing.get(id), Action(action), body or ChangeTicket(), actor_of(request))
-    )
+    order, ticket, actor = reach.order(request, id), body or ChangeTicket(), actor_of(request)
+    if ticket.line:
+        actor.require_line(ticket.line)
+    elif not changing.can_carry(order.line, order):
+        actor.require_every_line()  # it was only seen on this line, and twlink would choose another
+    return receipt_of(changing.change(order, Action(action), ticket, actor))
 
 
 @router.get("/requests/{int:id}", response=RequestOut)
 def get_request(request: HttpRequest, id: int) -> dict[str, Any]:
     if found := Request.objects.filter(pk=id).first():
+        reach.require(request, found.order.line if found.order else found.line)
         return present_request(found)
     raise NotFound(Text("There is no request %(id)s.", id=id))
 
@@ -225,4 +232,11 @@ def list_mismatches(request: HttpRequest, paging: Query[Paging]) -> dict[str, An
             "order_no": lone.order.order_no,
         }
 
-    return paginate(request, pairs.lone_fills(paging.offset + paging.limit + 1), paging, present_lone)
+    actor = actor_of(request)
+    most_orders = paging.offset + paging.limit + 1 if actor.lines is None else pairs.unmatched().count()
+    found = [
+        lone
+        for lone in pairs.lone_fills(most_orders)
+        if actor.lines is None or actor.may_use(lone.order.line.name)
+    ]
+    return paginate(request, found, paging, present_lone)

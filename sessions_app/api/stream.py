@@ -14,7 +14,10 @@ BATCH = 500
 
 
 class ReportStream(TokenStream):
+    keeps_to_lines = True
+
     def begin(self, actor: Actor, query: dict[str, str], **route: str) -> None:
+        actor.require_line(route["name"])
         start = ReportQuery.model_validate(query)
         self._line = board.line_named(route["name"])
         self._cursor = reading.Cursor.at(self._line, start.after, start.numbering, start.trading_session)

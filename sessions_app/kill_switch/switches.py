@@ -12,6 +12,7 @@ from console.locks import Lock
 from console.models import AuditEntry, Level
 from console.runtime.signals import notify
 from protocols.text import NO_TEXT, Text
+from sessions_app.kill_switch import approval
 from sessions_app.models import KillLeg, KillSwitch, Line
 from sessions_app.models.kill_switch import STANDING
 from sessions_app.orders import queue
@@ -78,6 +79,8 @@ def release(switch_id: int, actor: Actor) -> KillSwitch:
         switch = get(switch_id)
         if switch.state == State.RELEASED:
             return switch
+        if not switch.released_by and not approval.is_given(switch, KillSwitch.Step.RELEASE, actor):
+            return switch
         legs = switch.legs.filter(state__in=GIVEN_UP if switch.is_releasing else STANDING)
         start_over(legs.filter(is_local=False))
         switch.released_by = switch.released_by or actor.name
@@ -97,6 +100,8 @@ def release_by_phone(switch_id: int, actor: Actor) -> KillSwitch:
             raise Conflict(
                 Text("Ask for release first. This is only for one that the exchange has not confirmed.")
             )
+        if not approval.is_given(switch, KillSwitch.Step.RELEASE_BY_PHONE, actor):
+            return switch
         switch.legs.filter(state__in=STANDING).update(
             state=LegState.RELEASED, problem=Text("Released by phone.")
         )
@@ -107,6 +112,13 @@ def release_by_phone(switch_id: int, actor: Actor) -> KillSwitch:
             Level.WARNING, Text("%(name)s says that the exchange has released it by phone.", name=actor.name)
         )
         settle(switch)
+    return switch
+
+
+def keep(switch_id: int, actor: Actor) -> KillSwitch:
+    """Turn down a release that waits for approval."""
+    with Lock.KILL_SWITCHES.transaction():
+        approval.withdraw(switch := get(switch_id), actor)
     return switch
 
 

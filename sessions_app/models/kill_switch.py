@@ -1,5 +1,7 @@
 """A switch is what a person asked for; its legs are what venues must be told; commands are the tellings."""
 
+from datetime import timedelta
+
 from django.db import models
 from django.urls import reverse
 from django.utils import timezone
@@ -10,6 +12,9 @@ from console.models import Event, Level
 from console.models.fields import SentenceField
 from protocols.text import Text
 from sessions_app.models.lines import Line
+
+# Then it must be asked for again: what was safe to release at nine may not be at noon.
+APPROVE_WITHIN = timedelta(minutes=15)
 
 
 class KillSwitch(models.Model):
@@ -25,6 +30,12 @@ class KillSwitch(models.Model):
         REFUSED = "refused", _("Refused by the exchange")
         RELEASED = "released", _("Released")
 
+    class Step(models.TextChoices):
+        """What may need a second person's approval."""
+
+        RELEASE = "release"
+        RELEASE_BY_PHONE = "release_by_phone"
+
     scope = models.CharField(max_length=8, choices=Scope)
     target = models.CharField(max_length=64, blank=True)
     state = models.CharField(max_length=16, choices=State, default=State.REQUESTED, db_index=True)
@@ -36,6 +47,12 @@ class KillSwitch(models.Model):
     released_at = models.DateTimeField(null=True)
     # Whether the alarm for orders that outlived it has been raised.
     has_alarmed = models.BooleanField(default=False)
+    # The step that was last put to a second person, until one answers.
+    asked_step = models.CharField(max_length=16, choices=Step, blank=True, default="")
+    asked_at = models.DateTimeField(null=True)
+    asked_by = models.CharField(max_length=200, blank=True, default="")
+    # The person behind `asked_by`, which may be a token.
+    asker = models.CharField(max_length=200, blank=True, default="")
 
     class Meta:
         ordering = ["-id"]
@@ -46,6 +63,14 @@ class KillSwitch(models.Model):
     @property
     def is_releasing(self) -> bool:
         return bool(self.released_by) and self.state != self.State.RELEASED
+
+    @property
+    def awaiting_approval(self) -> str:
+        """The step that a second person could approve now, or ""."""
+        is_fresh = self.asked_at is not None and timezone.now() - self.asked_at < APPROVE_WITHIN
+        next_step = self.Step.RELEASE_BY_PHONE if self.released_by else self.Step.RELEASE
+        is_due = self.asked_step == next_step and self.state != self.State.RELEASED
+        return self.asked_step if is_fresh and is_due else ""
 
     @property
     def progress(self) -> tuple[str, StrOrPromise]:

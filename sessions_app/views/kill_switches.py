@@ -50,3 +50,9 @@ def send_again(request: HttpRequest, pk: int) -> HttpResponse:
 @requires(Permission.KILL_SWITCH)
 def release_by_phone(request: HttpRequest, pk: int) -> HttpResponse:
     return redirect(switches.release_by_phone(pk, actor_of(request)))
+
+
+@require_POST
+@requires(Permission.KILL_SWITCH)
+def keep(request: HttpRequest, pk: int) -> HttpResponse:
+    return redirect(switches.keep(pk, actor_of(request)))

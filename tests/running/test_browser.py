@@ -17,6 +17,7 @@ def row(page, name):
 def test_a_dropped_line_goes_red_and_comes_back_with_nothing_lost(demo, page):
     expect(page.get_by_text("SIMULATED")).to_be_visible()
     expect(page.locator(".verdict")).to_contain_text("All running lines are live.")
+    page.get_by_text("Setup", exact=True).click()
     page.get_by_role("link", name="Faults").click()
     page.get_by_label("Line · TAIFEX").select_option("fut-day-1")
     page.locator("#taifex").get_by_role("button", name="Drop the line").click()
@@ -31,6 +32,7 @@ def test_a_dropped_line_goes_red_and_comes_back_with_nothing_lost(demo, page):
 
 def test_an_admin_edits_a_port_after_seeing_the_difference(demo, page):
     port = free_port()
+    page.get_by_text("Setup", exact=True).click()
     page.get_by_role("link", name="Assignments", exact=True).click()
     row(page, "opt-day-1").get_by_role("link", name="Edit").click()
     page.get_by_label("Source port").fill(str(port))

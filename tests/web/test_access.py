@@ -3,34 +3,29 @@
 import re
 
 import pytest
-from django.urls import get_resolver
 
 from console.access import GRANTS, Permission, Role
-from console.api import api as ninja
 from console.models import AuditEntry, User
+from tests import discovery
 from tests.web.conftest import Api
 from tests.web.permissions import API_POSTS, PAGES
 
-OPEN_TO_ALL = {"healthz", "login", "language"}
+OPEN_TO_ALL = {"healthz", "login", "login/code", "language"}
 GRANTEES = [(role, False) for role in Role] + [(Role.VIEWER, True)]
 
 
-def pages(patterns=None):
-    for each in get_resolver().url_patterns if patterns is None else patterns:
-        if not hasattr(each, "url_patterns"):
-            yield re.sub("<.*?>", "1", str(each.pattern))
-        elif not str(each.pattern):
-            yield from pages(each.url_patterns)
+def pages():
+    return [re.sub("<.*?>", "1", pattern) for pattern in discovery.pages()]
 
 
 def routes(method):
-    paths = ninja.get_openapi_schema(path_prefix="/")["paths"]
-    return [re.sub("{.*?}", "1", path) for path, methods in paths.items() if method in methods]
+    return [re.sub("{.*?}", "1", path) for path in discovery.routes(method)]
 
 
 def test_every_page_and_route_is_listed():
     assert set(pages()) == {page.partition(" ")[2] for page in PAGES} | OPEN_TO_ALL
     assert set(routes("post")) == set(API_POSTS)
+    assert not [path for method in ("put", "patch", "delete") for path in routes(method)]
 
 
 def test_nothing_opens_without_a_login(client):
@@ -48,8 +43,10 @@ def test_nothing_opens_without_a_login(client):
 @pytest.mark.parametrize(("role", "may_kill"), GRANTEES)
 def test_each_role_can_do_just_what_it_is_granted(client, role, may_kill):
     granted = GRANTS[role] | ({Permission.KILL_SWITCH} if may_kill else set())
-    client.force_login(User.objects.create_user("someone", role=role, may_kill=may_kill))
+    someone = User.objects.create_user("someone", role=role, may_kill=may_kill)
     for page, needed in PAGES.items():
+        if "_auth_user_id" not in client.session:  # at first, and after the page that logs out
+            client.force_login(someone)
         method, _, path = page.partition(" ")
         assert (client.generic(method, f"/{path}").status_code == 403) == (needed not in granted), page
     api = Api(client, role, may_kill)

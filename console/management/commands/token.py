@@ -1,20 +1,19 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.db import transaction
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from console.access import Role, command_line
-from console.errors import Invalid, NotFound
+from console.accounts import tokens
+from console.errors import NotFound
 from console.management.base import DatabaseCommand
-from console.models import ApiToken, AuditEntry
+from console.models import ApiToken
 from protocols.text import Text
-
-MAX_NAME = 64
 
 
 class Command(DatabaseCommand):
-    help = _("Creates or revokes API tokens.")
+    help = _("Creates, lists or revokes API tokens.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         actions = parser.add_subparsers(dest="action", required=True)
@@ -22,17 +21,26 @@ class Command(DatabaseCommand):
         create.add_argument("name")
         create.add_argument("--role", required=True, choices=Role.values)
         create.add_argument("--kill-switch", action="store_true", help=_("also grant the kill switch"))
+        create.add_argument(
+            "--line", action="append", default=[], help=_("limit a trader to this line; may be repeated")
+        )
+        create.add_argument("--days", type=int, help=_("let it expire after this many days"))
+        actions.add_parser("list", help=_("print each token's name, role, expiry and lines"))
         actions.add_parser("revoke", help=_("end every token of this name")).add_argument("name")
 
-    @transaction.atomic
-    def handle(self, *args: Any, action: str, name: str, **options: Any) -> str:
-        if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME):
-            raise Invalid(Text("A name has from 1 to %(most)s printable characters.", most=MAX_NAME))
-        if action == "revoke":
-            if not ApiToken.objects.filter(name=name).delete()[0]:
-                raise NotFound(Text("No token is named %(name)s.", name=name))
-            AuditEntry.record(command_line().name, "token.revoke", name)
-            return _("Revoked.")
-        role, may_kill = options["role"], options["kill_switch"]
-        AuditEntry.record(command_line().name, "token.create", name, role=role, kill_switch=may_kill)
-        return ApiToken.issue(name, role, may_kill)
+    def handle(self, *args: Any, action: str, name: str = "", **options: Any) -> str:
+        if action == "list":
+            return "\n".join(map(_describe, ApiToken.objects.order_by("name", "id")))
+        if action == "create":
+            terms = {"kill_switch": options["kill_switch"], "lines": options["line"], "days": options["days"]}
+            return tokens.create(name, options["role"], command_line(), **terms)
+        tokens.check_name(name)
+        if not tokens.revoke(ApiToken.objects.filter(name=name), command_line()):
+            raise NotFound(Text("No token is named %(name)s.", name=name))
+        return _("Revoked.")
+
+
+def _describe(token: ApiToken) -> str:
+    role = f"{token.role}+kill-switch" if token.may_kill else token.role
+    expiry = f"{timezone.localtime(token.expires_at):%Y-%m-%d %H:%M}" if token.expires_at else "-"
+    return "\t".join([token.name, role, expiry, ", ".join(token.lines) or "*"])

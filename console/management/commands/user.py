@@ -1,18 +1,16 @@
 from argparse import ArgumentParser, BooleanOptionalAction
+from collections.abc import Iterable
 from typing import Any
 
-from django.core.exceptions import ValidationError
-from django.db import transaction
 from django.utils.translation import gettext as _
 
 from console.access import Role, command_line
-from console.accounts import new_password
-from console.errors import Invalid, NotFound
+from console.accounts import policy, throttle, users
+from console.accounts.users import SETTINGS
 from console.management.base import DatabaseCommand
-from console.models import AuditEntry, User
-from protocols.text import Text
+from console.models import User
 
-SETTINGS = {"role": "role", "kill_switch": "may_kill", "active": "is_active"}
+RULES = ("require_totp", "second_approver")
 
 
 class Command(DatabaseCommand):
@@ -23,7 +21,9 @@ class Command(DatabaseCommand):
         create = actions.add_parser("create", help=_("add a user, and print their password"))
         change = actions.add_parser("change", help=_("change what a user may do"))
         reset = actions.add_parser("reset", help=_("print a new password for a user"))
-        for action in (create, change, reset):
+        reset_totp = actions.add_parser("reset-totp", help=_("remove a user's authenticator"))
+        unlock = actions.add_parser("unlock", help=_("forget a user's failed logins"))
+        for action in (create, change, reset, reset_totp, unlock):
             action.add_argument("name")
         for action in (create, change):
             action.add_argument("--role", required=action is create, choices=Role.values)
@@ -31,24 +31,50 @@ class Command(DatabaseCommand):
                 "--kill-switch", action=BooleanOptionalAction, help=_("also grant the kill switch")
             )
         change.add_argument("--active", action=BooleanOptionalAction, help=_("allow logins"))
+        actions.add_parser("list", help=_("print each user's name, role and state"))
+        rules = actions.add_parser("policy", help=_("print or change the site's rules"))
+        rules.add_argument(
+            "--require-totp",
+            action=BooleanOptionalAction,
+            help=_("Everyone needs an authenticator to log in"),
+        )
+        rules.add_argument(
+            "--second-approver",
+            action=BooleanOptionalAction,
+            help=_("Releasing a kill switch needs a second person"),
+        )
 
-    @transaction.atomic
-    def handle(self, *args: Any, action: str, name: str, **options: Any) -> str:
-        user = User(username=name) if action == "create" else User.objects.filter(username=name).first()
-        if user is None:
-            raise NotFound(Text("No user is named %(name)s.", name=name))
-        given = {option: options[option] for option in SETTINGS if options.get(option) is not None}
-        for option, value in given.items():
-            setattr(user, SETTINGS[option], value)
-        password = "" if action == "change" else new_password()
-        if password:
-            user.set_password(password)
-        try:
-            user.full_clean()
-        except ValidationError as error:
-            raise Invalid(
-                Text("%(name)s: %(problem)s", name=name, problem=" ".join(error.messages))
-            ) from error
-        user.save()
-        AuditEntry.record(command_line().name, f"user.{action}", name, **given)
-        return password or _("Applied.")
+    def handle(self, *args: Any, action: str, name: str = "", **options: Any) -> str:
+        actor = command_line()
+        match action:
+            case "create":
+                return users.create(name, actor, **_given(options, SETTINGS))
+            case "reset":
+                return users.reset_password(name, actor)
+            case "list":
+                locked = throttle.locked_names()
+                return "\n".join(_describe(user, locked) for user in User.objects.order_by("username"))
+            case "policy":
+                rules = policy.change(actor, **_given(options, RULES))
+                return "\n".join(f"{rule} = {str(getattr(rules, rule)).lower()}" for rule in RULES)
+            case "change":
+                users.change(name, actor, **_given(options, SETTINGS))
+            case "reset-totp":
+                users.reset_authenticator(name, actor)
+            case "unlock":
+                throttle.unlock(name, actor)
+        return _("Applied.")
+
+
+def _given(options: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: options[name] for name in names if options.get(name) is not None}
+
+
+def _describe(user: User, locked: set[str]) -> str:
+    marks = {
+        "kill-switch": user.may_kill,
+        "totp": user.has_authenticator,
+        "locked": user.username in locked,
+        "disabled": not user.is_active,
+    }
+    return "\t".join([user.username, user.role, *(mark for mark, applies in marks.items() if applies)])

@@ -42,8 +42,8 @@ function morphNode(node, model) {
     return;
   }
   for (const name of node.getAttributeNames()) {
-    // Whether a <details> is open is the reader's choice.
-    if (name !== "open" && !model.hasAttribute(name)) node.removeAttribute(name);
+    // Whether a <details> is open is the reader's choice, and whether a region takes focus is frame.js's.
+    if (name !== "open" && name !== "tabindex" && !model.hasAttribute(name)) node.removeAttribute(name);
   }
   for (const { name, value } of model.attributes) {
     if (node.getAttribute(name) !== value) node.setAttribute(name, value);

@@ -4,7 +4,6 @@ VIEW, TRADE, OPERATE, CONFIGURE, KILL_SWITCH = Permission
 PAGES = {
     "GET ": VIEW,
     "GET password": VIEW,
-    "GET audit": CONFIGURE,
     "POST alarms/1/acknowledge": OPERATE,
     "GET lines/1": VIEW,
     "POST lines/1/start": OPERATE,
@@ -16,6 +15,7 @@ PAGES = {
     "GET kill-switch/1": VIEW,
     "POST kill-switch/engage": KILL_SWITCH,
     "POST kill-switch/1/release": KILL_SWITCH,
+    "POST kill-switch/1/keep": KILL_SWITCH,
     "POST kill-switch/1/send-again": KILL_SWITCH,
     **dict.fromkeys(["GET orders", "GET orders.csv", "GET orders/1", "GET market", "GET products"], VIEW),
     **dict.fromkeys(["GET block-trades", "GET block-trades/1", "GET files", "GET files/1/content"], VIEW),

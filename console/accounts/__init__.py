@@ -3,6 +3,8 @@
 import secrets
 from typing import Any
 
+from axes.helpers import get_client_ip_address
+from axes.signals import user_locked_out
 from django.contrib.auth import signals
 
 from console.access import Role
@@ -49,10 +51,11 @@ def audit_logins() -> None:
     signals.user_logged_in.connect(_logged_in)
     signals.user_logged_out.connect(_logged_out)
     signals.user_login_failed.connect(_login_failed)
+    user_locked_out.connect(_locked_out)
 
 
-def _logged_in(user: User, **kwargs: Any) -> None:
-    AuditEntry.record(user.username, "login")
+def _logged_in(user: User, request: Any, **kwargs: Any) -> None:
+    AuditEntry.record(user.username, "login", **_whence(request))
 
 
 def _logged_out(user: User | None, **kwargs: Any) -> None:
@@ -60,7 +63,22 @@ def _logged_out(user: User | None, **kwargs: Any) -> None:
         AuditEntry.record(user.username, "logout")
 
 
-def _login_failed(credentials: dict[str, str], **kwargs: Any) -> None:
-    # An unknown name is left out: it is often a password typed in the wrong box.
-    name = credentials.get("username", "")
-    AuditEntry.record(name if User.objects.filter(username=name).exists() else "?", "login.failed")
+def _login_failed(credentials: dict[str, str], request: Any = None, **kwargs: Any) -> None:
+    # Tries during a lock-out cost their sender nothing, and must not fill a table that cannot be pruned.
+    if not getattr(request, "axes_locked_out", False):
+        AuditEntry.record(_known(credentials.get("username", "")), "login.failed", **_whence(request))
+
+
+def _locked_out(request: Any, username: str, **kwargs: Any) -> None:
+    if request.axes_failures_since_start:  # only the failure that begins a lock-out is counted
+        AuditEntry.record(_known(username), "login.locked", **_whence(request))
+
+
+def _known(name: str) -> str:
+    """An unknown name is left out: it is often a password typed in the wrong box."""
+    return name if User.objects.filter(username=name).exists() else "?"
+
+
+def _whence(request: Any) -> dict[str, str]:
+    address = get_client_ip_address(request) if request else None
+    return {"address": address} if address else {}

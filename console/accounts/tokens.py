@@ -1,0 +1,60 @@
+"""Issuing and revoking API tokens."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from console import registry
+from console.access import Actor, Role
+from console.errors import Invalid, NotFound
+from console.models import ApiToken, AuditEntry
+from protocols.text import Text
+
+MAX_NAME = 64
+MAX_DAYS = 3650
+
+
+def line_names() -> list[str]:
+    return [row["name"] for row in registry.config_sections["line"].export()]
+
+
+@transaction.atomic
+def create(
+    name: str,
+    role: str,
+    actor: Actor,
+    *,
+    kill_switch: bool = False,
+    lines: Sequence[str] = (),
+    days: int | None = None,
+) -> str:
+    check_name(name)
+    if days is not None and not 0 < days <= MAX_DAYS:
+        raise Invalid(Text("A token lasts from 1 to %(most)s days.", most=MAX_DAYS))
+    if lines and role != Role.TRADER:
+        raise Invalid(Text("Only a trader's token can be limited to named lines."))
+    if lines and (unknown := set(lines) - set(line_names())):
+        raise NotFound(Text("No line is named %(name)s.", name=min(unknown)))
+    lines = sorted(set(lines))
+    limits = {key: value for key, value in {"lines": ", ".join(lines), "days": days}.items() if value}
+    AuditEntry.record(actor.name, "token.create", name, role=role, kill_switch=kill_switch, **limits)
+    expires_at = timezone.now() + timedelta(days=days) if days else None
+    return ApiToken.issue(name, role, kill_switch, lines=lines, expires_at=expires_at, issued_by=actor.person)
+
+
+@transaction.atomic
+def revoke(tokens: QuerySet[ApiToken], actor: Actor) -> bool:
+    """False if there were none. Their streams close at their next step."""
+    names = set(tokens.values_list("name", flat=True))
+    tokens.delete()
+    for name in names:
+        AuditEntry.record(actor.name, "token.revoke", name)
+    return bool(names)
+
+
+def check_name(name: str) -> None:
+    if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME):
+        raise Invalid(Text("A name has from 1 to %(most)s printable characters.", most=MAX_NAME))
