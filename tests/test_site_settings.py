@@ -30,7 +30,12 @@ app.log.setup()
 warnings.warn("old")
 app.log.get_default_logger("celery.task").warning("第一行\\n第二行")
 logging.getLogger("sessions_app").info("seen")
-app.task(name="fails")(lambda: 1 / 0).apply()
+
+@app.task
+def fails():
+    1 / 0
+
+fails.apply()
 """
 
 
