@@ -32,12 +32,13 @@ def run() -> Iterator[Result]:
         long = _times(bench, client, order_no)
     for what, before in usual.items():
         yield Result(
-            f"{what}: {long[what] * 1000:.0f} ms at {USUAL * TIMES:,} frames, {before * 1000:.0f} ms at {USUAL:,}: "
-            f"{long[what] / before:.2f}x (target {TARGET_RATIO}x)",
+            f"{what}: {long[what] * 1000:.0f} ms at {USUAL * TIMES:,} frames, "
+            f"{before * 1000:.0f} ms at {USUAL:,}: {long[what] / before:.2f}x (target {TARGET_RATIO}x)",
             long[what] / before <= TARGET_RATIO,
         )
     yield Result(
-        f"The line worker's peak memory: {long_peak} MB over {TIMES - 1} million reports, {usual_peak} MB over one",
+        f"The line worker's peak memory: {long_peak} MB over {TIMES - 1} million reports, "
+        f"{usual_peak} MB over one",
         long_peak < min(TARGET_MEGABYTES, usual_peak * MEMORY_SLACK),
     )
 

@@ -24,8 +24,9 @@ def run() -> Iterator[Result]:
     few, many = _measure(1, 1), _measure(LINES, BROWSERS)
     small, large = (percentile(each, 99) * 1000 for each in (few, many))
     yield Result(
-        f"A change of state to {BROWSERS} browsers, with {LINES} lines: median {percentile(many, 50) * 1000:.0f} ms, "
-        f"p99 {large:.0f} ms; to one, with one line: median {percentile(few, 50) * 1000:.0f} ms, "
+        f"A change of state to {BROWSERS} browsers, with {LINES} lines: "
+        f"median {percentile(many, 50) * 1000:.0f} ms, p99 {large:.0f} ms; "
+        f"to one, with one line: median {percentile(few, 50) * 1000:.0f} ms, "
         f"p99 {small:.0f} ms: {large / small:.1f}x (target {TARGET_RATIO}x)",
         large / small <= TARGET_RATIO,
     )

@@ -26,8 +26,11 @@ def download(filename: str, content_type: str, pieces: Iterator[bytes]) -> Strea
     return StreamingHttpResponse(content(), content_type=content_type, headers=headers)
 
 
-def csv_response(filename: str, header: Sequence[object], pages: Iterator[Rows]) -> StreamingHttpResponse:
-    return download(filename, "text/csv; charset=utf-8", chain([as_csv([header])], map(csv_rows, pages)))
+def csv_response(
+    filename: str, header: Sequence[object], pages: Iterator[Rows], *, marks_codes: bool = True
+) -> StreamingHttpResponse:
+    pieces = (csv_rows(rows, marks_codes=marks_codes) for rows in pages)
+    return download(filename, "text/csv; charset=utf-8", chain([as_csv([header])], pieces))
 
 
 def xlsx_response(filename: str, header: Sequence[object], pages: Iterator[Rows]) -> StreamingHttpResponse:

@@ -99,6 +99,12 @@ TEMPLATES = [
         },
     }
 ]
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.locmem.LocMemCache",
+        "OPTIONS": {"MAX_ENTRIES": 10_000},
+    }
+}
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
 WHITENOISE_MAX_AGE = 0
@@ -113,6 +119,8 @@ DATABASES["default"]["OPTIONS"] = {
     "keepalives_interval": 2,
     "keepalives_count": 3,
     "tcp_user_timeout": 10_000,
+    # Out of reach, so that only what `console.statements` asks for is prepared.
+    "prepare_threshold": 2**62,
     **DATABASES["default"].get("OPTIONS", {}),
 }
 if env.bool("TWLINK_DATABASE_POOL", default=False):

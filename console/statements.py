@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from typing import Any, Generic, TypeVar
 
 from django.db import connection
-from django.db.models import Expression, Field, Model, QuerySet
+from django.db.models import BooleanField, Expression, Field, Func, Model, QuerySet
 from django.db.models.expressions import DatabaseDefault
 from django.db.models.query import get_related_populators  # type: ignore[attr-defined]
 
@@ -28,11 +28,13 @@ class Slot(Expression):
         return "%s", [self]
 
 
-class AnyOf(Slot):
-    """For `field=AnyOf("name")`, where the value is a list."""
+class AnyOf(Func):
+    """A filter: the field is in the list that each call gives, by this name."""
 
-    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, list[Any]]:
-        return "ANY(%s)", [self]
+    template, arg_joiner = "%(expressions)s)", " = ANY("
+
+    def __init__(self, field: str, name: str) -> None:
+        super().__init__(field, Slot(name), output_field=BooleanField())
 
 
 class Statement(Generic[Row]):
@@ -90,6 +92,14 @@ def insert(*rows: Model) -> None:
         shapes.append((row._meta.db_table, tuple(fields)))
     for row, pk in zip(rows, execute(_insertion(tuple(shapes)), values)[0], strict=True):
         row.pk, row._state.adding, row._state.db = pk, False, connection.alias
+
+
+def update(row: Model, *names: str) -> None:
+    """As `save(update_fields=names)`, for plain values."""
+    fields: list[Any] = [row._meta.get_field(name) for name in names]
+    settings = ", ".join(f"{connection.ops.quote_name(field.column)} = %s" for field in fields)
+    values = [field.get_db_prep_save(getattr(row, field.attname), connection) for field in fields]
+    execute(f"UPDATE {row._meta.db_table} SET {settings} WHERE id = %s", [*values, row.pk])
 
 
 @cache

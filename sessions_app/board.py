@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import blake2b
 from typing import Any
 
 from django.db.models import Exists, OuterRef, Q
@@ -9,6 +10,7 @@ from django.db.models.functions import Now
 
 from console.errors import NotFound
 from console.models import Event
+from console.statements import Slot, Statement
 from protocols.text import NO_TEXT, Text
 from sessions_app.budget import Budget
 from sessions_app.kill_switch.switches import standing_legs
@@ -17,6 +19,10 @@ from sessions_app.models.lines import CONNECTED_STATES
 
 TONE_ORDER = ("bad", "warn", "good", "idle")
 IS_HELD = Q(status__lease_until__gt=Now())
+# What a worker changes with nearly every write.
+TICKING = {"gauges", "writes", "position", "stored_seq", "sent_seq", "lease_until", "last_live_at", "_state"}
+
+_NAMED = Statement(lambda: Line.objects.filter(name=Slot("name")).select_related("schedule"))
 
 
 @dataclass(frozen=True)
@@ -104,6 +110,18 @@ class LineView:
     def budget(self) -> Budget:
         return Budget(self.line, self.status)
 
+    @cached_property
+    def signature(self) -> str:
+        """Changes whenever anything shown of it but its gauges may have, so that the rest can be cached."""
+        stored = [
+            value
+            for row in (self.line, self.status)
+            for name, value in vars(row).items()
+            if name not in TICKING
+        ]
+        worked_out = self._state_and_reason, self.address, self.line.period, self.line.trading_session
+        return blake2b(repr((stored, worked_out, self.is_held, self.is_blocked)).encode()).hexdigest()
+
 
 def views(**filters: Any) -> list[LineView]:
     """Two queries, however many lines."""
@@ -124,7 +142,7 @@ def problems_first() -> list[LineView]:
 
 
 def line_named(name: str) -> Line:
-    if name.isprintable() and (line := Line.objects.filter(name=name).first()):
+    if name.isprintable() and (line := _NAMED.first(name=name)):
         return line
     raise NotFound(Text("No line is named %(name)s.", name=name))
 

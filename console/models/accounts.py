@@ -7,6 +7,7 @@ from django.db import models
 from django.utils import timezone
 
 from console.access import GRANTS, Actor, Permission, Role
+from console.statements import Slot, Statement
 
 
 class Grantee(models.Model):
@@ -68,9 +69,12 @@ class ApiToken(Grantee):
         return token
 
     @classmethod
-    def find(cls, token: str) -> Self | None:
-        found = cls.objects.filter(digest=_digest(token)).first()
+    def find(cls, token: str) -> "ApiToken | None":
+        found = _BY_DIGEST.first(digest=_digest(token))
         return None if found is None or found.has_expired else found
+
+
+_BY_DIGEST = Statement(lambda: ApiToken.objects.filter(digest=Slot("digest")))
 
 
 class Policy(models.Model):

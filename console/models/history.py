@@ -27,8 +27,12 @@ class AuditEntry(models.Model):
             yield key, " → ".join(str(step) for step in steps if step is not None)
 
     @classmethod
+    def of(cls, actor: str, action: str, target: str = "", /, **detail: Any) -> "AuditEntry":
+        return cls(actor=actor[:200], action=action, target=target[:200], detail=detail)
+
+    @classmethod
     def record(cls, actor: str, action: str, target: str = "", /, **detail: Any) -> None:
-        cls.objects.create(actor=actor[:200], action=action, target=target[:200], detail=detail)
+        cls.of(actor, action, target, **detail).save()
 
 
 class Level(models.TextChoices):

@@ -22,12 +22,12 @@ def legible(text: str) -> str:
     return (text if len(text) <= MAX_CELL_LENGTH else f"{text[:MAX_CELL_LENGTH]}…").translate(_PICTURES)
 
 
-def guarded(text: str) -> str:
+def guarded(text: str, *, marks_codes: bool = True) -> str:
     """An apostrophe goes before a formula. A tab, which does not show, goes after a code like 0050."""
     text = legible(text)
     if _FORMULA.match(text) or text.startswith(("\t", "\r")):
         return f"'{text}"
-    return f"{text}\t" if _REWRITTEN.fullmatch(text) else text
+    return f"{text}\t" if marks_codes and _REWRITTEN.fullmatch(text) else text
 
 
 def unguarded(text: str) -> str:

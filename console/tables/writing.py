@@ -20,12 +20,14 @@ TEXT_FORMAT = "@"
 MAX_WIDTH = 40
 
 
-def csv_rows(rows: Rows) -> bytes:
-    csv.writer(output := io.StringIO()).writerows(map(_csv_cell, row) for row in rows)
+def csv_rows(rows: Rows, *, marks_codes: bool = True) -> bytes:
+    csv.writer(output := io.StringIO()).writerows(
+        [_csv_cell(each, marks_codes) for each in row] for row in rows
+    )
     return output.getvalue().encode(errors="replace")
 
 
-def _csv_cell(value: object) -> object:
+def _csv_cell(value: object, marks_codes: bool) -> object:
     """Numbers, negative ones too, stay numbers. Anything else is text, however it came to be."""
     match value:
         case bool():
@@ -34,7 +36,7 @@ def _csv_cell(value: object) -> object:
             return f"{value:f}"
         case None | int() | float() | date() | time():
             return value
-    return guarded(str(value))
+    return guarded(str(value), marks_codes=marks_codes)
 
 
 def as_csv(rows: Rows) -> bytes:

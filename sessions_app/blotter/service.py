@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from django.db import OperationalError
 
+from console import statements
 from console.locks import Lock
 from console.runtime.database import RETRY_SECONDS, Database, Unavailable
 from console.runtime.host import Host
@@ -30,10 +31,15 @@ CHORES = (
     doubts.query_doubts,
     doubts.query_block_trades,
     doubts.tend_cancels,
-    stock_doubts.tend,
 )
 # A blotter that is behind does not know what is open: a needless cancel is harmless, and these are not.
 WHEN_UP_TO_DATE = (expiry.expire, stock_doubts.conclude)
+
+# Every one of CHORES is about an unsettled request or a standing kill switch.
+_ANYTHING_PENDING = """
+    SELECT EXISTS (SELECT FROM sessions_app_request WHERE state IN ('queued', 'sent', 'in_doubt'))
+        OR EXISTS (SELECT FROM sessions_app_killswitch WHERE state <> 'released')
+"""
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +67,9 @@ async def keep_blotter(host: Host) -> None:
 
 def do_chores(*, is_behind: bool = False) -> None:
     """Each in a transaction of its own, so that one that fails cannot stop the kill switch's sweep."""
-    for chore in CHORES if is_behind else (*CHORES, *WHEN_UP_TO_DATE):
+    ((has_work,),) = statements.execute(_ANYTHING_PENDING)
+    chores = (*(CHORES if has_work else ()), stock_doubts.tend, *(() if is_behind else WHEN_UP_TO_DATE))
+    for chore in chores:
         try:
             with Lock.BLOTTER.transaction():
                 chore()

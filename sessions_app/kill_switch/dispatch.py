@@ -2,14 +2,17 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.contrib.postgres.expressions import ArraySubquery
+from django.db.models import OuterRef, Q, QuerySet
 from django.db.models.functions import Now
 
+from console import statements
 from console.locks import Lock
 from console.models import Level
+from console.statements import AnyOf, Slot, Statement
 from protocols.link import KillSwitchAnswered
 from protocols.text import NO_TEXT, Text
 from sessions_app.kill_switch import switches
@@ -42,28 +45,42 @@ def _due_legs() -> QuerySet[KillLeg]:
     )
 
 
+def _due_legs_in_full() -> QuerySet[KillLeg]:
+    lines = KillLeg.lines.through.objects.filter(killleg=OuterRef("pk")).values("line")
+    legs = _due_legs().annotate(line_ids=ArraySubquery(lines), now=Now())
+    return legs.select_related("switch").order_by("switch__released_by", "id")  # engagements first
+
+
+def _possible_carriers() -> QuerySet[LineStatus]:
+    elsewhere = Q(state=LineState.LIVE, lease_until__gt=Now()) & ~Q(holder=Slot("holder"))
+    ours = Q(AnyOf("pk", "ours"), holder=Slot("holder"))
+    return LineStatus.objects.filter(elsewhere | ours).select_related("line").defer("gauges")
+
+
+_ANY_DUE = Statement(lambda: _due_legs().only("pk").order_by()[:1])
+_DUE = Statement(_due_legs_in_full)
+_CARRIERS = Statement(_possible_carriers)
+_HISTORY = Statement(lambda: KillCommand.objects.filter(leg=Slot("leg")))
+_LAST_COMMAND = Statement(lambda: KillCommand.objects.filter(line=Slot("line")).order_by("-id")[:1])
+
+
 def due_commands(holder: str, carriers: dict[int, Carrier]) -> list[KillCommand]:
     """Store the commands that these lines should send now, and return them."""
-    if not _due_legs().exists():
+    if not _ANY_DUE():
         return []
     with Lock.KILL_SWITCHES.transaction():
-        live = _live_lines(holder, carriers)
-        legs = _due_legs().select_related("switch").order_by("switch__released_by", "id")  # engagements first
-        return [command for leg in legs if (command := _advance(leg, live, carriers))]
+        statuses = _CARRIERS(holder=holder, ours=list(carriers))
+        live = [each for each in statuses if each.holder != holder or each.fence == carriers[each.pk].fence]
+        return [command for leg in _DUE() if (command := _advance(leg, live, carriers))]
 
 
-def _live_lines(holder: str, carriers: dict[int, Carrier]) -> list[LineStatus]:
-    elsewhere = Q(state=LineState.LIVE, lease_until__gt=Now()) & ~Q(holder=holder)
-    statuses = LineStatus.objects.filter(elsewhere | Q(pk__in=carriers, holder=holder)).select_related("line")
-    return [s for s in statuses if s.holder != holder or s.fence == carriers[s.pk].fence]
-
-
-def _advance(leg: KillLeg, live: list[LineStatus], carriers: dict[int, Carrier]) -> KillCommand | None:
+def _advance(leg: Any, live: list[LineStatus], carriers: dict[int, Carrier]) -> KillCommand | None:
+    """`leg` is one of `_due_legs_in_full`."""
     releases = bool(leg.switch.released_by)
     if releases and switches.release_quietly(leg):
         _on_released(leg)
         return None
-    history = list(leg.commands.filter(releases=releases))
+    history = [command for command in _HISTORY(leg=leg.pk) if command.releases == releases]
     able = [s for s in live if s.line.protocol == leg.protocol and _rules(leg).can_carry(s.line, leg.target)]
     if leg.state == LegState.UNANSWERED:
         # Given up on, until a line logs on afresh.
@@ -75,12 +92,11 @@ def _advance(leg: KillLeg, live: list[LineStatus], carriers: dict[int, Carrier])
         return None
 
     # Every worker ranks the lines alike, so one sends: a line that answers, and then the target's own.
-    own = set(leg.lines.values_list("pk", flat=True))
     ignored = Counter(command.line_id for command in history if command.status is None)
-    for status in sorted(able, key=lambda s: (ignored[s.pk], s.pk not in own, s.pk)):
+    for status in sorted(able, key=lambda s: (ignored[s.pk], s.pk not in leg.line_ids, s.pk)):
         if number := _next_number(status.line, leg, history):
             carrier = carriers.get(status.pk)
-            return _store_command(leg, carrier, number) if carrier and carrier.room else None
+            return _store_command(leg, carrier, number, leg.now) if carrier and carrier.room else None
     if able:
         _give_up(
             leg,
@@ -91,7 +107,7 @@ def _advance(leg: KillLeg, live: list[LineStatus], carriers: dict[int, Carrier])
 
 
 def _next_number(line: Line, leg: KillLeg, history: list[KillCommand]) -> int | None:
-    rules, last = _rules(leg), line.kill_commands.last()
+    rules, last = _rules(leg), _LAST_COMMAND.first(line=line.pk)
     if last is None:
         return 1
     # Starting over is kept for when it is needed, as the spec does not promise that the venue does.
@@ -111,7 +127,7 @@ def _next_number(line: Line, leg: KillLeg, history: list[KillCommand]) -> int | 
     return max(last.number + 1, min(leap, rules.max_number - SPARE_NUMBERS))
 
 
-def _store_command(leg: KillLeg, carrier: Carrier, number: int) -> KillCommand:
+def _store_command(leg: KillLeg, carrier: Carrier, number: int, now: datetime) -> KillCommand:
     releases = bool(leg.switch.released_by)
     carrier.room -= 1
     _change(
@@ -119,15 +135,18 @@ def _store_command(leg: KillLeg, carrier: Carrier, number: int) -> KillCommand:
         state=LegState.SENT,
         attempts=leg.attempts + 1,
         may_be_engaged=True,
-        answer_by=Now() + ANSWER_TIMEOUT,
+        answer_by=now + ANSWER_TIMEOUT,
     )
-    return leg.commands.create(
+    command = KillCommand(
+        leg=leg,
         line=carrier.line,
         trading_session=carrier.line.trading_session,
         number=number,
         releases=releases,
         data=_rules(leg).command(leg.target, number, releases=releases),
     )
+    statements.insert(command)
+    return command
 
 
 def record_answer(line_id: int, answer: KillSwitchAnswered) -> None:
@@ -195,8 +214,7 @@ def _give_up(leg: KillLeg, state: KillLeg.State, problem: Text) -> None:
 def _change(leg: KillLeg, **fields: Any) -> None:
     for name, value in fields.items():
         setattr(leg, name, value)
-    leg.save(update_fields=list(fields))
-    leg.switch.refresh_from_db(fields=["state"])
+    statements.update(leg, *fields)
     switches.settle(leg.switch)
 
 

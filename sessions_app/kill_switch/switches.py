@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
+from console import statements
 from console.access import Actor
 from console.errors import Conflict, Invalid, NotFound
 from console.live.nudges import nudge_browsers
 from console.locks import Lock
 from console.models import AuditEntry, Level
 from console.runtime.signals import notify
+from console.statements import Slot, Statement
 from protocols.text import NO_TEXT, Text
 from sessions_app.kill_switch import approval
 from sessions_app.models import KillLeg, KillSwitch, Line
@@ -22,6 +24,18 @@ MAX_REASON = 500
 
 Scope, State, LegState = KillSwitch.Scope, KillSwitch.State, KillLeg.State
 GIVEN_UP = (LegState.REFUSED, LegState.UNANSWERED)
+
+_EVERY_LINE = Statement(lambda: Line.objects.select_related("schedule"))
+_NAMED = Statement(lambda: Line.objects.filter(name=Slot("target")))
+_OF_BROKER = Statement(lambda: Line.objects.filter(broker=Slot("target")))
+_STATES = """
+    SELECT state, ARRAY(SELECT state::text FROM sessions_app_killleg WHERE switch_id = switch.id)
+    FROM sessions_app_killswitch AS switch WHERE id = %s
+"""
+_COVER = """
+    INSERT INTO sessions_app_killleg_lines (killleg_id, line_id)
+    SELECT * FROM unnest(%s::int8[], %s::int8[]) ON CONFLICT DO NOTHING
+"""
 
 
 def standing() -> QuerySet[KillSwitch]:
@@ -54,20 +68,22 @@ def engage(scope: str, target: str, reason: str, actor: Actor) -> KillSwitch:
         raise Invalid(Text("Give a reason, of up to %(most)s characters.", most=MAX_REASON))
     target = "" if Scope(scope) == Scope.ALL else target.strip()
     # Only a securities broker's code can have small letters, and there they tell branches apart.
-    if scope == Scope.BROKER and not Line.objects.filter(broker=target).exists():
+    if scope == Scope.BROKER and not _OF_BROKER(target=target):
         target = target.upper()
     with Lock.KILL_SWITCHES.transaction():
         lines = _lines_for(scope, target)
-        switch = KillSwitch.objects.create(scope=scope, target=target, reason=reason, engaged_by=actor.name)
+        statements.insert(
+            switch := KillSwitch(scope=scope, target=target, reason=reason, engaged_by=actor.name)
+        )
         _add_legs(switch, lines, [])
-        AuditEntry.record(actor.name, "kill_switch.engage", target or scope, id=switch.pk, reason=reason)
         text = Text(
             "%(name)s engaged the kill switch on %(scope)s: %(reason)s",
             name=actor.name,
             scope=switch.scope_text,
             reason=reason,
         )
-        switch.record(Level.WARNING, text)
+        audit = AuditEntry.of(actor.name, "kill_switch.engage", target or scope, id=switch.pk, reason=reason)
+        statements.insert(audit, switch.event(Level.WARNING, text))
         announce()
     # After the commit, so that the exchange is not kept waiting. No worker takes a blocked order meanwhile.
     queue.withdraw_blocked()
@@ -174,8 +190,9 @@ def restart(legs: QuerySet[KillLeg]) -> None:
 
 def settle(switch: KillSwitch) -> None:
     """Work out the switch's state from its legs, claiming no more than all of them have reached."""
+    ((switch.state, leg_states),) = statements.execute(_STATES, [switch.pk])
     # For a blind leg there is nothing more to wait for.
-    states = set(switch.legs.exclude(state=LegState.BLOCKED).values_list("state", flat=True))
+    states = set(leg_states) - {LegState.BLOCKED}
     state: str
     if switch.released_by and states <= {LegState.RELEASED}:
         state = State.RELEASED
@@ -190,7 +207,7 @@ def settle(switch: KillSwitch) -> None:
     if state != switch.state:
         switch.state = state
         switch.released_at = timezone.now() if state == State.RELEASED else None
-        switch.save(update_fields=["state", "released_at"])
+        statements.update(switch, "state", "released_at")
     announce()
 
 
@@ -201,8 +218,8 @@ def announce() -> None:
 
 def _lines_for(scope: str, target: str) -> list[Line]:
     if scope == Scope.ALL:
-        return list(Line.objects.select_related("schedule"))
-    found = Line.objects.filter(Q(name=target) if scope == Scope.LINE else Q(broker=target))
+        return _EVERY_LINE()
+    found = (_NAMED if scope == Scope.LINE else _OF_BROKER)(target=target)
     if lines := [line for line in found if line.venue.blocks(line, whole_broker=False)]:
         return lines
     if scope == Scope.LINE:
@@ -221,7 +238,8 @@ def _add_legs(switch: KillSwitch, lines: Iterable[Line], legs: list[KillLeg]) ->
                 if is_blind:
                     leg.state = LegState.BLOCKED
                     leg.problem = Text("twlink cannot cancel what these sockets sent. Phone the exchange.")
-                leg.save()
+                statements.insert(leg)
                 legs.append(leg)
-            memberships.append(KillLeg.lines.through(killleg=leg, line=line))
-    KillLeg.lines.through.objects.bulk_create(memberships, ignore_conflicts=True)
+            memberships.append((leg.pk, line.pk))
+    if memberships:
+        statements.execute(_COVER, [list(ids) for ids in zip(*memberships, strict=True)])

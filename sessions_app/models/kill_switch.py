@@ -97,8 +97,11 @@ class KillSwitch(models.Model):
             return Text("every line of broker %(code)s", code=self.target)
         return Text("every line of every broker")
 
+    def event(self, level: Level, text: Text) -> Event:
+        return Event(level=level, subject=self.subject, subject_name=f"#{self.pk}", text=text)
+
     def record(self, level: Level, text: Text) -> None:
-        Event.objects.create(level=level, subject=self.subject, subject_name=f"#{self.pk}", text=text)
+        self.event(level, text).save()
 
 
 class KillLeg(models.Model):

@@ -84,7 +84,7 @@ def submit(
     detail = {key: str(value) for key, value in asked.items() if key != "purpose"}
     detail["order_no"] = request.order_no
     action = purpose.partition(" ")[0]
-    enqueue(request, audit=AuditEntry(actor=actor.name[:200], action=action, target=line.name, detail=detail))
+    enqueue(request, audit=AuditEntry.of(actor.name, action, line.name, **detail))
     return Receipt(request, is_new=True)
 
 

@@ -4,7 +4,7 @@ from console import statements
 from console.access import Actor
 from console.errors import Invalid
 from protocols.text import Text
-from sessions_app.models import Line, Order, Request
+from sessions_app.models import Line, Request
 from sessions_app.orders import intake, numbers
 from sessions_app.orders.intake import Receipt
 from sessions_app.orders.tickets import OrderTicket, QuoteRequestTicket, QuoteTicket

@@ -24,7 +24,7 @@ CONTRACT_LENGTH = 3
 
 _NAMED = Statement(
     lambda: Product.objects.filter(
-        table__system_type=Slot("system_type"), symbol=AnyOf("symbols")
+        AnyOf("symbol", "symbols"), table__system_type=Slot("system_type")
     ).select_related("table")
 )
 

@@ -50,7 +50,9 @@ def export(request: HttpRequest) -> HttpResponseBase:
     if not (filters := FilterForm(request.GET)).is_valid():
         raise Invalid(Text("The filter %(name)s is not valid.", name=min(filters.errors)))
     name = f"orders-{timezone.localtime():%Y%m%d-%H%M%S}.csv"
-    return csv_response(name, EXPORT_COLUMNS, _pages(listing.orders(listing.Filters(**filters.chosen))))
+    pages = _pages(listing.orders(listing.Filters(**filters.chosen)))
+    # Scripts read this too, and expect a code like 0050 as it is. The page's button asks for Excel's form.
+    return csv_response(name, EXPORT_COLUMNS, pages, marks_codes="excel" in request.GET)
 
 
 def _pages(orders: QuerySet[Order]) -> Iterator[Rows]:

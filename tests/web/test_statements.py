@@ -1,0 +1,44 @@
+from console import statements
+from console.models import AuditEntry, Event, Level
+from console.statements import AnyOf, Slot, Statement
+from protocols.text import Text
+from sessions_app import board
+from sessions_app.models import Line, LineStatus
+from tests.web.conftest import add_line
+
+
+def values(row):
+    return {name: value for name, value in vars(row).items() if name != "_state"}
+
+
+def test_a_statement_gives_what_the_orm_does(line):
+    other = add_line(name="'; --", session_id=2)
+    rows = Line.objects.select_related("status")
+    named = Statement(lambda: rows.filter(AnyOf("name", "names"), session_id=Slot("session")))
+    for wanted in (line, other):
+        (found,) = named(names=[line.name, other.name], session=wanted.session_id)
+        assert (values(found), values(found.status)) == (values(wanted), values(wanted.status))
+    assert named.first(names=[], session=1) is None
+
+
+def test_rows_are_written_as_the_orm_would():
+    rows = AuditEntry.of("誰", "act", why="%s"), Event(level=Level.INFO, text=Text("%(a)s", a="\0"))
+    statements.insert(*rows)
+    rows[1].text = Text("Changed.")
+    statements.update(rows[1], "text")
+    assert [values(type(row).objects.get(pk=row.pk)) for row in rows] == list(map(values, rows))
+
+
+def test_a_cached_row_follows_every_change_of_state(admin, line):
+    def shown():
+        return admin.get("/").text
+
+    assert "Waiting for a line worker." in shown()
+    signature = board.named(line.name).signature
+    LineStatus.objects.update(writes=9, stored_seq=77)
+    assert board.named(line.name).signature == signature
+    LineStatus.objects.update(holder="gone", worker_name="lines-9")
+    assert "lines-9, has died" in shown()
+    admin.post("/kill-switch/engage", {"covers": "all", "reason": "test"})
+    assert "Orders blocked" in shown()
+    assert "Orders blocked" not in admin.get("/", headers={"Accept-Language": "zh-hant"}).text
