@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
@@ -131,3 +134,15 @@ def test_two_lines_asking_for_one_order_number_get_it_once(instance, venue):
 
     with ThreadPoolExecutor(2) as pool:
         assert sorted(pool.map(ask, venue.open({}, {}))) == ["409", "SAME1"]
+
+
+def test_the_manuals_order_system_places_one_order_however_often_it_runs(instance, line):
+    example = [sys.executable, "docs/order_system.py", instance.url, line.name, "example"]
+    example.append(str(with_check_digit(line.spec.broker, 100001)).zfill(7))
+    env = os.environ | {"TWLINK_TOKEN": instance.token}
+    first, second = (
+        subprocess.run(example, env=env, capture_output=True, text=True, timeout=90) for _ in "12"
+    )
+    assert first.stdout.endswith("cancelled filled 0\n"), first.stderr
+    assert first.stdout.endswith(second.stdout or "nothing")
+    assert [each["ExecType"] for each in line.received("R01")] == ["0", "4"]
