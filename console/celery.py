@@ -1,7 +1,10 @@
 import os
 import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
-from celery import Celery
+from celery import Celery, signals
 from celery.exceptions import SecurityWarning
 
 from console.runtime.bootstep import ServiceStep
@@ -16,3 +19,14 @@ app = Celery("twlink")
 app.config_from_object("django.conf:settings", namespace="CELERY")
 app.steps["worker"].add(ServiceStep)
 app.autodiscover_tasks()
+
+
+@signals.beat_init.connect
+def _start_pulse(**details: Any) -> None:
+    signals.after_task_publish.connect(_pulse)
+
+
+def _pulse(**details: Any) -> None:
+    """What `twlink health beat` looks at."""
+    with suppress(KeyError, OSError):
+        Path(os.environ["TWLINK_PULSE_FILE"]).touch()

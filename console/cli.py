@@ -8,13 +8,14 @@ from django.core.management import execute_from_command_line
 from django.db import OperationalError
 
 from console.environment import CHECKOUT, say
+from console.launcher import health
 from console.launcher.folder import DataFolder
 from console.launcher.servers import database_for_one_command
 from protocols.text import Text, TextError
 
 NEED_NO_DATABASE = {"help", "version", "--version", "check", "decode", "simulator"}
 CHECKOUT_TOOLS = {"test", "lint", "translations", "bench"}
-START_THEIR_OWN = {"up", "demo"}
+START_THEIR_OWN = {"up", "demo", "service"}
 
 
 def main() -> None:
@@ -24,7 +25,11 @@ def main() -> None:
         with ExitStack() as stack:
             if command in CHECKOUT_TOOLS:
                 _run_checkout_tool(command, arguments)
-            if command not in NEED_NO_DATABASE and not {"-h", "--help"} & {command, *arguments}:
+            wants_help = {"-h", "--help"} & {command, *arguments}
+            if command == "health" and not wants_help:
+                health.main(arguments)
+                return
+            if command not in NEED_NO_DATABASE and not wants_help:
                 folder = DataFolder.from_environment()
                 folder.prepare()
                 if command not in START_THEIR_OWN:

@@ -11,7 +11,7 @@ class SessionsConfig(AppConfig):
         from protocols.taifex import files
         from protocols.twse import files as stock_files
         from protocols.twse.markets import BUSINESSES
-        from sessions_app import config, panels
+        from sessions_app import config, panels, tasks
         from sessions_app.blotter.service import keep_blotter
         from sessions_app.worker.service import hold_lines
 
@@ -21,6 +21,7 @@ class SessionsConfig(AppConfig):
         registry.schedule_presets.update(stock_files.SCHEDULES)
         registry.businesses += BUSINESSES
         registry.services.update(lines=hold_lines, blotter=keep_blotter)
+        registry.repeat("sessions_app.tasks.drop_old_days", seconds=tasks.RETENTION_SECONDS)
         registry.sockets[r"^api/v1/lines/(?P<name>[^/]+)/reports$"] = "sessions_app.api.stream.ReportStream"
         registry.header_templates.append("sessions_app/kill_button.html")
         registry.menu += [

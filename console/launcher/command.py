@@ -1,9 +1,7 @@
 """What `up` and `demo` share: start everything, say where it is, and keep it running."""
 
 import errno
-import http.client
 import signal
-import sys
 from argparse import ArgumentParser
 from contextlib import suppress
 from types import FrameType
@@ -13,20 +11,16 @@ from django.core.management.base import BaseCommand
 from django.db import connection
 from django.utils.translation import gettext as _
 
-from console import accounts, registry, schema
+from console import accounts, registry, retention, schema
 from console.environment import say
-from console.launcher import servers
+from console.launcher import children, health, servers
 from console.launcher.folder import LOOPBACK, DataFolder, bind_error
 from console.launcher.supervisor import Child, Supervisor
+from console.locks import Lock
 from protocols.text import Text, TextError
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 MAX_WORKERS = 64
-# The limit on a frame holds what comes in; that on a message also holds what we send.
-WEBSOCKET_LIMITS = {"frame": 4096, "message": 8 * 1024 * 1024}
-APPLICATION_TIER = 2
-# Enough that slow transfers leave room for the canary and for other accounts.
-JOB_THREADS = 16
 
 
 class Stopped(BaseException):
@@ -51,9 +45,7 @@ class LaunchCommand(BaseCommand):
             raise TextError(
                 Text("twlink is already running on the folder %(path)s.", path=str(self.folder.path))
             )
-        for number in STOP_SIGNALS:
-            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
-                signal.signal(number, _stop)
+        stop_on_signals()
 
         with lock, suppress(Stopped), Supervisor() as supervisor:
             servers.start_database(self.folder, supervisor)
@@ -63,8 +55,8 @@ class LaunchCommand(BaseCommand):
             connection.close()
             for child in self._children(host, port, workers):
                 supervisor.start(child)
-            address = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
-            supervisor.wait_until(lambda: _is_healthy(address, port), "daphne")
+            supervisor.wait_until(lambda: health.web_answers(host, port), "daphne")
+            address = health.reachable(host)
             url = f"http://[{address}]:{port}/" if ":" in address else f"http://{address}:{port}/"
             self.stdout.write(say(Text("twlink is running at %(url)s (Ctrl-C stops it).", url=url)))
             self.stdout.write(say(login))
@@ -76,46 +68,28 @@ class LaunchCommand(BaseCommand):
         return accounts.first_login(self.folder)
 
     def _children(self, host: str, port: int, workers: int) -> list[Child]:
-        def child(name: str, *argv: str) -> Child:
-            return Child(name, [sys.executable, "-P", "-m", *argv], APPLICATION_TIER, dict(self.child_env))
-
-        def worker(name: str, queue: str, *pool: str) -> Child:
-            quiet = ("--without-gossip", "--without-mingle", "--without-heartbeat")
-            return child(
-                name,
-                *celery,
-                "worker",
-                *(pool or ["--pool=solo"]),
-                f"--queues={queue}",
-                f"--hostname={name}@%h",
-                *quiet,
-            )
-
-        celery = ("celery", "--quiet", "--app=console.celery")
-        limits = [f"--websocket-max-{what}-size={size}" for what, size in WEBSOCKET_LIMITS.items()]
-        limits += ["--ping-interval=5", "--ping-timeout=10"]  # what ends a reader that has stalled
-        services = [
-            worker(f"{queue}-{number + 1}", queue)
+        found = [
+            children.service_worker(self.folder, f"{queue}-{number + 1}", queue)
             for queue in registry.services
             for number in range(workers if queue == "lines" else 1)
         ]
-        for service in services:
-            service.pulse = self.folder.path / f"{service.name}.pulse"
-            service.env["TWLINK_PULSE_FILE"] = str(service.pulse)
-        return [
-            *services,
-            child(
-                "daphne",
-                "daphne",
-                "-v0",
-                f"--bind={host}",
-                f"--port={port}",
-                *limits,
-                "console.asgi:application",
-            ),
-            worker("jobs", "jobs", "--pool=threads", f"--concurrency={JOB_THREADS}"),
-            child("beat", *celery, "beat", "--scheduler=celery.beat:Scheduler"),
-        ]
+        found += [children.web(host, port), children.job_worker(), children.beat(self.folder)]
+        for child in found:
+            child.env |= self.child_env
+        return found
+
+
+def first_login_for_a_log(folder: DataFolder) -> Text:
+    """Makes the first admin, once among all the services, and says where the password is but not what."""
+    with Lock.MIGRATIONS.held():
+        accounts.first_login(folder)
+    return accounts.first_login(folder)
+
+
+def stop_on_signals() -> None:
+    for number in STOP_SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, _stop)
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -126,23 +100,17 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def _check_arguments(host: str, port: int, workers: int) -> None:
-    if not 0 < port <= 0xFFFF:
-        raise TextError(Text("--port must be from 1 to 65535."))
     if not 0 < workers <= MAX_WORKERS:
         raise TextError(Text("--workers must be from 1 to %(most)s.", most=MAX_WORKERS))
+    check_address(host, port)
+    retention.Policy.from_environment()
+
+
+def check_address(host: str, port: int) -> None:
+    if not 0 < port <= 0xFFFF:
+        raise TextError(Text("--port must be from 1 to 65535."))
     if (error := bind_error(host, port)) and error.errno == errno.EADDRINUSE:
         raise TextError(Text("Port %(port)s is already in use; choose another with --port.", port=port))
     if error:
         address = f"{host}:{port}"
         raise TextError(Text("Cannot listen on %(address)s: %(error)s", address=address, error=str(error)))
-
-
-def _is_healthy(host: str, port: int) -> bool:
-    client = http.client.HTTPConnection(host, port, timeout=5)
-    try:
-        client.request("GET", "/healthz")
-        return client.getresponse().status == http.client.OK
-    except (OSError, http.client.HTTPException):
-        return False
-    finally:
-        client.close()

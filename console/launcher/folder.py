@@ -69,6 +69,9 @@ class DataFolder:
             or f"redis://:{self.secret('redis')}@{LOOPBACK}:{self.port('redis')}/0"
         )
 
+    def pulse_file(self, name: str) -> Path:
+        return self.path / f"{name}.pulse"
+
     def write_private(self, name: str, content: str) -> Path:
         """Readable by its owner alone, and there whole or not at all."""
         target = self.path / name
@@ -89,7 +92,10 @@ class DataFolder:
 
     def lock_instance(self) -> IO[str] | None:
         """Held, until it is closed, by the one `up` or `demo` of this folder."""
-        lock = (self.path / "instance.lock").open("w")
+        return self.try_lock("instance")
+
+    def try_lock(self, name: str) -> IO[str] | None:
+        lock = (self.path / f"{name}.lock").open("w")
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

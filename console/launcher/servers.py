@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 from urllib.parse import urlsplit
 
 import environ
@@ -52,7 +53,7 @@ def database_for_one_command(folder: DataFolder) -> Iterator[None]:
     yield
 
 
-def _database_error(folder: DataFolder) -> str:
+def connect(folder: DataFolder) -> psycopg.Connection[Any]:
     url = folder.database_url()
     try:
         if urlsplit(url).scheme not in ("postgres", "postgresql"):
@@ -63,8 +64,12 @@ def _database_error(folder: DataFolder) -> str:
         raise TextError(Text("DATABASE_URL must look like postgresql://USER:PASSWORD@HOST/NAME.")) from None
     parameters = {name.lower(): config[name] for name in ("USER", "PASSWORD", "HOST", "PORT") if config[name]}
     parameters |= {"dbname": config["NAME"], "connect_timeout": CONNECT_SECONDS, **config.get("OPTIONS", {})}
+    return psycopg.connect(**parameters)
+
+
+def _database_error(folder: DataFolder) -> str:
     try:
-        psycopg.connect(**parameters).close()
+        connect(folder).close()
     except psycopg.Error as error:
         return str(error).splitlines()[0]
     return ""
