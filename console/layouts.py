@@ -87,7 +87,9 @@ class LayoutSection(RowSection):
 
     def check(self, values: Row) -> Row:
         code, fields = str(values.get("code", "")).strip(), values.get("fields")
-        if code not in registry.layouts and not re.fullmatch("[A-Z][A-Z0-9]{2}(-(twse|tpex|stock|feed))?", code):
+        if code not in registry.layouts and not re.fullmatch(
+            "[A-Z][A-Z0-9]{2}(-(twse|tpex|stock|feed))?", code
+        ):
             raise RowError({"code": Text("A file code is three capitals or digits, like P17.")})
         if fields == []:
             return {"code": code}  # back to twlink's own

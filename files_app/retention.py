@@ -34,5 +34,9 @@ def _old_files(cutoff: datetime) -> QuerySet[VenueFile]:
     # A socket's file is named for its broker, and each broker has its own latest.
     kinds = sound.values("code", "system_type", owner=Case(When(market="", then=Value("")), default="name"))
     latest = [kind["latest"] for kind in kinds.order_by().annotate(latest=Max("id"))]
-    latest += [kind["latest"] for kind in kinds.exclude(current_at=None).order_by().annotate(latest=Max("id"))]
-    return VenueFile.objects.filter(arrived_at__lt=cutoff).exclude(current_at__gte=cutoff).exclude(pk__in=latest)
+    latest += [
+        kind["latest"] for kind in kinds.exclude(current_at=None).order_by().annotate(latest=Max("id"))
+    ]
+    return (
+        VenueFile.objects.filter(arrived_at__lt=cutoff).exclude(current_at__gte=cutoff).exclude(pk__in=latest)
+    )

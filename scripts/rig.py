@@ -38,6 +38,8 @@ def free_port() -> int:
 
 
 class Instance:
+    program = Path(sys.executable).with_name("twlink")
+
     def __init__(self, folder: Path, *arguments: str, **env: str) -> None:
         self.folder = DataFolder(folder / "data")
         self.port = free_port()
@@ -62,10 +64,13 @@ class Instance:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if applier := vars(self).pop("_applier", None):
-            applier.communicate(timeout=60)
+        self.stop_applying()
         self.launcher.terminate()
         self.launcher.wait(60)
+
+    def stop_applying(self) -> None:
+        if applier := vars(self).pop("_applier", None):
+            applier.communicate(timeout=60)
 
     @property
     def output(self) -> str:
@@ -152,4 +157,4 @@ class Instance:
         return until(find)
 
     def _argv(self, *arguments: str) -> list[str]:
-        return [str(Path(sys.executable).with_name("twlink")), *arguments]
+        return [str(self.program), *arguments]

@@ -16,6 +16,7 @@ from console.environment import CHECKOUT
 from protocols.text import Text, TextError
 
 LOOPBACK = "127.0.0.1"
+SECRETS = "secrets.json"
 # Below the kernel's range for outgoing connections, so that none can take a port between two starts.
 PRIVATE_PORTS = range(21200, 32000)
 
@@ -44,7 +45,7 @@ class DataFolder:
             raise TextError(text) from error
 
     def secret(self, name: str) -> str:
-        return str(self._read("secrets.json").get(name, ""))
+        return str(self._read(SECRETS).get(name, ""))
 
     def port(self, name: str) -> int:
         return int(self._read("ports.json").get(name, PRIVATE_PORTS[0]))
@@ -109,10 +110,10 @@ class DataFolder:
         return lock is None
 
     def _generate_secrets(self) -> None:
-        if not (self.path / "secrets.json").exists():
+        if not (self.path / SECRETS).exists():
             generated = {name: secrets.token_hex(32) for name in ("django", "postgres", "redis")}
             generated["encryption"] = base64.urlsafe_b64encode(secrets.token_bytes(32)).decode()
-            self.write_private("secrets.json", json.dumps(generated, indent=2))
+            self.write_private(SECRETS, json.dumps(generated, indent=2))
 
     def _read(self, name: str) -> dict[str, str | int]:
         try:

@@ -56,7 +56,9 @@ def _child(folder: DataFolder, name: str, host: str, port: int) -> Child:
     kinds = ["web", "jobs", "beat", *registry.services]
     if (kind := health.kind_of(name)) not in kinds or not re.fullmatch(r"[a-z0-9-]{1,40}", name):
         raise TextError(
-            Text("Name one of %(kinds)s. A second of its kind is named as in lines-2.", kinds=", ".join(kinds))
+            Text(
+                "Name one of %(kinds)s. A second of its kind is named as in lines-2.", kinds=", ".join(kinds)
+            )
         )
     if kind == "web":
         return children.web(host, port)

@@ -1,0 +1,60 @@
+"""Which of a database's tables and sequences are twlink's. A site's own are never copied or dropped."""
+
+from typing import Any
+
+from django.apps import apps
+from django.db import connection
+from django.db.migrations.loader import MigrationLoader
+from psycopg import sql
+
+from console.bulk import fast_cursor
+
+Migrations = set[tuple[str, str]]
+
+_COLUMNS = """
+    SELECT attname FROM pg_attribute
+    WHERE attrelid = quote_ident(%s)::regclass AND attnum > 0 AND NOT attisdropped AND attgenerated = ''
+    ORDER BY attnum
+"""
+_SEQUENCES = """
+    SELECT sequencename, last_value FROM pg_sequences
+    WHERE schemaname = current_schema() AND sequencename ^@ ANY(%s)
+"""
+
+
+def known_migrations() -> Migrations:
+    return set(MigrationLoader(None).graph.nodes)
+
+
+def applied_migrations() -> Migrations:
+    return set(MigrationLoader(connection).applied_migrations)
+
+
+def tables(migrations: Migrations) -> list[str]:
+    """As these migrations leave them, which may be an earlier version's."""
+    if not migrations:
+        return []
+    state = MigrationLoader(None).project_state(sorted(migrations))  # type: ignore[arg-type]
+    models = state.apps.get_models(include_auto_created=True)
+    return sorted({model._meta.db_table for model in models if model._meta.managed})
+
+
+def columns(table: str) -> list[str]:
+    return [name for (name,) in rows(_COLUMNS, [table])]
+
+
+def sequences() -> dict[str, int | None]:
+    """Each one's last value, if it has been used."""
+    prefixes = ["django_", *(f"{app.label}_" for app in apps.get_app_configs())]
+    return dict(rows(_SEQUENCES, [prefixes]))
+
+
+def rows(query: str | sql.Composed, values: list[Any] | None = None) -> list[Any]:
+    with fast_cursor() as cursor:
+        cursor.execute(query, values)
+        return cursor.fetchall() if cursor.description is not None else []
+
+
+def naming(template: str, *groups: list[str]) -> sql.Composed:
+    """Fills each {} with a group of quoted names."""
+    return sql.SQL(template).format(*(sql.SQL(", ").join(map(sql.Identifier, names)) for names in groups))

@@ -1,0 +1,230 @@
+"""On databases of their own, since a backup needs a real commit and a restore drops every table."""
+
+import errno
+import itertools
+import json
+import stat
+import zipfile
+from contextlib import contextmanager
+from datetime import timedelta
+
+import psycopg
+import pytest
+from django.core.management import call_command
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+from django.utils import timezone
+
+from console import schema
+from console.access import command_line
+from console.backup import archive, catalogue, restoring, safety, saving
+from console.errors import Conflict, Invalid
+from console.launcher.folder import DataFolder
+from console.models import AuditEntry, Event, Worker
+from files_app.models import Account, Errand, Transfer, VenueFile
+from files_app.sockets import asking
+from sessions_app.models import Line, LineStatus, Order, Request
+from sessions_app.stocks import doubts as stock_doubts
+from tests.web import test_stocks
+from tests.web.conftest import FILES, Api, add_line, add_socket, load
+from tests.web.desk import Desk
+
+A_LOGIN = """
+    INSERT INTO console_auditentry (at, actor, action, target, detail)
+    VALUES (now(), 'then', 'login', '', '{}')
+"""
+_numbers = itertools.count()
+
+
+@contextmanager
+def new_database(template="template0"):
+    name, before = f"backup_{next(_numbers)}", connection.settings_dict["NAME"]
+    connection.close()
+    with connection._nodb_cursor() as cursor:
+        cursor.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+    connection.settings_dict["NAME"] = name
+    try:
+        yield name
+    finally:
+        connection.close()
+        connection.settings_dict["NAME"] = before
+
+
+@pytest.fixture(scope="module")
+def template(django_db_modify_db_settings, django_db_blocker):
+    with django_db_blocker.unblock(), new_database() as name:
+        schema.migrate()
+    return name
+
+
+@pytest.fixture
+def desk(template, django_db_blocker, client):
+    with django_db_blocker.unblock(), new_database(template):
+        load("P08.20", "PA8.20", "P09.20")
+        yield Desk(add_line(), Api(client))
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (folder := DataFolder(tmp_path / "data")).prepare()
+    return folder
+
+
+@pytest.fixture
+def backup(desk, tmp_path):
+    desk.open()
+    saving.save(path := tmp_path / "backup.zip", "tester")
+    return path
+
+
+def restore(path, folder, *, replace=True, keep_enabled=False):
+    return restoring.restore(path, folder, "tester", replace=replace, keep_enabled=keep_enabled)
+
+
+def everything():
+    tables = [name for (name,) in catalogue.rows("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")]
+    return {name: sorted(catalogue.rows(f"SELECT whole::text FROM {name} AS whole")) for name in tables}
+
+
+def rewrite(path, change):
+    with zipfile.ZipFile(path) as file:
+        members = {name: file.read(name) for name in file.namelist()}
+    manifest = json.loads(members[archive.MANIFEST])
+    change(manifest, members)
+    with zipfile.ZipFile(path, "w") as file:
+        for name, content in (members | {archive.MANIFEST: json.dumps(manifest)}).items():
+            file.writestr(name, content)
+
+
+def test_every_row_and_both_keys_come_back(desk, folder, tmp_path, settings, monkeypatch):
+    desk.report(desk.open(), "F", leaves=7, last=3)
+    original, own_password = everything(), folder.secret("postgres")
+    call_command("backup", path := tmp_path / "backup.zip")
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+
+    monkeypatch.setattr(safety, "make_safe", lambda *args, **kwargs: None)
+    with new_database():
+        restore(path, folder, replace=False)
+        assert everything() | {"django_migrations": []} == original | {"django_migrations": []}
+        assert b"".join(VenueFile.objects.get(name="P08.20").content()) == FILES["P08.20"]
+        assert add_line(name="new", session_id=2).pk > desk.line.pk
+    assert folder.secret("encryption") == settings.ENCRYPTION_KEY
+    assert folder.secret("django") == settings.SECRET_KEY
+    assert folder.secret("postgres") == own_password
+
+
+def test_a_backup_is_of_one_instant_and_holds_up_no_write(desk, tmp_path, monkeypatch):
+    save_table, before = saving._save_table, AuditEntry.objects.count()
+
+    def after_a_write(file, name):
+        other.execute(A_LOGIN)
+        return save_table(file, name)
+
+    monkeypatch.setattr(saving, "_save_table", after_a_write)
+    parameters = connection.get_connection_params() | {"options": "-c lock_timeout=5s"}
+    with psycopg.connect(**parameters, autocommit=True) as other:
+        manifest = saving.save(tmp_path / "backup.zip", "tester")
+    assert manifest.tables["console_auditentry"].rows == before < AuditEntry.objects.count() - 1
+
+
+def test_a_restored_copy_dials_nothing_holds_nothing_and_sends_nothing_again(desk, folder, tmp_path):
+    test_stocks.load("T30.TSE", test_stocks.TWSE_T30)
+    stocks = test_stocks.Desk(desk.api)
+    sent, queued = desk.place(), desk.post().json()
+    stocks.post(), stocks.take(), stocks.post()
+    sender = add_socket(1, "file-send")
+    LineStatus.objects.update(state="live", holder="us", lease_until=timezone.now() + timedelta(minutes=5))
+    asking.request(sender, "T30", "", command_line())
+    terms = {"poll_seconds": 5, "timeout_seconds": 5, "due": "08:00", "credentials_set": timezone.localdate()}
+    account = Account.objects.create(name="a", servers=[], expected=[], enabled=True, **terms)
+    Errand.objects.create(account=account, kind="upload", path="x")
+    Worker.report("lines-1@there", "lines", timedelta(minutes=5))
+    saving.save(path := tmp_path / "backup.zip", "tester")
+    later = desk.place()
+
+    restore(path, folder)
+    assert not Line.objects.filter(enabled=True)
+    assert not Account.objects.filter(enabled=True)
+    assert not Worker.objects.all()
+    assert set(LineStatus.objects.values_list("state", "holder", "lease_until")) == {("stopped", "", None)}
+    assert [Transfer.objects.get().state, Errand.objects.get().state] == ["in_doubt"] * 2
+    assert list(Order.objects.values_list("state", flat=True)) == ["in_doubt"] * 4
+    assert "was restored" in str(Event.open_alarms().get().text)
+    assert AuditEntry.objects.latest("id").action == "restore"
+
+    Line.objects.update(enabled=True)
+    LineStatus.objects.update(
+        state="live", fence=0, holder="us", lease_until=timezone.now() + timedelta(minutes=5)
+    )
+    desk.set_state("live")
+    stock_doubts.tend()
+    asked = [(message.fields["ExecType"], message.fields["order_no"]) for message in desk.take()]
+    assert asked == [("I", sent["order_no"]), ("I", queued["order_no"])]
+    assert list(stocks.line.requests.filter(state="queued").values_list("kind", flat=True)) == ["query"] * 2
+    assert desk.place()["order_no"] != later["order_no"]
+    assert Request.objects.filter(kind="new", state="sent").count() == 1
+
+
+def test_an_earlier_versions_database_is_saved_as_it_is_and_restored_up_to_date(desk, folder, tmp_path):
+    with new_database():
+        MigrationExecutor(connection).migrate([("sessions_app", "0001_initial"), ("console", "0001_initial")])
+        catalogue.rows(A_LOGIN)
+        manifest = saving.save(path := tmp_path / "backup.zip", "tester")
+        assert catalogue.applied_migrations() == manifest.migrations < catalogue.known_migrations()
+    catalogue.rows("CREATE TABLE sites_own AS SELECT 1")
+    restore(path, folder)
+    assert catalogue.applied_migrations() == catalogue.known_migrations()
+    assert list(AuditEntry.objects.order_by("id").values_list("actor", flat=True)) == ["then", "tester"]
+    assert not Line.objects.all()
+    assert catalogue.rows("SELECT * FROM sites_own") == [(1,)]
+
+
+def test_a_restore_that_fails_late_changes_nothing(backup, folder):
+    rewrite(backup, lambda manifest, members: manifest["tables"]["sessions_app_request"].update(rows=99))
+    before, key = everything(), folder.secret("encryption")
+    with pytest.raises(Invalid, match="damaged"):
+        restore(backup, folder)
+    assert (everything(), folder.secret("encryption")) == (before, key)
+
+
+def test_a_bad_file_or_target_is_refused_before_anything_changes(backup, folder, monkeypatch):
+    good, before = backup.read_bytes(), (everything(), folder.secret("encryption"))
+    with pytest.raises(Conflict, match="not empty"):
+        restore(backup, folder, replace=False)
+    with monkeypatch.context() as patch:
+        patch.setenv("TWLINK_ENCRYPTION_KEY", folder.secret("encryption"))
+        with pytest.raises(Conflict, match="not the backup's key"):
+            restore(backup, folder)
+
+    inside = zipfile.ZipFile(backup).getinfo("tables/files_app_chunk.copy").header_offset + 200
+    flipped = good[:inside] + bytes([good[inside] ^ 0xFF]) + good[inside + 1 :]
+    for content in (b"", b"PGDMP", good[:-30], good[: len(good) // 2], flipped, b"PK\x05\x06" + bytes(18)):
+        backup.write_bytes(content)
+        with pytest.raises(Invalid, match="damaged, or is not a twlink backup"):
+            restore(backup, folder)
+    for change, problem in [
+        (lambda manifest, members: manifest["migrations"].append(["console", "9999_next"]), "later version"),
+        (lambda manifest, members: manifest["tables"].pop("sessions_app_frame"), "damaged"),
+        (lambda manifest, members: members.pop("tables/sessions_app_frame.copy"), "damaged"),
+        (lambda manifest, members: manifest["keys"].clear(), "damaged"),
+    ]:
+        backup.write_bytes(good)
+        rewrite(backup, change)
+        with pytest.raises((Invalid, Conflict), match=problem):
+            restore(backup, folder)
+    with pytest.raises(Invalid, match="cannot be read"):
+        restore(backup.with_name("absent"), folder)
+    assert (everything(), folder.secret("encryption")) == before
+
+
+def test_a_backup_overwrites_nothing_and_leaves_no_half_file(backup, tmp_path, monkeypatch):
+    with pytest.raises(Conflict, match="exists already"):
+        saving.save(backup, "tester")
+
+    def full_disk(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(archive.os, "fsync", full_disk)
+    with pytest.raises(Invalid, match="No space left"):
+        saving.save(tmp_path / "second.zip", "tester")
+    assert list(tmp_path.iterdir()) == [backup]

@@ -1,0 +1,63 @@
+"""The wheel, outside the checkout. Its venv borrows this one's libraries, which take minutes to install."""
+
+import site
+import subprocess
+import sys
+import sysconfig
+import venv
+import zipfile
+from pathlib import Path
+
+import httpx
+import pytest
+
+from console.environment import CHECKOUT
+from scripts.rig import Instance, until
+
+FOR_DEVELOPERS = ("benchmarks/", "docs/", "scripts/", "tests/")
+
+
+def run(*argv, **options):
+    done = subprocess.run(argv, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Built from a git URL, so that a file which is not committed is missed here as it would be by a user."""
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", f"git+{CHECKOUT.as_uri()}", cwd=folder)
+    return next(folder.glob("twlink-*.whl"))
+
+
+def test_the_wheel_has_every_file_of_the_product(wheel):
+    committed = run("git", "ls-tree", "-r", "--name-only", "HEAD", cwd=CHECKOUT).splitlines()
+    product = [name for name in committed if "/" in name and not name.startswith((".", *FOR_DEVELOPERS))]
+    wanted = {f"console/{name}" if name.startswith("templates/") else name for name in product}
+    assert wanted == {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
+
+
+def test_the_installed_demo_has_its_templates_static_files_and_translations(wheel, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    venv.create(home := tmp_path / "venv", symlinks=True)
+    python, packages = home / "bin/python", Path(sysconfig.get_path("purelib", vars={"base": home}))
+    install = (sys.executable, "-m", "pip", "--python", python, "install")
+    run(*install, "--no-deps", wheel)
+    # A folder named in a .pth has its own .pth files ignored, so the checkout stays out of reach.
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    run(*install, "--no-index", f"{wheel}[embedded]")
+    assert str(CHECKOUT) not in run(python, "-c", "import sys; print(*sys.path, sep='\\n')").splitlines()
+
+    demo = Instance(tmp_path, "demo")
+    demo.program = home / "bin/twlink"
+    with demo, httpx.Client(base_url=demo.url, trust_env=False, timeout=60) as browser:
+        assert 'lang="zh-hant"' in (page := browser.get("/login", headers={"Accept-Language": "zh-TW"}).text)
+        assert "密碼" in page
+        login = {"username": "admin", "password": demo.admin_password}
+        token = {"csrfmiddlewaretoken": browser.cookies["csrftoken"]}
+        assert "fut-day-1" in browser.post("/login", data=login | token, follow_redirects=True).text
+        assert browser.get("/static/console/console.css").headers["Content-Type"].startswith("text/css")
+        until(lambda: demo.get("/lines/fut-day-1")["stored_seq"], 90)
+    assert "Traceback" not in demo.output
