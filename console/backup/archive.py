@@ -13,6 +13,7 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 from pydantic import AwareDatetime, BaseModel
 
 from console.errors import Conflict, Invalid
+from console.launcher.folder import move_into_place
 from protocols.text import Text
 
 MANIFEST = "twlink-backup.json"
@@ -57,7 +58,7 @@ def creating(path: Path) -> Iterator[ZipFile]:
                     yield archive
                 file.flush()
                 os.fsync(file.fileno())
-            Path(draft).rename(path)
+            move_into_place(Path(draft), path)
         finally:
             Path(draft).unlink(missing_ok=True)
     except OSError as error:

@@ -5,18 +5,24 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from django.conf import settings
 from django.utils import timezone
 
 from console.errors import Conflict
 from console.launcher.folder import SECRETS, DataFolder
 from protocols.text import Text
 
-NAMES = {"django", "encryption"}
+NAMES = {"django", "encryption", "old_encryption"}
 
 
 def in_use() -> dict[str, str]:
-    return {"django": settings.SECRET_KEY, "encryption": settings.ENCRYPTION_KEY}
+    """Read afresh, and not from the settings, in case they were rotated as this command started."""
+    folder, given = DataFolder.from_environment(), os.environ.get
+    old = [*given("TWLINK_OLD_ENCRYPTION_KEYS", "").split(","), *folder.secret("old_encryption").split()]
+    return {
+        "django": given("TWLINK_SECRET_KEY") or folder.secret("django"),
+        "encryption": given("TWLINK_ENCRYPTION_KEY") or folder.secret("encryption"),
+        "old_encryption": " ".join(old).strip(),
+    }
 
 
 def check_environment(keys: dict[str, str]) -> None:
@@ -33,9 +39,9 @@ def check_environment(keys: dict[str, str]) -> None:
 def installed(folder: DataFolder, keys: dict[str, str]) -> Iterator[None]:
     """Undone if the block fails. The old keys are kept beside the new, in case it is killed instead."""
     before = (folder.path / SECRETS).read_text()
-    if (after := json.loads(before) | keys) != json.loads(before):
+    if any(folder.secret(name) != key for name, key in keys.items()):
         folder.write_private(f"secrets-before-{timezone.localtime():%Y%m%d-%H%M%S-%f}.json", before)
-        folder.write_private(SECRETS, json.dumps(after, indent=2))
+        folder.write_private(SECRETS, json.dumps(json.loads(before) | keys, indent=2))
     try:
         yield
     except BaseException:

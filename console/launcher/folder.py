@@ -82,7 +82,8 @@ class DataFolder:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        return draft.replace(target)
+        move_into_place(draft, target)
+        return target
 
     @contextmanager
     def turn(self) -> Iterator[None]:
@@ -123,6 +124,16 @@ class DataFolder:
         except (ValueError, TypeError) as error:
             text = Text("%(path)s is damaged. Restore it from a backup.", path=str(self.path / name))
             raise TextError(text) from error
+
+
+def move_into_place(draft: Path, target: Path) -> None:
+    """The new name outlives a power cut too."""
+    draft.replace(target)
+    directory = os.open(target.parent, os.O_RDONLY)
+    try:
+        os.fsync(directory)
+    finally:
+        os.close(directory)
 
 
 def bind_error(host: str, port: int) -> OSError | None:

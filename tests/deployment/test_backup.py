@@ -96,9 +96,10 @@ def rewrite(path, change):
             file.writestr(name, content)
 
 
-def test_every_row_and_both_keys_come_back(desk, folder, tmp_path, settings, monkeypatch):
+def test_every_row_and_key_come_back(desk, folder, tmp_path, settings, monkeypatch):
     desk.report(desk.open(), "F", leaves=7, last=3)
     original, own_password = everything(), folder.secret("postgres")
+    monkeypatch.setenv("TWLINK_OLD_ENCRYPTION_KEYS", "older,oldest")
     call_command("backup", path := tmp_path / "backup.zip")
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
 
@@ -109,6 +110,7 @@ def test_every_row_and_both_keys_come_back(desk, folder, tmp_path, settings, mon
         assert b"".join(VenueFile.objects.get(name="P08.20").content()) == FILES["P08.20"]
         assert add_line(name="new", session_id=2).pk > desk.line.pk
     assert folder.secret("encryption") == settings.ENCRYPTION_KEY
+    assert folder.secret("old_encryption") == "older oldest"
     assert folder.secret("django") == settings.SECRET_KEY
     assert folder.secret("postgres") == own_password
 

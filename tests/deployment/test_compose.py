@@ -70,7 +70,7 @@ def test_the_services_start_together_hold_a_line_and_move_to_another_machine(sit
         outlive_a_frozen_worker(line)
         web.run("backup", backup := str(tmp_path / "while-running.zip"))
         assert "Stop twlink" in web.run("restore", "--replace", backup, check=False).stderr
-        line.exchange("burst", count=5)
+        line.exchange("generate", count=5)
         stop_together(site)
 
         # From Debian's PostgreSQL to the embedded one, in a folder that has keys of its own.
@@ -101,7 +101,7 @@ def start_together(site):
 def outlive_a_frozen_worker(line):
     frozen = psutil.Process(line.wait()["worker"]["pid"])
     frozen.suspend()
-    line.exchange("burst", count=20)
+    line.exchange("generate", count=20)
     until(lambda: not frozen.is_running(), 60)
     line.wait(seconds=60, stored_seq=20)
 
