@@ -82,7 +82,9 @@ def restore(path, folder, *, replace=True, keep_enabled=False):
 
 
 def everything():
-    tables = [name for (name,) in catalogue.rows("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")]
+    tables = [
+        name for (name,) in catalogue.rows("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
+    ]
     return {name: sorted(catalogue.rows(f"SELECT whole::text FROM {name} AS whole")) for name in tables}
 
 

@@ -4,6 +4,7 @@ import site
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
@@ -24,15 +25,33 @@ def run(*argv, **options):
 
 
 @pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
-    """Built from a git URL, so that a file which is not committed is missed here as it would be by a user."""
+def repository(tmp_path_factory):
+    """The working tree as a commit, so that a file which git ignores is missed as it would be by a user."""
+    run("git", "init", "--bare", path := tmp_path_factory.mktemp("repository"))
+    git = ("git", f"--git-dir={path}", "--work-tree=.", "-c", "user.name=test", "-c", "user.email=")
+    run(*git, "add", "--all", cwd=CHECKOUT)
+    run(*git, "commit", "--no-gpg-sign", "--message=Test", cwd=CHECKOUT)
+    return path
+
+
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", f"git+{CHECKOUT.as_uri()}", cwd=folder)
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", f"git+{repository.as_uri()}", cwd=folder)
     return next(folder.glob("twlink-*.whl"))
 
 
-def test_the_wheel_has_every_file_of_the_product(wheel):
-    committed = run("git", "ls-tree", "-r", "--name-only", "HEAD", cwd=CHECKOUT).splitlines()
+def test_an_image_is_given_what_the_wheel_needs_and_nothing_private():
+    rules = (CHECKOUT / ".dockerignore").read_text().splitlines()
+    admitted = {path.name for rule in rules if rule.startswith("!") for path in CHECKOUT.glob(rule[1:])}
+    build = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
+    beside = {"README.md", "constraints.txt", "pyproject.toml"}
+    assert "*" in rules
+    assert admitted == {*build["targets"]["wheel"]["only-include"], *beside}
+
+
+def test_the_wheel_has_every_file_of_the_product(repository, wheel):
+    committed = run("git", f"--git-dir={repository}", "ls-tree", "-r", "--name-only", "HEAD").splitlines()
     product = [name for name in committed if "/" in name and not name.startswith((".", *FOR_DEVELOPERS))]
     wanted = {f"console/{name}" if name.startswith("templates/") else name for name in product}
     assert wanted == {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
