@@ -68,7 +68,7 @@ def creating(path: Path) -> Iterator[ZipFile]:
 
 def table_writer(archive: ZipFile, table: str) -> IO[bytes]:
     # COPY gives a row at a time, which is too little to compress quickly.
-    return io.BufferedWriter(archive.open(_member(table), "w", force_zip64=True), PIECE_BYTES)  # type: ignore[type-var]
+    return io.BufferedWriter(archive.open(_member(table), "w", force_zip64=True), PIECE_BYTES)
 
 
 def table_pieces(archive: ZipFile, table: str) -> Iterator[bytes]:

@@ -34,7 +34,7 @@ def tables(migrations: Migrations) -> list[str]:
     """As these migrations leave them, which may be an earlier version's."""
     if not migrations:
         return []
-    state = MigrationLoader(None).project_state(sorted(migrations))  # type: ignore[arg-type]
+    state = MigrationLoader(None).project_state(sorted(migrations))
     models = state.apps.get_models(include_auto_created=True)
     return sorted({model._meta.db_table for model in models if model._meta.managed})
 
