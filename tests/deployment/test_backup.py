@@ -25,7 +25,7 @@ from files_app.models import Account, Errand, Transfer, VenueFile
 from files_app.sockets import asking
 from sessions_app.models import Line, LineStatus, Order, Request
 from sessions_app.stocks import doubts as stock_doubts
-from tests.web import test_stocks
+from tests.web import depository, test_stocks
 from tests.web.conftest import FILES, Api, add_line, add_socket, load
 from tests.web.desk import Desk
 
@@ -142,6 +142,8 @@ def test_a_restored_copy_dials_nothing_holds_nothing_and_sends_nothing_again(des
     terms = {"poll_seconds": 5, "timeout_seconds": 5, "due": "08:00", "credentials_set": timezone.localdate()}
     account = Account.objects.create(name="a", servers=[], expected=[], enabled=True, **terms)
     Errand.objects.create(account=account, kind="upload", path="x")
+    depository.configure(url="http://127.0.0.1:9/unused", broker="9999")
+    change, query = depository.submit(desk.api, "332"), depository.submit(desk.api, "334F")
     Worker.report("lines-1@there", "lines", timedelta(minutes=5))
     saving.save(path := tmp_path / "backup.zip", "tester")
     later = desk.place()
@@ -153,6 +155,7 @@ def test_a_restored_copy_dials_nothing_holds_nothing_and_sends_nothing_again(des
     assert set(LineStatus.objects.values_list("state", "holder", "lease_until")) == {("stopped", "", None)}
     assert [Transfer.objects.get().state, Errand.objects.get().state] == ["in_doubt"] * 2
     assert list(Order.objects.values_list("state", flat=True)) == ["in_doubt"] * 4
+    assert [depository.seen(desk.api, pk)["state"] for pk in (change, query)] == ["in_doubt", "failed"]
     assert "was restored" in str(Event.open_alarms().get().text)
     assert AuditEntry.objects.latest("id").action == "restore"
 
