@@ -20,7 +20,11 @@ from console.launcher.folder import LOOPBACK, PRIVATE_PORTS, DataFolder, is_free
 T = TypeVar("T")
 SITE_VARIABLES = ("TWLINK_", "DATABASE_URL", "REDIS_URL", "DJANGO_SETTINGS_MODULE")
 # Below the kernel's range for outgoing connections, and apart from the instances' own.
-_spare_ports = iter(range(10_000 + os.getpid() % 100 * 100, PRIVATE_PORTS.start))
+SPARE_PORTS = range(10_000 + os.getpid() % 100 * 100, PRIVATE_PORTS.start)
+# pytest-xdist's workers never share one, since a port can lie unused long after it is handed out.
+_WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % _WORKERS
+_spare_ports = (port for port in SPARE_PORTS if port % _WORKERS == _WORKER)
 
 
 def until(condition: Callable[[], T | None], seconds: float = 30, every: float = 0.05) -> T:
