@@ -139,5 +139,5 @@ class Site:
     def wait_until_healthy(self, *names):
         for name in names:
             process = self.processes[name]
-            until(lambda: process.poll() is not None or self.check(name).returncode == 0, 180, 1)  # noqa: B023
+            until(lambda: process.poll() is not None or self.check(name).returncode == 0, 180, 2)  # noqa: B023
             assert process.poll() is None, self.log(name)
