@@ -68,7 +68,7 @@ def in_batches(rows: QuerySet[Any]) -> Steps:
     rows = unneeded(rows).order_by()
     while ids := list(rows.values_list("pk", flat=True)[: ROWS_A_BATCH * BATCHES_A_SEARCH]):
         for start in range(0, len(ids), ROWS_A_BATCH):
-            yield rows.filter(pk__in=ids[start : start + ROWS_A_BATCH]).only("pk").delete()[1]
+            yield rows.filter(pk__in=ids[start : start + ROWS_A_BATCH]).delete()[1]
 
 
 def unneeded(rows: QuerySet[Any]) -> QuerySet[Any]:

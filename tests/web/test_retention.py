@@ -167,3 +167,14 @@ def test_files_go_only_when_told_and_the_latest_of_each_kind_stays(desk, monkeyp
     assert b"".join(latest.content()) == FILES["P08.20"]
     assert not Chunk.objects.exclude(file__in=VenueFile.objects.all()).exists()
     assert Transfer.objects.get().file == doubted
+
+
+def test_a_batch_costs_a_few_queries_however_many_rows_it_has(
+    orders, monkeypatch, django_assert_max_num_queries
+):
+    monkeypatch.setattr(retention, "ROWS_A_BATCH", 2000)
+    model = Order.objects.filter(pk=orders[0]).values()[0]
+    Order.objects.bulk_create(Order(**model | {"id": None, "order_no": f"x{n}"}) for n in range(1000))
+    with django_assert_max_num_queries(200):
+        tasks.drop_old_days()
+    assert kept() == (orders[2:], 6)
