@@ -16,6 +16,7 @@ from console.environment import CHECKOUT
 from protocols.text import Text, TextError
 
 LOOPBACK = "127.0.0.1"
+SECRETS = "secrets.json"
 # Below the kernel's range for outgoing connections, so that none can take a port between two starts.
 PRIVATE_PORTS = range(21200, 32000)
 
@@ -44,7 +45,7 @@ class DataFolder:
             raise TextError(text) from error
 
     def secret(self, name: str) -> str:
-        return str(self._read("secrets.json").get(name, ""))
+        return str(self._read(SECRETS).get(name, ""))
 
     def port(self, name: str) -> int:
         return int(self._read("ports.json").get(name, PRIVATE_PORTS[0]))
@@ -69,6 +70,9 @@ class DataFolder:
             or f"redis://:{self.secret('redis')}@{LOOPBACK}:{self.port('redis')}/0"
         )
 
+    def pulse_file(self, name: str) -> Path:
+        return self.path / f"{name}.pulse"
+
     def write_private(self, name: str, content: str) -> Path:
         """Readable by its owner alone, and there whole or not at all."""
         target = self.path / name
@@ -78,7 +82,8 @@ class DataFolder:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        return draft.replace(target)
+        move_into_place(draft, target)
+        return target
 
     @contextmanager
     def turn(self) -> Iterator[None]:
@@ -89,7 +94,10 @@ class DataFolder:
 
     def lock_instance(self) -> IO[str] | None:
         """Held, until it is closed, by the one `up` or `demo` of this folder."""
-        lock = (self.path / "instance.lock").open("w")
+        return self.try_lock("instance")
+
+    def try_lock(self, name: str) -> IO[str] | None:
+        lock = (self.path / f"{name}.lock").open("w")
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -103,10 +111,10 @@ class DataFolder:
         return lock is None
 
     def _generate_secrets(self) -> None:
-        if not (self.path / "secrets.json").exists():
+        if not (self.path / SECRETS).exists():
             generated = {name: secrets.token_hex(32) for name in ("django", "postgres", "redis")}
             generated["encryption"] = base64.urlsafe_b64encode(secrets.token_bytes(32)).decode()
-            self.write_private("secrets.json", json.dumps(generated, indent=2))
+            self.write_private(SECRETS, json.dumps(generated, indent=2))
 
     def _read(self, name: str) -> dict[str, str | int]:
         try:
@@ -116,6 +124,16 @@ class DataFolder:
         except (ValueError, TypeError) as error:
             text = Text("%(path)s is damaged. Restore it from a backup.", path=str(self.path / name))
             raise TextError(text) from error
+
+
+def move_into_place(draft: Path, target: Path) -> None:
+    """The new name outlives a power cut too."""
+    draft.replace(target)
+    directory = os.open(target.parent, os.O_RDONLY)
+    try:
+        os.fsync(directory)
+    finally:
+        os.close(directory)
 
 
 def bind_error(host: str, port: int) -> OSError | None:
