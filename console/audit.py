@@ -26,8 +26,12 @@ class Search(forms.Form):
         label=_("Words"), max_length=200, required=False, widget=forms.TextInput({"type": "search"})
     )
     actor = forms.CharField(label=_("Who"), max_length=200, required=False)
-    since = forms.DateField(label=_("From this day"), required=False, widget=forms.DateInput({"type": "date"}))
-    until = forms.DateField(label=_("Up to this day"), required=False, widget=forms.DateInput({"type": "date"}))
+    since = forms.DateField(
+        label=_("From this day"), required=False, widget=forms.DateInput({"type": "date"})
+    )
+    until = forms.DateField(
+        label=_("Up to this day"), required=False, widget=forms.DateInput({"type": "date"})
+    )
 
     def entries(self) -> QuerySet[AuditEntry]:
         """Newest first. Each word must be somewhere in the entry."""
