@@ -1,0 +1,1 @@
+"""Alerts: conditions raise and clear them, and people acknowledge them."""

@@ -1,0 +1,84 @@
+"""Messages are stored with the change that they tell of, and sent later, in order, a few times at most."""
+
+from datetime import timedelta
+
+from django.db import transaction
+from django.db.models import F
+from django.db.models.functions import Now
+from django.utils import timezone
+
+from console.access import Actor
+from console.errors import Conflict
+from console.live.nudges import nudge_browsers
+from console.models import AuditEntry
+from operations_app.delivery import transport
+from operations_app.models import Alert, Channel, Delivery, Severity
+from protocols.text import Text
+
+# After each failed attempt but the last.
+RETRY_SECONDS = (10, 30, 120, 600)
+# Another worker takes a message over after this, should its sender die.
+CLAIM = timedelta(seconds=4 * transport.SEND_SECONDS)
+# A host's failure takes many lines down at once. They go as one message.
+LINES_A_MESSAGE = 50
+# The gravest first.
+TYPES = ("failure", "warning", "success", "info")
+TEST = "info"
+
+State = Delivery.State
+
+
+def post(alert: Alert, kind: str, text: Text) -> None:
+    channels = Channel.objects.filter(enabled=True, severity__in={alert.severity, Severity.WARNING})
+    message = Text("[%(subject)s] %(text)s", subject=alert.subject, text=text)
+    Delivery.objects.bulk_create(Delivery(channel=each, type=kind, text=message) for each in channels)
+
+
+@transaction.atomic
+def post_test(channel: Channel, actor: Actor) -> None:
+    """It goes the way that alerts do, so it proves the worker's network and not the web server's."""
+    if not channel.enabled:
+        raise Conflict(Text("The channel is switched off."))
+    channel.deliveries.create(type=TEST, text=Text("A test, sent by %(name)s.", name=actor.name))
+    AuditEntry.record(actor.name, "notify.test", channel.name)
+
+
+def send_due() -> None:
+    due = Delivery.objects.filter(state=State.QUEUED, due_at__lte=Now())
+    channels = Channel.objects.filter(pk__in=due.values("channel"), enabled=True)
+    # One that fails may take its whole time over it, so it waits for those that work.
+    for channel in sorted(channels, key=lambda each: bool(each.problem)):
+        if batch := _claim(channel):
+            kind = min((each.type for each in batch), key=TYPES.index)
+            _settle(channel, batch, transport.send(channel, kind, [_timed(each) for each in batch]))
+
+
+@transaction.atomic
+def _claim(channel: Channel) -> list[Delivery]:
+    """Those that await a retry go with any new one, so that no "cleared" overtakes its alert."""
+    Channel.objects.select_for_update(no_key=True).filter(pk=channel.pk).first()
+    queued = channel.deliveries.filter(state=State.QUEUED).order_by("id")
+    if not queued.filter(due_at__lte=Now()).exists():
+        return []
+    batch = list(queued[:LINES_A_MESSAGE])
+    queued.filter(pk__in=[each.pk for each in batch]).update(attempts=F("attempts") + 1, due_at=Now() + CLAIM)
+    return batch
+
+
+def _timed(delivery: Delivery) -> Text:
+    """A retry can come minutes late."""
+    return Text("%(time)s %(text)s", time=f"{timezone.localtime(delivery.at):%H:%M:%S}", text=delivery.text)
+
+
+@transaction.atomic
+def _settle(channel: Channel, batch: list[Delivery], problem: Text) -> None:
+    Channel.objects.filter(pk=channel.pk).update(problem=problem, tried_at=Now())
+    for delivery in batch:
+        row = Delivery.objects.filter(pk=delivery.pk)
+        if not problem:
+            row.update(state=State.SENT, problem=problem)
+        elif delivery.type == TEST or delivery.attempts >= len(RETRY_SECONDS):
+            row.update(state=State.FAILED, problem=problem)
+        else:
+            row.update(due_at=Now() + timedelta(seconds=RETRY_SECONDS[delivery.attempts]), problem=problem)
+    nudge_browsers()

@@ -1,0 +1,98 @@
+from collections.abc import Iterator
+from datetime import timedelta
+
+from django.db.models import Count
+from django.urls import reverse
+
+from files_app.models import BadLogin
+from files_app.sftp.session import LOCK_OUT
+from operations_app import sentences
+from operations_app.preopen.results import Finding, fail, passed, warn
+from operations_app.preopen.scope import Scope
+from protocols.text import Text
+from sessions_app.board import LineView
+from sessions_app.kill_switch import switches
+from sessions_app.models import LineState
+
+# A line that was live this lately, and is now stopped, may have been forgotten. It spans a long weekend.
+MISSED_FOR = timedelta(days=5)
+
+
+def live(scope: Scope) -> Iterator[Finding]:
+    for view in scope.lines:
+        yield from _problem(view)
+    if count := sum(view.state == LineState.LIVE for view in scope.lines):
+        yield passed(Text("%(count)s of %(all)s lines are live.", count=count, all=len(scope.lines)))
+    for view in scope.all_lines:
+        line, last_live = view.line, view.status.last_live_at
+        if (
+            not line.enabled
+            and last_live
+            and scope.now - last_live < MISSED_FOR
+            and scope.is_due(line.schedule)
+        ):
+            text = Text("It is stopped, and was in use lately. Start it if it should trade.")
+            yield warn(line.name, text, line.get_absolute_url())
+    if not any(view.line.enabled for view in scope.all_lines):
+        yield fail("", Text("No line is enabled. Add or start one."), reverse("assignments"))
+
+
+def _problem(view: LineView) -> Iterator[Finding]:
+    line = view.line
+    name, url = line.name, line.get_absolute_url()
+    if view.state == LineState.LIVE:
+        if view.reason:
+            yield warn(name, view.reason, url)
+        if view.has_waiting_edit:
+            yield warn(
+                name, Text("An edit waits for its next connect. Stop and start it before the open."), url
+            )
+    elif line.is_in_hours or view.status.is_halted:
+        yield fail(name, sentences.why_down(view), url)
+    elif missing := line.venue.missing(line):
+        yield fail(name, missing, url)
+    else:
+        yield warn(name, Text("Its logon is not yet proven. %(hours)s", hours=line.next_hours), url)
+
+
+def budgets(scope: Scope) -> Iterator[Finding]:
+    problems = [finding for view in scope.lines for finding in _budget(view)]
+    recent = BadLogin.objects.filter(at__range=(scope.now - LOCK_OUT, scope.now - timedelta(seconds=5)))
+    for server, count in recent.values_list("server").annotate(Count("id")):
+        text = Text(
+            "Failed logins within 15 minutes: %(count)s. Three lock us out, so check the password or key.",
+            count=count,
+        )
+        problems.append(warn(server, text, reverse("files")))
+    yield from problems
+    if not problems and (scope.lines or scope.accounts):
+        yield passed(Text("Nothing is near a lock-out."))
+
+
+def _budget(view: LineView) -> Iterator[Finding]:
+    budget, status = view.budget, view.status
+    is_this_session = status.trading_session == view.line.trading_session
+    spent = Text(
+        "Logons at risk: %(logons)s; flow violations: %(violations)s; connections: %(connections)s.",
+        logons=budget.logons_at_risk,
+        violations=status.flow_violations if is_this_session else 0,
+        connections=status.connections if is_this_session else 0,
+    )
+    name, url = view.line.name, view.line.get_absolute_url()
+    if budget.next_failure_locks:
+        yield fail(name, Text("%(spent)s One more may lock it. Phone the exchange.", spent=spent), url)
+    elif budget.logons_at_risk or (is_this_session and budget.is_running_low):
+        yield warn(name, Text("%(spent)s Find the cause before it spends more.", spent=spent), url)
+
+
+def kill_switches(scope: Scope) -> Iterator[Finding]:
+    standing = list(switches.standing())
+    for switch in standing:
+        text = Text(
+            "%(name)s engaged it on %(scope)s, and it still blocks orders. Release it if its work is done.",
+            name=switch.engaged_by,
+            scope=switch.scope_text,
+        )
+        yield fail(f"#{switch.pk}", text, switch.get_absolute_url())
+    if not standing:
+        yield passed(Text("None is engaged."))

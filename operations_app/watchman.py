@@ -1,0 +1,93 @@
+"""Threads that keep watch: over the conditions, the messages to deliver and the pre-open check.
+
+They are no Celery tasks, since they must outlive Redis and beat. The job worker's take every turn that they
+can, and the blotter's stand in when those stop. Workers that hold sockets are left in peace.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
+from celery import bootsteps
+from django import db
+
+from console.runtime.database import SESSION_LIMITS
+from operations_app import workers
+from operations_app.alerts import evaluation
+from operations_app.delivery import outbox
+from operations_app.delivery.outage import OutageNotice
+from operations_app.preopen import runs
+
+# By queue: how long ago the last turn must have been for its worker to take the next.
+PATIENCE = {workers.JOBS: timedelta(seconds=2), workers.BLOTTER: timedelta(seconds=10)}
+REST_SECONDS = 1
+
+logger = logging.getLogger(__name__)
+
+
+class WatchStep(bootsteps.StartStopStep):
+    def __init__(self, parent: Any, **options: Any) -> None:
+        super().__init__(parent, **options)
+        self._stopping = threading.Event()
+
+    def start(self, parent: Any) -> None:
+        if queues := parent.app.amqp.queues.consume_from.keys() & PATIENCE.keys():
+            Watchman(min(PATIENCE[queue] for queue in queues), self._stopping).start()
+
+    def stop(self, parent: Any) -> None:
+        self._stopping.set()
+
+    terminate = stop
+
+
+class Watchman:
+    """A thread for each duty, so that a slow mail or DNS server delays no alert."""
+
+    def __init__(self, patience: timedelta, stopping: threading.Event) -> None:
+        self._patience, self._stopping = patience, stopping
+        self._errands = {errand: threading.Event() for errand in (outbox.send_due, runs.keep_up)}
+        self._outage = OutageNotice()
+
+    def start(self) -> None:
+        threading.Thread(target=self._watch, name="watch", daemon=True).start()
+        for errand in self._errands:
+            threading.Thread(target=self._run, args=(errand,), name=errand.__name__, daemon=True).start()
+
+    def _watch(self) -> None:
+        while not self._stopping.wait(REST_SECONDS):
+            if _attempt(self._take_turn):
+                self._outage.database_answered()
+            else:
+                self._outage.database_failed(time.monotonic())
+
+    def _take_turn(self) -> None:
+        if now := evaluation.claim_turn(self._patience):
+            self._outage.remember_channels()
+            evaluation.evaluate(now)
+            for wanted in self._errands.values():
+                wanted.set()
+
+    def _run(self, errand: Callable[[], None]) -> None:
+        wanted = self._errands[errand]
+        while wanted.wait() and not self._stopping.is_set():
+            wanted.clear()
+            _attempt(errand)
+
+
+def _attempt(work: Callable[[], None]) -> bool:
+    """Returns whether the database answered."""
+    try:
+        if db.connection.connection is None:
+            with db.connection.cursor() as cursor:
+                cursor.execute(SESSION_LIMITS)
+        work()
+    except (db.OperationalError, db.InterfaceError):  # the line workers log that outage, once
+        db.connection.close()
+        return False
+    except Exception:
+        logger.exception("The watch failed in %s", work.__name__)
+        db.connection.close()
+    return True
