@@ -67,7 +67,8 @@ def _claim(channel: Channel) -> list[Delivery]:
 
 def _timed(delivery: Delivery) -> Text:
     """A retry can come minutes late."""
-    return Text("%(time)s %(text)s", time=f"{timezone.localtime(delivery.at):%H:%M:%S}", text=delivery.text)
+    time = timezone.localtime(delivery.at).strftime("%H:%M:%S")
+    return Text("%(time)s %(text)s", time=time, text=delivery.text)
 
 
 @transaction.atomic

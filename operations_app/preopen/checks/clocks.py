@@ -1,5 +1,6 @@
 """Our clocks against the database's, and against the times that the venues put in their messages."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
@@ -72,10 +73,10 @@ def offset_of(fields: dict[str, Any], received: datetime) -> Offset | None:
 def _judge(subject: str, offset: Offset) -> Finding:
     ahead, doubt = offset
     if (at_least := abs(ahead) - doubt) <= WARN_SECONDS:
-        return passed(Text("Within %(seconds)s s of ours.", seconds=f"{abs(ahead) + doubt:.3f}"), subject)
-    text = Text(
-        "Its clock differs from ours by %(seconds)s s. Check NTP on every host.", seconds=f"{ahead:+.1f}"
-    )
+        at_most = f"{math.ceil((abs(ahead) + doubt) * 100) / 100:.2f}"
+        return passed(Text("Within %(seconds)s s of ours.", seconds=at_most), subject)
+    seconds = f"{ahead:+.1f}"
+    text = Text("Its clock differs from ours by %(seconds)s s. Check NTP on every host.", seconds=seconds)
     return (fail if at_least > FAIL_SECONDS else warn)(subject, text, reverse("dashboard"))
 
 

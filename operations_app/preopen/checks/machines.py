@@ -78,7 +78,7 @@ def alerts(scope: Scope) -> Iterator[Finding]:
 
 def disk(scope: Scope) -> Iterator[Finding]:
     free = shutil.disk_usage(settings.DATA_FOLDER.path).free
-    text = Text("The data folder's disk has %(free)s GB free.", free=f"{free / GB:.1f}")
+    text = Text("The data folder's disk has %(free)s GB free.", free=format(free / GB, ".1f"))
     if free >= WARN_BYTES:
         yield passed(text)
     else:
