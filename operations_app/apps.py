@@ -16,7 +16,7 @@ class OperationsConfig(AppConfig):
         registry.stylesheets.append("operations_app/operations.css")
         registry.header_templates.append("operations_app/sound.html")
         registry.menu += [
-            MenuItem(_("Pre-open"), "preopen", order=2),
+            MenuItem(_("Pre-open check"), "preopen", order=2),
             MenuItem(_("Alerts"), "alerts", order=4),
             MenuItem(_("Timeline"), "timeline", order=55),
         ]

@@ -9,8 +9,10 @@ from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamil
 from prometheus_client.registry import Collector
 
 from console import registry
+from depository_app.standing import in_doubt
 from files_app import checklist
 from files_app.checklist import Progress
+from marketdata_app.standing import feeds
 from operations_app import workers
 from operations_app.alerts.conditions import CONDITIONS
 from operations_app.models import Alert, Channel, Kind, Severity, Watch
@@ -29,7 +31,7 @@ Samples = Iterable[Sequence[object]]
 
 class FromDatabase(Collector):
     def collect(self) -> Iterator[Metric]:
-        for part in (_lines, _trading, _files, _workers, _alerts, _preopen):
+        for part in (_lines, _trading, _files, _feeds, _depository, _workers, _alerts, _preopen):
             yield from part()
 
 
@@ -82,6 +84,26 @@ def _trading() -> Iterator[Metric]:
 def _files() -> Iterator[Metric]:
     counts = Counter(item.state for item in checklist.today())
     yield gauge("files", "Today's expected files.", ["state"], [(state, counts[state]) for state in Progress])
+
+
+def _feeds() -> Iterator[Metric]:
+    every = feeds()
+    for family, name, meaning, field in (
+        (gauge, "flowing", "1 while messages come.", "is_flowing"),
+        (gauge, "expected", "1 in its hours.", "in_hours"),
+        (gauge, "open_gaps", "Today's gaps that are still open.", "open_gaps"),
+        (counter, "delivered", "Messages delivered.", "delivered"),
+        (counter, "duplicates", "Messages that came again.", "duplicates"),
+        (counter, "corrupt", "Messages that were corrupt.", "corrupt"),
+        (counter, "kernel_drops", "Datagrams that this host dropped.", "kernel_drops"),
+    ):
+        yield family(f"feed_{name}", meaning, ["feed"], [(each.name, getattr(each, field)) for each in every])
+    silent = [(each.name, len(each.silent_circuits)) for each in every]
+    yield gauge("feed_silent_circuits", "Circuits that are silent.", ["feed"], silent)
+
+
+def _depository() -> Iterator[Metric]:
+    yield gauge("depository_in_doubt", "TDCC transactions in doubt.", [], [[in_doubt().count()]])
 
 
 def _workers() -> Iterator[Metric]:

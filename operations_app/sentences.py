@@ -40,3 +40,7 @@ def about_file(item: Item) -> tuple[Text, str]:
     else:
         text = Text("It has not come yet, and is due at %(time)s.", time=due)
     return text, reverse("files")
+
+
+def open_gaps(count: int) -> Text:
+    return Text("Gaps still open: %(count)s. Its page says why each is not recovered.", count=count)

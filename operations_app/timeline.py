@@ -22,7 +22,7 @@ EPOCH, MICROSECOND = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
 # What anyone may see was done, and by whom. The rest, logins and accounts among it, is the audit trail's.
 OPEN_SUBJECTS = (
     *("alarm", "alert", "block", "demo", "depository", "dns", "feed", "file", "kill_switch", "layout"),
-    *("line", "order", "schedule", "sftp", "tdcc", "transfer"),
+    *("line", "order", "schedule", "sftp", "transfer"),
 )
 # Entries of one instant go in this order, since an action causes its events.
 ACTIONS, EVENTS = 0, 1

@@ -10,9 +10,11 @@ from django.urls import reverse
 from django.utils import timezone
 
 from console.models import Event
+from depository_app.standing import in_doubt
 from files_app import checklist
 from files_app.checklist import Progress
 from files_app.models import Account, VenueFile
+from marketdata_app.standing import FeedState, feeds
 from operations_app import sentences, workers
 from operations_app.models import Channel, Kind, Severity
 from operations_app.preopen import runs
@@ -64,6 +66,35 @@ def failing_pickups() -> Iterator[Cause]:
     for account in Account.objects.filter(enabled=True).select_related("schedule"):
         if account.tone == "bad":
             yield Cause(account.pk, account.name, account.standing[1], account.get_absolute_url())
+
+
+def silent_feeds() -> Iterator[Cause]:
+    for feed in feeds():
+        if feed.in_hours and feed.state in (FeedState.SILENT, FeedState.NEEDS_ATTENTION):
+            yield Cause(feed.feed.pk, feed.name, feed.reason, feed.url)
+
+
+def silent_circuits() -> Iterator[Cause]:
+    for feed in feeds():
+        for name in feed.silent_circuits if feed.is_flowing else ():
+            text = Text("Nothing comes on %(names)s. Check the circuit with its carrier.", names=name)
+            yield Cause(f"{feed.feed.pk} {name}", feed.name, text, feed.url)
+
+
+def feed_gaps() -> Iterator[Cause]:
+    for feed in feeds():
+        if feed.open_gaps:
+            yield Cause(feed.feed.pk, feed.name, sentences.open_gaps(feed.open_gaps), feed.url)
+
+
+def depository_doubts() -> Iterator[Cause]:
+    for each in in_doubt()[:MOST]:
+        text = Text(
+            "%(code)s, number %(id)s, may have taken effect. Ask TDCC, and record the outcome.",
+            code=each.code,
+            id=each.pk,
+        )
+        yield Cause(each.pk, each.depository.name, text, each.get_absolute_url())
 
 
 def fill_mismatches() -> Iterator[Cause]:
@@ -144,6 +175,10 @@ CONDITIONS = {
     Kind.LINE_DOWN: Condition(lines_down, Severity.CRITICAL, grace_seconds=10),
     Kind.FILE: Condition(bad_files, Severity.CRITICAL, grace_seconds=30),
     Kind.PICKUP: Condition(failing_pickups, Severity.WARNING, grace_seconds=60),
+    Kind.FEED_SILENT: Condition(silent_feeds, Severity.CRITICAL, grace_seconds=10),
+    Kind.FEED_CIRCUIT: Condition(silent_circuits, Severity.WARNING, grace_seconds=10),
+    Kind.FEED_GAP: Condition(feed_gaps, Severity.WARNING, grace_seconds=30),
+    Kind.DEPOSITORY: Condition(depository_doubts, Severity.CRITICAL),
     Kind.FILL_MISMATCH: Condition(fill_mismatches, Severity.CRITICAL),
     Kind.KILL_SWITCH: Condition(unconfirmed_switches, Severity.CRITICAL, grace_seconds=4),
     Kind.NO_WORKER: Condition(unserved_queues, Severity.CRITICAL, grace_seconds=15),

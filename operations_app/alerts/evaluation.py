@@ -48,7 +48,8 @@ def evaluate(now: datetime) -> None:
             standing.update(gone_at=None)
         alerts = {(alert.kind, alert.key): alert for alert in standing.order_by("id")}
         for (kind, key), cause in causes.items():
-            _present(alerts.pop((kind, key), None) or Alert(kind=kind, key=key, seen_at=now), cause, now)
+            known = alerts.pop((kind, key), None)
+            _present(known or Alert(kind=kind, key=key, seen_at=now), cause, now)
         for alert in alerts.values():
             if alert.kind not in unknown:
                 _absent(alert, now)

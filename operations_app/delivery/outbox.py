@@ -44,25 +44,30 @@ def post_test(channel: Channel, actor: Actor) -> None:
 
 
 def send_due() -> None:
-    due = Delivery.objects.filter(state=State.QUEUED, due_at__lte=Now())
-    channels = Channel.objects.filter(pk__in=due.values("channel"), enabled=True)
+    waiting = Delivery.objects.filter(state=State.QUEUED, due_at__lte=Now())
+    channels = Channel.objects.filter(pk__in=waiting.values("channel"), enabled=True)
     # One that fails may take its whole time over it, so it waits for those that work.
     for channel in sorted(channels, key=lambda each: bool(each.problem)):
-        if batch := _claim(channel):
+        due, batch = _claim(channel)
+        if due:
             kind = min((each.type for each in batch), key=TYPES.index)
-            _settle(channel, batch, transport.send(channel, kind, [_timed(each) for each in batch]))
+            lines = [_timed(each) for each in batch[:LINES_A_MESSAGE]]
+            if more := len(batch) - len(lines):
+                lines.append(Text("And %(count)s more.", count=more))
+            _settle(channel, due, batch, transport.send(channel, kind, lines))
 
 
 @transaction.atomic
-def _claim(channel: Channel) -> list[Delivery]:
-    """Those that await a retry go with any new one, so that no "cleared" overtakes its alert."""
+def _claim(channel: Channel) -> tuple[list[Delivery], list[Delivery]]:
+    """Those that are due, and all that go. The rest ride along, so that no "cleared" overtakes its alert.
+
+    The ride costs them no attempt, or a run of alerts would use up their retries in seconds.
+    """
     Channel.objects.select_for_update(no_key=True).filter(pk=channel.pk).first()
-    queued = channel.deliveries.filter(state=State.QUEUED).order_by("id")
-    if not queued.filter(due_at__lte=Now()).exists():
-        return []
-    batch = list(queued[:LINES_A_MESSAGE])
-    queued.filter(pk__in=[each.pk for each in batch]).update(attempts=F("attempts") + 1, due_at=Now() + CLAIM)
-    return batch
+    queued = channel.deliveries.filter(state=State.QUEUED)
+    due = list(queued.filter(due_at__lte=Now()))
+    queued.filter(pk__in=[each.pk for each in due]).update(attempts=F("attempts") + 1, due_at=Now() + CLAIM)
+    return due, list(queued.order_by("id"))
 
 
 def _timed(delivery: Delivery) -> Text:
@@ -72,13 +77,13 @@ def _timed(delivery: Delivery) -> Text:
 
 
 @transaction.atomic
-def _settle(channel: Channel, batch: list[Delivery], problem: Text) -> None:
+def _settle(channel: Channel, due: list[Delivery], batch: list[Delivery], problem: Text) -> None:
     Channel.objects.filter(pk=channel.pk).update(problem=problem, tried_at=Now())
-    for delivery in batch:
+    if not problem:
+        Delivery.objects.filter(pk__in=[each.pk for each in batch]).update(state=State.SENT, problem=problem)
+    for delivery in due if problem else ():
         row = Delivery.objects.filter(pk=delivery.pk)
-        if not problem:
-            row.update(state=State.SENT, problem=problem)
-        elif delivery.type == TEST or delivery.attempts >= len(RETRY_SECONDS):
+        if delivery.type == TEST or delivery.attempts >= len(RETRY_SECONDS):
             row.update(state=State.FAILED, problem=problem)
         else:
             row.update(due_at=Now() + timedelta(seconds=RETRY_SECONDS[delivery.attempts]), problem=problem)

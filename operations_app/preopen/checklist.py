@@ -7,7 +7,7 @@ from typing import NamedTuple
 from django.db import InterfaceError, OperationalError
 from django.urls import reverse
 
-from operations_app.preopen.checks import assignments, clocks, credentials, dns, files, lines, machines
+from operations_app.preopen.checks import assignments, clocks, credentials, dns, feeds, files, lines, machines
 from operations_app.preopen.results import Finding, Outcome, Report, Result, fail, not_applicable
 from operations_app.preopen.scope import Scope
 from protocols.text import Text
@@ -28,6 +28,7 @@ CHECKS = {
     "dns": Check(Text("DNS"), dns.names),
     "assignments": Check(Text("Assignments"), assignments.against_the_exchange),
     "lines": Check(Text("Lines"), lines.live),
+    "feeds": Check(Text("Feeds"), feeds.flowing),
     "clocks": Check(Text("Clocks"), clocks.skew),
     "credentials": Check(Text("Credentials"), credentials.usable),
     "lock_outs": Check(Text("Lock-out budgets"), lines.budgets),
@@ -59,7 +60,8 @@ def _findings(name: str, check: Check, scope: Scope) -> list[Finding]:
             error=type(error).__name__,
         )
         return [fail("", text, reverse("dashboard"))]
-    if (more := len(found) - MOST_FINDINGS) > 0:
-        rest = Finding(Outcome.NOT_APPLICABLE, Text("And %(count)s more.", count=more))
-        return [*found[:MOST_FINDINGS], rest]
+    notes = [finding for finding in found if finding.outcome == Outcome.NOT_APPLICABLE]
+    if (more := len(found) - len(notes) - MOST_FINDINGS) > 0:
+        rest = found[MOST_FINDINGS]._replace(subject="", text=Text("And %(count)s more.", count=more))
+        return [*found[:MOST_FINDINGS], rest, *notes]
     return found or [not_applicable(Text("Nothing of this kind is in use now."))]

@@ -1,10 +1,12 @@
 """The opens that the check runs before: each schedule's own, and the market's."""
 
-from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 
+from django.db.models import Q
 from django.utils import timezone
 
+from console.models import Schedule
+from marketdata_app.models import Feed
 from protocols.taifex.systems import SystemType
 from sessions_app.models import Line
 
@@ -19,20 +21,21 @@ def upcoming(now: datetime) -> list[datetime]:
     """Soonest first."""
     lines = Line.objects.filter(enabled=True).select_related("schedule")
     kinds = lines.order_by("schedule_id", "system_type").distinct("schedule_id", "system_type")
-    return sorted({opening for line in kinds for opening in _of(line, now)})
+    feeds = Feed.objects.filter(enabled=True)
+    in_use = Schedule.objects.filter(Q(pk__in=lines.values("schedule")) | Q(pk__in=feeds.values("schedule")))
+    found = {*(each.next_start(now) for each in in_use), *(_market_opens(line, now) for line in kinds)}
+    return sorted(filter(None, found))
 
 
 def imminent(now: datetime) -> list[datetime]:
     return [opening for opening in upcoming(now) if opening - now <= LEAD]
 
 
-def _of(line: Line, now: datetime) -> Iterator[datetime]:
+def _market_opens(line: Line, now: datetime) -> datetime | None:
     schedule, local = line.schedule, timezone.localtime(now)
-    if schedule and (start := schedule.next_start(now)):
-        yield start
     clock = NIGHT_ORDERS if line.system_type and SystemType(line.system_type).is_night else DAY_ORDERS
     for days in range(7):
         opening = datetime.combine(local.date() + timedelta(days=days), clock, local.tzinfo)
         if opening > now and (schedule.is_open(opening) if schedule else opening.weekday() < SATURDAY):
-            yield opening
-            return
+            return opening
+    return None

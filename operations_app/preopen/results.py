@@ -71,10 +71,11 @@ class Report:
 
     @property
     def verdict(self) -> Outcome:
-        """Healthy workers and an empty disk are no "yes" while nothing is due to be connected."""
+        """Healthy workers and flowing feeds are no "yes" while the lines check says that none is to trade."""
         outcome = worst(check.outcome for check in self.checks)
-        links = worst(check.outcome for check in self.checks if check.name in ("lines", "feeds"))
-        return links if links == Outcome.NOT_APPLICABLE and outcome != Outcome.FAIL else outcome
+        on_lines = {each.outcome for check in self.checks if check.name == "lines" for each in check.findings}
+        is_idle = Outcome.NOT_APPLICABLE in on_lines and outcome != Outcome.FAIL
+        return Outcome.NOT_APPLICABLE if is_idle else outcome
 
     @property
     def is_ready(self) -> bool:
@@ -86,7 +87,7 @@ class Report:
             Outcome.FAIL: Text("Not ready to trade."),
             Outcome.WARN: Text("Ready to trade, with warnings."),
             Outcome.PASS: Text("Ready to trade."),
-            Outcome.NOT_APPLICABLE: Text("Nothing is due to open within the hour."),
+            Outcome.NOT_APPLICABLE: Text("No order line is due within the hour."),
         }[self.verdict]
 
     @property

@@ -51,7 +51,7 @@ def export(request: HttpRequest) -> HttpResponseBase:
     return csv_response("timeline.csv", COLUMNS, _rows(pages, translation.get_language()))
 
 
-def _rows(pages: Iterator[list[Entry]], language: str) -> Iterator[Rows]:
+def _rows(pages: Iterator[list[Entry]], language: str | None) -> Iterator[Rows]:
     """It is read after the view has returned, in whichever thread is free."""
     while True:
         with translation.override(language):

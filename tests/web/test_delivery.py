@@ -13,6 +13,7 @@ from console.models import AuditEntry
 from operations_app.delivery import outbox
 from operations_app.delivery.outage import OutageNotice
 from operations_app.models import Channel, Delivery
+from protocols.text import Text
 from scripts.rig import free_port
 from sessions_app.models import Line
 from tests.inbox import SECRET, Inbox
@@ -70,6 +71,21 @@ def test_a_retry_waits_and_keeps_its_place_before_the_clearing(inbox, line):
     outbox.send_due()
     assert ["Cleared" in each for each in inbox.text.splitlines()] == [False, True]
     assert not Channel.objects.get().problem
+
+
+def test_a_run_of_alerts_neither_spends_retries_nor_floods_the_channel(inbox):
+    add_channel(url=inbox.url)
+    deliveries, inbox.status = Channel.objects.get().deliveries, 503
+    for _alert in range(2):
+        deliveries.create(type="failure", text=Text("Line down"))
+        outbox.send_due()
+    assert list(deliveries.values_list("attempts", flat=True)) == [1, 1]
+    inbox.status = 200
+    for _alert in range(58):
+        deliveries.create(type="warning", text=Text("Feed gap"))
+    outbox.send_due()
+    assert inbox.text.splitlines()[50:] == ["And 10 more."]
+    assert deliveries.filter(state="sent").count() == 60
 
 
 def test_retries_end_and_the_failure_is_shown_and_is_an_alert(inbox, line, admin):

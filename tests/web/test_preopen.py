@@ -226,6 +226,20 @@ def test_only_lines_that_are_due_count_and_none_is_green_before_its_logon(mornin
     assert (checklist.run().verdict, command()[0]) == (Outcome.NOT_APPLICABLE, 3)
 
 
+def test_a_live_file_socket_alone_is_no_reason_to_say_ready(morning):
+    set_state(add_socket(1, "file-send"), "live")
+    Line.objects.filter(function="").update(enabled=False)
+    assert checklist.run().verdict == Outcome.NOT_APPLICABLE
+    LineStatus.objects.update(last_live_at=timezone.now())
+    assert checklist.run().verdict == Outcome.FAIL
+
+
+def test_a_check_lists_so_many_findings_and_counts_the_rest(monkeypatch, line):
+    monkeypatch.setattr(checklist, "MOST_FINDINGS", 1)
+    add_socket(4), add_socket(5)
+    assert [str(each.text) for each in check("lines").findings][1:] == ["And 2 more."]
+
+
 @pytest.mark.parametrize(
     ("now", "line", "expected"),
     [

@@ -17,7 +17,7 @@ NOT_READY, NOTHING_DUE = 1, 3
 
 
 class Command(DatabaseCommand):
-    help = _("Checks whether we can trade. Exits with 0 if so, 1 if not, and 3 if nothing is due to open.")
+    help = _("Checks whether we can trade. Exits with 0 if so, 1 if not, and 3 if no order line is due.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--strict", action="store_true", help=_("count a warning as a failure"))

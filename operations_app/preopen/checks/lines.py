@@ -7,7 +7,7 @@ from django.urls import reverse
 from files_app.models import BadLogin
 from files_app.sftp.session import LOCK_OUT
 from operations_app import sentences
-from operations_app.preopen.results import Finding, fail, passed, warn
+from operations_app.preopen.results import Finding, fail, not_applicable, passed, warn
 from operations_app.preopen.scope import Scope
 from protocols.text import Text
 from sessions_app.board import LineView
@@ -23,18 +23,26 @@ def live(scope: Scope) -> Iterator[Finding]:
         yield from _problem(view)
     if count := sum(view.state == LineState.LIVE for view in scope.lines):
         yield passed(Text("%(count)s of %(all)s lines are live.", count=count, all=len(scope.lines)))
+    can_trade = any(map(_takes_orders, scope.lines))
     for view in scope.all_lines:
-        line, last_live = view.line, view.status.last_live_at
-        if (
-            not line.enabled
-            and last_live
-            and scope.now - last_live < MISSED_FOR
-            and scope.is_due(line.schedule)
-        ):
+        if _may_be_forgotten(view, scope):
             text = Text("It is stopped, and was in use lately. Start it if it should trade.")
-            yield warn(line.name, text, line.get_absolute_url())
+            judge = fail if _takes_orders(view) and not can_trade else warn
+            yield judge(view.line.name, text, view.line.get_absolute_url())
     if not any(view.line.enabled for view in scope.all_lines):
         yield fail("", Text("No line is enabled. Add or start one."), reverse("assignments"))
+    elif not can_trade:
+        yield not_applicable(Text("No order line is due within the hour."))
+
+
+def _takes_orders(view: LineView) -> bool:
+    return bool(view.line.venue.blocks(view.line, whole_broker=False))
+
+
+def _may_be_forgotten(view: LineView, scope: Scope) -> bool:
+    last_live = view.status.last_live_at
+    was_in_use = last_live is not None and scope.now - last_live < MISSED_FOR
+    return was_in_use and not view.line.enabled and scope.is_due(view.line.schedule)
 
 
 def _problem(view: LineView) -> Iterator[Finding]:
