@@ -19,6 +19,9 @@ from operations_app.models.alerts import UNWATCHED_AFTER
 from protocols.text import Text
 
 CLEAR_AFTER = timedelta(seconds=15)
+# After a start or an outage, lines and workers have this much longer to come up.
+WARM_UP = timedelta(seconds=20)
+COMING_UP = (Kind.LINE_DOWN, Kind.FEED_SILENT, Kind.NO_WORKER, Kind.WORKER_LOST)
 NEVER = datetime.fromtimestamp(0, UTC)
 Causes = dict[tuple[str, str], Cause]
 
@@ -42,14 +45,15 @@ def evaluate(now: datetime) -> None:
             return  # a stand-in has seen something newer meanwhile
         Watch.objects.update(evaluated_at=now)
         standing = Alert.objects.filter(cleared_at=None)
-        if abs(now - watch.evaluated_at) > UNWATCHED_AFTER:
+        if is_cold := abs(now - watch.evaluated_at) > UNWATCHED_AFTER:
             # Nobody knows what happened in between, so every wait starts again.
             standing.filter(raised_at=None).delete()
             standing.update(gone_at=None)
         alerts = {(alert.kind, alert.key): alert for alert in standing.order_by("id")}
         for (kind, key), cause in causes.items():
             known = alerts.pop((kind, key), None)
-            _present(known or Alert(kind=kind, key=key, seen_at=now), cause, now)
+            seen_at = now + WARM_UP if is_cold and kind in COMING_UP else now
+            _present(known or Alert(kind=kind, key=key, seen_at=seen_at), cause, now)
         for alert in alerts.values():
             if alert.kind not in unknown:
                 _absent(alert, now)

@@ -14,6 +14,6 @@ from operations_app.metrics import FromDatabase
 def scrape(request: HttpRequest) -> HttpResponse:
     """At the address where Prometheus looks, and so outside the API, but with its tokens."""
     if not TokenAuth(Permission.VIEW)(request):
-        detail = {"detail": _("The API token is missing or unknown.")}
+        detail = {"detail": _("The API token is missing, unknown or expired.")}
         return JsonResponse(detail, status=401, headers={"WWW-Authenticate": "Bearer"})
     return HttpResponse(generate_latest(FromDatabase()), content_type=CONTENT_TYPE_PLAIN_0_0_4)

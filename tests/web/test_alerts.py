@@ -100,7 +100,7 @@ def test_time_that_nobody_watched_counts_for_nothing_and_every_page_says_so(watc
     models.Watch.objects.update(evaluated_at=watch.now - timedelta(hours=1))
     assert "Nothing is watching" in admin.get("/schedules").text
     watch.now += timedelta(seconds=20)
-    assert watch.turn() == []
+    assert (watch.turn(29), watch.turn(1)) == ([], ["line_down"])
 
 
 def test_a_condition_that_crashes_clears_nothing_and_is_an_alert_itself(watch, line):

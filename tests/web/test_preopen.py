@@ -14,7 +14,7 @@ from django.utils import timezone
 from console import resolver
 from console.access import command_line
 from console.config import sections
-from console.models import Event, Worker
+from console.models import ApiToken, Event, Worker
 from files_app.models import Account, BadLogin
 from operations_app.models import Alert, PreopenRun
 from operations_app.preopen import checklist, openings, runs
@@ -160,6 +160,15 @@ def test_a_standby_on_another_host_may_lack_the_source_address(morning):
 def test_an_sftp_password_lasts_ninety_days(days_old, outcome):
     add_account()
     Account.objects.update(credentials_set=timezone.localdate() - timedelta(days_old))
+    assert check("credentials").outcome == outcome
+
+
+@pytest.mark.parametrize(
+    ("role", "days", "outcome"),
+    [("trader", 15, "pass"), ("trader", 3, "warn"), ("trader", -1, "fail"), ("viewer", -1, "warn")],
+)
+def test_an_order_systems_token_must_outlast_the_morning(line, role, days, outcome):
+    ApiToken.issue("oms", role, expires_at=timezone.now() + timedelta(days))
     assert check("credentials").outcome == outcome
 
 

@@ -5,6 +5,7 @@ from datetime import timedelta
 from django.utils import timezone
 
 from console.models import Worker
+from operations_app import models
 from operations_app.alerts import evaluation
 from operations_app.models import Alert
 from sessions_app.models import LineStatus
@@ -26,6 +27,7 @@ class Watch:
         hire("lines-1", "lines-2", "blotter", "jobs")
         evaluation.claim_turn(timedelta(0))
         self.now = timezone.now()
+        models.Watch.objects.update(evaluated_at=self.now - timedelta(seconds=2))
 
     def turn(self, seconds=0):
         """A turn now, and more until the time has passed. Returns the kinds of the open alerts."""
