@@ -175,6 +175,29 @@ class Output(NamedTuple):
     events: list[Event]
 
 
+class Outputs:
+    """Gathers what a link has to say, until the socket's holder takes it."""
+
+    def __init__(self) -> None:
+        self._to_send: list[bytes] = []
+        self._entries: list[Entry] = []
+        self._events: list[Event] = []
+
+    def take_output(self) -> Output:
+        output = Output(b"".join(self._to_send), self._entries, self._events)
+        self._to_send, self._entries, self._events = [], [], []
+        return output
+
+    def _journal(self, name: str, raw: bytes) -> None:
+        """Something heard that is not a numbered report."""
+        self._entries.append((False, name, None, False, raw))
+
+
+def key_value(append_no: int, password: int | str) -> int:
+    """Every venue's proof of a password: the thousands and hundreds digits of the product."""
+    return append_no * int(password) // 100 % 100
+
+
 class Link(Protocol):
     """One connection's state machine. Call `open`, then `receive` and `tick`; after each, `take_output`."""
 

@@ -41,6 +41,11 @@ class CutShort(RecordError):
     pass
 
 
+def text_of(raw: bytes) -> str:
+    """Fit to show and to store: NUL, and any byte that is not CP950, reads as `\\xNN`."""
+    return raw.decode(ENCODING, "backslashreplace").replace("\0", r"\x00")
+
+
 @dataclass(frozen=True)
 class Field:
     name: str
@@ -74,7 +79,7 @@ class Field:
         if len(raw) < self.size:
             raise CutShort(Text("%(field)s is cut short.", field=self.name))
         # Sliced as bytes first: a Chinese character is two of them.
-        text = raw.rstrip(b" \0").decode(ENCODING, "backslashreplace").replace("\0", r"\x00")
+        text = text_of(raw.rstrip(b" \0"))
         if self.pattern and not self.pattern.fullmatch(text):
             raise self._misfit(text)
         if self.is_text:
@@ -88,7 +93,8 @@ class Field:
     def write(self, value: object) -> bytes:
         if value is None and not (self.is_optional or self.name == FILLER):
             raise RecordError(Text("%(field)s is missing.", field=self.name))
-        text = "" if value is None else str(value)
+        blank = "" if self.is_text or self.is_optional else "0"
+        text = blank if value is None else str(value)
         try:
             raw = self._pad(text)
         except (ValueError, ArithmeticError):
@@ -219,7 +225,7 @@ class Layout:
             try:
                 yield self.read(line.ljust(len(line) + TRIMMED_BYTES))[0]
             except RecordError:
-                yield {"unread": line.decode(ENCODING, "backslashreplace")}
+                yield {"unread": text_of(line)}
 
     def _lines(self, data: bytes) -> Iterator[bytes]:
         fields = [field for field in self.fields if isinstance(field, Field)]

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from protocols.mainboard.framing import FRAMING, HEADER_BYTES, TPEX, Format, format_of
-from protocols.records import ENCODING, RecordError, Values
+from protocols.records import RecordError, Values, text_of
 from protocols.text import Text
 
 LIMITS = {1: "down", 2: "up"}
@@ -36,7 +36,7 @@ class Body:
         return self._data[self._at - size : self._at]
 
     def text(self, size: int) -> str:
-        return self.raw(size).rstrip(b" \0").decode(ENCODING, "backslashreplace").replace("\0", r"\x00")
+        return text_of(self.raw(size).rstrip(b" \0"))
 
     def digits(self, size: int) -> str:
         if not (digits := self.raw(size).hex()).isdigit():

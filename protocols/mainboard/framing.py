@@ -48,7 +48,8 @@ def _number(frame: bytes) -> Numbered:
 
 
 def _clock(frame: bytes) -> int | None:
-    at = _CLOCKS.get(frame[4])
+    # Only TPEx's format 12 is an index.
+    at = None if frame[4] == 0x12 and frame[3] != TPEX else _CLOCKS.get(frame[4])
     digits = frame[at : at + 3].hex() if at else ""
     # Zeros and nines are marks of the day's two ends.
     return int(digits) if digits.isdigit() and 0 < int(digits) < 240_000 else None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from protocols.mainboard.framing import FRAMING
+from protocols.mainboard.framing import FRAMING, is_cyclic
 
 MAX_SYMBOLS = 100_000
 CHART_POINTS = 64
@@ -52,6 +52,9 @@ class Board:
 
     def forget(self, stream: int) -> None:
         """Its numbering has begun again, and with it the day."""
+        if is_cyclic(stream) and len(self._quotes) >= MAX_SYMBOLS:
+            # Expired warrants fill the board in time. The new cycle brings back whatever is still listed.
+            self._quotes = {symbol: quote for symbol, quote in self._quotes.items() if quote.latest}
         for symbol, quote in self._quotes.items():
             if quote.latest and FRAMING.number(quote.latest)[0] == stream:
                 self._quotes[symbol] = self._changed[symbol] = Quote(quote.master)

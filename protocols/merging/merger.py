@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from protocols.feeds import Numbered
-from protocols.merging.run import Batch, Run, Tally
+from protocols.merging.run import LEAP, Batch, Run, Tally
 
 # How long a slower circuit may go on with the old numbers after another has begun again.
 STRAGGLING_SECONDS = 2
@@ -37,7 +37,7 @@ class Merger:
     def take(self, circuit: int, messages: Iterable[Numbered]) -> None:
         for stream, seq, frame in messages:
             run = self.runs.get(stream)
-            if not run or seq != run.next or self._endings:
+            if not run or seq != run.next or self._endings or run.doubts:
                 run = self._run_for(circuit, stream, seq, frame)
             if run:
                 run.take(circuit, seq, frame)
@@ -79,11 +79,40 @@ class Merger:
             if not (ending.run.is_foreign(circuit, seq, frame, is_cyclic) or run.confirms(seq, frame)):
                 return ending.run
             ending.stragglers.remove(circuit)
-        if not run.is_foreign(circuit, seq, frame, is_cyclic):
-            return run
-        if ending:
+        is_foreign = run.is_foreign(circuit, seq, frame, is_cyclic)
+        if is_foreign and (is_cyclic or seq == 1):
+            return self._begin_again(run, circuit, seq)
+        if is_foreign or circuit in run.doubts:
+            return self._weigh(run, circuit, seq, frame, is_foreign)
+        return run
+
+    def _weigh(self, run: Run, circuit: int, seq: int, frame: bytes, is_foreign: bool) -> Run | None:
+        """One odd message is more likely damaged than the start of a new run, so it waits for a second."""
+        doubted, _frame = run.doubts.get(circuit, (seq, frame))
+        is_old = seq >= run.next or run.confirms(seq, frame)
+        follows = doubted < seq <= min(doubted + LEAP, run.reach[circuit]) and not is_old
+        if follows or (is_foreign and seq != doubted):
+            return self._begin_again(run, circuit, seq)
+        if is_foreign:
+            self.tally.duplicates += circuit in run.doubts
+            run.doubts[circuit] = seq, frame
+            return None
+        if is_old:
+            del run.doubts[circuit]
+            self.tally.wild += 1
+        return run
+
+    def _begin_again(self, old: Run, circuit: int, seq: int) -> Run:
+        if ending := self._endings.get(old.stream):
             self._end(ending.run)
-        run.flush()
-        others = {other for other, reach in enumerate(run.reach) if reach and other != circuit}
-        self._endings[stream] = Ending(run, others, self._now + STRAGGLING_SECONDS)
-        return self.add_run(stream)
+        old.flush()
+        new, ahead = self.add_run(old.stream), {circuit}
+        for source, doubt in old.doubts.items():
+            if abs(doubt[0] - seq) <= LEAP:
+                ahead.add(source)
+                new.take(source, *doubt)
+            else:
+                self.tally.wild += 1
+        behind = {other for other, reach in enumerate(old.reach) if reach} - ahead
+        self._endings[old.stream] = Ending(old, behind, self._now + STRAGGLING_SECONDS)
+        return new

@@ -53,6 +53,8 @@ class Run:
         self.first, self.next = 0, 1
         # By circuit: the highest believable number that it gave.
         self.reach = [0] * circuits
+        # By circuit: a lone message that does not fit this run, kept in case a new one has begun.
+        self.doubts: dict[int, tuple[int, bytes]] = {}
         self._tally = tally
         self._batch = Batch(serial, stream)
         # Checksums of a few messages. A known number with other content shows that numbering began again.
@@ -88,7 +90,7 @@ class Run:
             return True
         went_back = self.reach[circuit] - seq
         if is_cyclic:  # each cycle may repeat the last, byte for byte
-            return went_back > (0 if seq == 1 else REORDER)
+            return seq > 0 and went_back > (0 if seq == 1 else REORDER)
         return 0 < seq < self.first and went_back > REORDER
 
     def take(self, circuit: int, seq: int, frame: bytes) -> None:
@@ -96,13 +98,12 @@ class Run:
             return self._take_unnumbered(frame)
         if seq > self.next + LEAP and seq > self._top + LEAP and self.first:
             return self._take_leap(circuit, seq, frame)
+        if circuit in self._leaps and seq > self.reach[circuit]:
+            self._settle_leap(circuit, seq)
         if seq > (reach := self.reach[circuit]):
             self.reach[circuit] = seq
             if seq > reach + 1 and reach:
                 self._tally.skipped[circuit] += seq - reach - 1
-            if circuit in self._leaps:  # its old numbering has gone on
-                del self._leaps[circuit]
-                self._tally.wild += 1
         if seq < self.first or not self.first:
             self.first = seq
         return self._place(seq, frame)
@@ -180,6 +181,13 @@ class Run:
             self._tally.duplicates += earlier[0] == seq
             self._tally.wild += earlier[0] != seq
         self._leaps[circuit] = seq, frame
+
+    def _settle_leap(self, circuit: int, seq: int) -> None:
+        leap = self._leaps.pop(circuit)
+        if 0 <= seq - leap[0] <= LEAP:  # another circuit has caught up with it
+            self.take(circuit, *leap)
+        else:  # its old numbering has gone on
+            self._tally.wild += 1
 
     def _take_unnumbered(self, frame: bytes) -> None:
         if frame in self._unnumbered:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from protocols.link import key_value as key_value
 from protocols.taifex.framing import EMPTY_FRAME_SIZE, TYPE_OFFSET, UNCOUNTED_BYTES, checksum
 from protocols.taifex.layouts import BODIES, HEADER, MESSAGE_TYPES, TYPE_NAMES, UNKNOWN_BODY
 from protocols.taifex.wire import Fields, Undecodable
@@ -57,11 +58,6 @@ def msg_time(epoch: float) -> Fields:
 
 def header(fcm_id: int, session_id: int, epoch: float, seq: int = 0) -> Fields:
     return {"MsgSeqNum": seq, "msg_time": msg_time(epoch), "fcm_id": fcm_id, "session_id": session_id}
-
-
-def key_value(append_no: int, password: int) -> int:
-    """The thousands and hundreds digits of the product (2.2.4)."""
-    return append_no * password // 100 % 100
 
 
 def mask_logon(l40: bytes) -> bytes:

@@ -89,7 +89,7 @@ class CopyLink(Link):
                 self.last_seq = seq
                 self._entries.append((False, name, seq, False, frame))
                 continue
-            self._entries.append((False, name, None, False, frame))
+            self._journal(name, frame)
             if seq:
                 self._on_report_out_of_turn(seq, frame, now)
             elif not offset:

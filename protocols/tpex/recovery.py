@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import time
 
-from protocols.feeds import ESCAPE, TERMINATOR, enclose
+from protocols.feeds import ESCAPE, MAX_FRAME, TERMINATOR, enclose
 from protocols.records import Field, Layout, RecordError, Values
 from protocols.text import Text, TextError
 from protocols.tpex.broadcast import FRAMING
@@ -114,8 +114,9 @@ def _records(body: bytes) -> Iterator[bytes | None]:
         for _offset, found in FRAMING.scan(chunks):
             yield found if isinstance(found, bytes) else None
         return
-    *lines, rest = body.split(TERMINATOR)
-    for frame in map(enclose, lines):
+    at = 0
+    while (end := body.find(TERMINATOR, at, at + MAX_FRAME)) >= 0:
+        frame, at = enclose(body[at:end]), end + len(TERMINATOR)
         yield frame if FRAMING.find(frame, 0) == (0, len(frame)) else None
-    if rest:
+    if at < len(body):
         yield None

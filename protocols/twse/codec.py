@@ -5,7 +5,9 @@ from decimal import Decimal
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
-from protocols.records import ENCODING, Layout, RecordError, Values
+from protocols.link import key_value as key_value
+from protocols.records import Layout, RecordError, Values
+from protocols.records import text_of as text_of
 from protocols.text import Text
 from protocols.twse import framing
 from protocols.twse.layouts import (
@@ -144,15 +146,6 @@ def _fields(name: str, head: Head, body: bytes) -> Values:
 
 def read(layout: Layout, raw: bytes) -> Values:
     return layout.read(raw)[0]
-
-
-def text_of(raw: bytes) -> str:
-    return raw.decode(ENCODING, "backslashreplace").replace("\0", r"\x00")
-
-
-def key_value(append_no: int, password: str) -> int:
-    """The thousands and hundreds of their product (5.4)."""
-    return append_no * int(password) // 100 % 100
 
 
 def fingerprint(trade: bytes) -> int:

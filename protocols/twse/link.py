@@ -8,7 +8,7 @@ from math import inf
 
 from protocols import link as events
 from protocols.framing import FrameError
-from protocols.link import UNREADABLE, Entry, Event, Now, Output, Stage
+from protocols.link import UNREADABLE, Now, Outputs, Stage
 from protocols.records import RecordError
 from protocols.text import NO_TEXT, Text
 from protocols.twse import codec, framing, status
@@ -48,12 +48,13 @@ class Step(Enum):
     CLOSED = auto()
 
 
-class Link(ABC):
+class Link(Outputs, ABC):
     # These sockets do not number what they send.
     last_sent = 0
     receives_files = False
 
     def __init__(self, settings: Settings, ap_code: str, subsystem: int) -> None:
+        super().__init__()
         self.settings = settings
         self.last_seq, self.last_heard = 0, 0.0
         # Tells one logon on this connection from the next.
@@ -66,9 +67,6 @@ class Link(ABC):
         self._reply_by = self._idle_at = inf
         self._relinks: deque[float] = deque(maxlen=MAX_RELINKS)
         self._out_of_turn: tuple[int, bytes] | None = None
-        self._to_send: list[bytes] = []
-        self._entries: list[Entry] = []
-        self._events: list[Event] = []
 
     def open(self, now: Now) -> None:
         self.last_heard = self._last_written = now.monotonic
@@ -81,7 +79,7 @@ class Link(ABC):
             for frame in self._deframer:
                 self._on_frame(frame, now)
         except FrameError as error:
-            self._entries.append((False, UNREADABLE, None, False, self._safe_part(error.raw)))
+            self._journal(UNREADABLE, self._safe_part(error.raw))
             self._close(events.Broken(error.text))
 
     def tick(self, now: Now) -> None:
@@ -113,18 +111,13 @@ class Link(ABC):
         self._await(Step.LOGGING_ON, now)
         return True
 
-    def probe(self, now: Now) -> None:  # noqa: B027
+    def probe(self, now: Now) -> None:
         """The exchange counts heartbeats, and bars a socket for too many."""
 
     def connection_lost(self) -> None:
         if rest := self._deframer.pending:
-            self._entries.append((False, UNREADABLE, None, False, self._safe_part(rest)))
+            self._journal(UNREADABLE, self._safe_part(rest))
         self._leave(Step.CLOSED)
-
-    def take_output(self) -> Output:
-        output = Output(b"".join(self._to_send), self._entries, self._events)
-        self._to_send, self._entries, self._events = [], [], []
-        return output
 
     def next_deadline(self, now: Now) -> float:
         silent_at = self.last_heard + self.settings.silence_seconds
@@ -148,10 +141,10 @@ class Link(ABC):
     def _on_message(self, name: str, head: Head, frame: bytes, now: Now) -> None:
         """May raise RecordError, which relinks."""
 
-    def _on_idle(self, now: Now) -> None:  # noqa: B027
+    def _on_idle(self, now: Now) -> None:
         pass
 
-    def _stop(self) -> None:  # noqa: B027
+    def _stop(self) -> None:
         """The subsystem has ended, perhaps in the middle of something."""
 
     def _safe_part(self, raw: bytes) -> bytes:
@@ -166,15 +159,15 @@ class Link(ABC):
     def _on_frame(self, frame: bytes, now: Now) -> None:
         if (control := framing.control_of(frame)) != framing.MESSAGE:
             name = codec.SOCKET_NAMES.get(control, "SLM-040")
-            self._entries.append((False, name, None, False, self._safe_part(frame)))
+            self._journal(name, self._safe_part(frame))
             return self._on_control(control, now)
         try:
             head = Head.of(frame[framing.HEAD_SIZE : min(HEAD_BYTES, len(frame) - len(framing.TRAILER))])
         except RecordError as error:
-            self._entries.append((False, UNREADABLE, None, False, self._safe_part(frame)))
+            self._journal(UNREADABLE, self._safe_part(frame))
             return self._relink(error.text, now, BAD_FORMAT)
         name = codec.name_of(head, on_receive_socket=self.receives_files)
-        self._entries.append((False, name, None, False, self._journalled(name, frame)))
+        self._journal(name, self._journalled(name, frame))
         try:
             if head.subsystem == self._subsystem and self._step is Step.RUNNING:
                 self._on_message(name, head, frame, now)
