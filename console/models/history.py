@@ -11,7 +11,9 @@ from console.models.fields import SentenceField
 
 
 class AuditEntry(models.Model):
-    at = models.DateTimeField(default=timezone.now)
+    """Append-only: a trigger refuses UPDATE, DELETE and TRUNCATE."""
+
+    at = models.DateTimeField(default=timezone.now, db_index=True)
     actor = models.CharField(max_length=200)
     action = models.CharField(max_length=64)
     target = models.CharField(max_length=200, blank=True)
@@ -25,8 +27,12 @@ class AuditEntry(models.Model):
             yield key, " → ".join(str(step) for step in steps if step is not None)
 
     @classmethod
+    def of(cls, actor: str, action: str, target: str = "", /, **detail: Any) -> "AuditEntry":
+        return cls(actor=actor[:200], action=action, target=target[:200], detail=detail)
+
+    @classmethod
     def record(cls, actor: str, action: str, target: str = "", /, **detail: Any) -> None:
-        cls.objects.create(actor=actor[:200], action=action, target=target[:200], detail=detail)
+        cls.of(actor, action, target, **detail).save()
 
 
 class Level(models.TextChoices):
