@@ -199,7 +199,7 @@ def list_messages(request: HttpRequest, name: str, query: Query[MessageQuery]) -
 
 @router.get("/feeds/{name}/quotes", response=Page[QuoteOut])
 def list_quotes(request: HttpRequest, name: str, paging: Query[Paging], q: str = "") -> dict[str, Any]:
-    rows = quotes.matching(q if q.isprintable() else "?").filter(feed=controls.get(name=name))
+    rows = quotes.matching(q).filter(feed=controls.get(name=name))
     page = paginate(request, rows, paging, lambda row: row)
     return page | {"items": [_quote(view) for view in quotes.views(page["items"])]}
 

@@ -84,7 +84,7 @@ class QuoteView:
             return False
         whole = bytes(self.row.latest if self.row.is_index else self.row.book)
         may_be_behind = (FRAMING.number(whole)[1] if whole else 0) < self.last_missing
-        missed_a_trade = bool(self._trade) and self._trade["volume"] != self.latest.get("volume")
+        missed_a_trade = self._trade.get("volume", 0) != self.latest.get("volume", 0)
         is_real = not self.latest.get("trial")
         return self.is_feed_down or may_be_behind or (missed_a_trade and is_real) or not self.latest
 
@@ -110,6 +110,7 @@ def matching(search: str = "") -> QuerySet[Quote]:
     """Any of the words: the start of a symbol, or a part of a name."""
     wanted = Q()
     for word in search.replace(",", " ").split()[:50]:
+        word = word if word.isprintable() else "?"
         wanted |= Q(symbol__startswith=word.upper()) | Q(name__contains=word)
     return Quote.objects.filter(wanted, feed__enabled=True).order_by("symbol", "feed")
 

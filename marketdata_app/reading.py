@@ -6,7 +6,7 @@ from datetime import date, time
 from functools import cached_property
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext
 
@@ -49,11 +49,12 @@ class Reader:
         first, last = wanted.first or 0, wanted.last or 10**8
         runs = self._runs(wanted.format).filter(serial__gte=wanted.run or 0)
         found: list[Message] = []
-        for run in runs.filter(pk__in=self.feed.blocks.filter(day=day).values("run")).order_by("serial"):
+        within = Q(day=day, first__lte=last, last__gte=first, latest__gte=since, earliest__lte=until)
+        # Each cycle of format 1 is a run, so a day has thousands. Only those with a match are opened.
+        for run in runs.filter(pk__in=self.feed.blocks.filter(within).values("run")).order_by("serial"):
             is_resumed = wanted.after is not None and wanted.run in (None, run.serial)
             start = max(first, (wanted.after or 0) + 1) if is_resumed else first
-            blocks = run.blocks.filter(day=day, first__lte=last, latest__gte=since, earliest__lte=until)
-            for block in _in_order(blocks, start):
+            for block in _in_order(run.blocks.filter(within), start):
                 for index, frame in enumerate(block.frames):
                     seq, clock = block.first and block.first + index, self.feed.framing.clock(frame)
                     if start <= seq <= last and (clock is None or since <= clock <= until):

@@ -108,7 +108,7 @@ class Standing:
 
     @property
     def tone(self) -> str:
-        has_trouble = self.open_gaps or self.feed.recovery_halt
+        has_trouble = self.open_gaps or self.status.unconfirmed or self.feed.recovery_halt
         return "warn" if self.state_tone == "good" and has_trouble else self.state_tone
 
     @property

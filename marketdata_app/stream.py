@@ -1,8 +1,10 @@
 """A WebSocket of one feed's messages. It reads what is stored, so a client that resumes misses nothing."""
 
 import json
+from datetime import timedelta
 
 from django.core.serializers.json import DjangoJSONEncoder
+from django.utils import timezone
 from ninja import Field, Schema
 
 from console.access import Actor
@@ -11,9 +13,12 @@ from console.live.stream import TokenStream
 from marketdata_app import controls
 from marketdata_app.models import Run
 from marketdata_app.reading import Message, Reader
+from protocols.merging.merger import STRAGGLING_SECONDS
 from protocols.text import Text
 
 BATCH = 1000
+# A slower circuit may add to a run for this long after the next has begun, and then that must be stored.
+SETTLING = timedelta(seconds=STRAGGLING_SECONDS + 1)
 
 
 class Start(Schema):
@@ -21,6 +26,13 @@ class Start(Schema):
     run: int | None = Field(None, ge=1, lt=2**31)
     format: int | None = Field(None, ge=1, le=99)
     position: int | None = Field(None, ge=0, lt=2**63)
+
+
+def successor(run: Run) -> Run | None:
+    """The next run of its stream, once nothing more can come in this one."""
+    later = run.feed.runs.filter(stream=run.stream, serial__gt=run.serial).order_by("serial").first()
+    began = later and later.blocks.order_by("last").values_list("received_at", flat=True).first()
+    return None if began and timezone.now() - began < SETTLING else later
 
 
 class MessageStream(TokenStream):
@@ -43,7 +55,7 @@ class MessageStream(TokenStream):
         if not (run := self._run or self._reader.current_run(self._start.format)):
             return []
         # Looked for first, so that the old run's last messages cannot be passed over.
-        later = run.feed.runs.filter(stream=run.stream, serial__gt=run.serial).order_by("serial").first()
+        later = successor(run)
         self._run = run
         if found := self._reader.follow(run, self._after, BATCH):
             self._after = found[-1]["seq"]

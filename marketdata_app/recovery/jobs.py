@@ -74,8 +74,11 @@ def take(feed_id: int) -> Job | None:
         return Job(service, fetch.first or 0, fetch.last or 0, fetch.file_code, fetch=fetch.pk)
     last = gaps[0].missing[-1][1]
     gaps = gaps[:1] + [gap for gap in gaps[1:] if last - gap.missing[0][0] < MAX_SPAN]
-    first, ids = gaps[-1].missing[0][0], [gap.pk for gap in gaps]
-    Gap.objects.filter(pk__in=ids).update(state=Gap.State.RECOVERING)
+    # A long gap is fetched from its last range's start, so that a number the venue lacks holds up no others.
+    starts = [begin for begin, _end in gaps[-1].missing]
+    first = next((begin for begin in starts if last - begin < MAX_SPAN), starts[-1])
+    ids = [gap.pk for gap in gaps]
+    Gap.objects.filter(pk__in=ids, filled_at=None).update(state=Gap.State.RECOVERING)
     return Job(service, first, min(last, first + MAX_SPAN - 1), serial=gaps[0].run.serial, gaps=ids)
 
 
@@ -93,8 +96,11 @@ def settle(feed_id: int, job: Job, problem: Text, content: bytes, *, is_final: b
     unfinished = Gap.objects.filter(pk__in=job.gaps, state=Gap.State.RECOVERING).select_for_update()
     for gap in unfinished.order_by("last"):
         gap.state, gap.reason = Gap.State.WAITING, NO_TEXT
-        if gap.missing[0][0] <= job.last:
+        begin, end = gap.missing[-1]
+        if problem or (begin <= job.last and end >= job.first):
             _count_failure(gap, problem or Text("The venue's file did not hold them all."), is_final)
+        else:
+            gap.attempts = 0  # each part of a long gap gets its own tries
         gap.save(update_fields=["state", "reason", "attempts", "next_try_at"])
     if lost := Gap.objects.filter(pk__in=job.gaps, state=Gap.State.LOST).first():
         text = Text(

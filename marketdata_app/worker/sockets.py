@@ -32,9 +32,10 @@ def listen(address: str, port: int, interface: str = "") -> socket.socket:
 
 def drops(receiver: socket.socket) -> int:
     """Datagrams that the kernel threw away because this socket's buffer was full."""
-    if not _IS_LINUX:
-        return 0
-    return int(_MEMINFO.unpack(receiver.getsockopt(socket.SOL_SOCKET, SO_MEMINFO, _MEMINFO.size))[-1])
+    with suppress(OSError, struct.error):  # kernels before 4.12, and some sandboxes, do not say
+        if _IS_LINUX:
+            return int(_MEMINFO.unpack(receiver.getsockopt(socket.SOL_SOCKET, SO_MEMINFO, _MEMINFO.size))[-1])
+    return 0
 
 
 def _widen(receiver: socket.socket) -> None:

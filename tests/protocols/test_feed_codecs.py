@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 from datetime import time
 from decimal import Decimal
 from functools import reduce
@@ -153,3 +154,32 @@ def test_ranges_behave_as_sets(missing, found):
     left, used = ranges.fill(spans, sorted(found))
     assert (left, used) == (list(ranges.stretches(sorted(missing - found))), sorted(missing & found))
     assert {n for n in range(42) if ranges.holds(spans, n)} == missing
+
+
+def test_a_full_board_makes_room_at_the_next_cycle(monkeypatch):
+    monkeypatch.setattr("protocols.mainboard.quotes.MAX_SYMBOLS", 2)
+    board = Board({})
+    for frame in (master(1, "030001"), quote(1), master(2, "6488")):
+        board.take(frame)
+    assert set(board.collect()) == {b"030001", b"2330  "}
+    board.forget(101)
+    for frame in (master(1, "6488"), quote(2)):
+        board.take(frame)
+    found = board.collect()
+    assert (set(found), found[b"2330  "].trades) == ({b"6488  ", b"2330  "}, 2)
+
+
+@pytest.mark.parametrize(("market", "clock"), [(1, None), (2, 90005)])
+def test_only_tpex_has_a_clock_in_format_12(market, clock):
+    body = b"IX0043" + bcd(90005, 3) + bcd(26512, 4)
+    assert framing.FRAMING.clock(board_frame(3, body, 12, 2, market)) == clock
+
+
+def test_a_recovery_file_of_line_ends_is_refused_in_little_memory():
+    content = recovery_file(FRAMES)[:36] + b"\r\n" * 2**20
+    tracemalloc.start()
+    with pytest.raises(recovery.RecoveryError, match="Record 1"):
+        list(recovery.file_messages(content, "01"))
+    _now, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 2 * len(content)

@@ -1,6 +1,7 @@
 import random
 import sys
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -154,3 +155,44 @@ def test_an_unnumbered_message_comes_once():
     for circuit in (A, B):
         feed.hear(circuit, 0, 1, 0)
     assert (feed.all("unnumbered"), feed.runs) == ([b"mon 0"], [["mon 1"]])
+
+
+@pytest.mark.parametrize(("start", "odd"), [(1, 7), (1, 4096), (4000, 7)])
+@pytest.mark.parametrize("circuits", [[A], [A, B]])
+def test_one_odd_message_with_an_old_number_begins_no_run(start, odd, circuits):
+    feed = Feed()
+    for circuit in (A, B):
+        feed.hear(circuit, *range(start, 5001))
+    for circuit in circuits:
+        feed.hear(circuit, odd, day="damaged")
+    for circuit in (A, B):
+        feed.hear(circuit, *range(5001, 5100))
+    feed.wait(3)
+    assert feed.runs == [[f"mon {seq}" for seq in range(start, 5100)]]
+    assert (feed.all("late"), feed.merger.tally.wild) == ([], len(circuits))
+
+
+def test_a_restart_whose_first_message_was_lost_keeps_what_each_circuit_had():
+    feed = Feed()
+    for circuit in (A, B):
+        feed.hear(circuit, *range(1, 10))
+    feed.hear(A, 2, day="tue")
+    feed.hear(B, 3, day="tue")
+    feed.hear(A, 4, day="tue")
+    feed.hear(B, 10, day="tue")
+    feed.wait(3)
+    assert feed.runs[1:] == [["tue 2", "tue 3", "tue 4", "tue 10"]]
+
+
+def test_a_leap_is_kept_when_the_slower_circuit_catches_up_but_lacks_it():
+    feed = Feed()
+    feed.hear(A, 1, 1500)
+    feed.hear(B, *range(1, 1500))
+    feed.hear(A, 1501)
+    assert (feed.all("ready"), feed.merger.tally.wild) == (list(range(1, 1502)), 0)
+
+
+def test_an_unnumbered_message_begins_no_cycle():
+    feed = Feed(circuits=1)
+    feed.hear(A, *range(1, 100), 0, 100, stream=CYCLIC)
+    assert len(feed.runs) == 1

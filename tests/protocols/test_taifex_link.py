@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocols.flow import FlowLimiter, Priority
-from protocols.link import Broken, FlowViolated, KillSwitchAnswered, LogonInvited, Refused, Warned
+from protocols.link import Broken, FlowViolated, HostFailed, KillSwitchAnswered, LogonInvited, Refused, Warned
 from protocols.taifex import codec
 from protocols.taifex.link import Phase
 from tests.frames import corrupted, frame, l10, l30, l41, l50, report
@@ -203,3 +203,16 @@ def test_ordinary_traffic_leaves_room_for_a_heartbeat_and_a_kill_switch(limit):
         while flow.room(priority, 0):
             flow.record(priority, 0)
     assert flow.used(0) == limit
+
+
+@pytest.mark.parametrize("change", [{}, {"fcm_req_id": 7}, {"status_code": 114}, {"bulletin_seq": 1}])
+def test_only_the_exchanges_own_notice_of_p39_means_that_a_host_failed(change):
+    notice = {"fcm_req_id": 0, "bulletin_seq": 0, "bulletin_time": codec.msg_time(0), "system_type": 20}
+    script = Script().log_on().exchange(frame("R14", data="P39.20", **notice | change))
+    assert len(script.happened(HostFailed)) == (not change)
+
+
+def test_an_unknown_report_has_no_status_to_count_against_the_flow_limit():
+    unknown = b"\x00\x10\x00\x00\x00\x01" + bytes(6) + bytes([203]) + bytes(4) + bytes([240])
+    script = Script().log_on().exchange(unknown + bytes([sum(unknown) % 256]))
+    assert (script.reports, script.happened(FlowViolated)) == ([1], [])

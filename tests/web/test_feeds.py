@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import timedelta
+from urllib.parse import quote as escaped
 
 import pytest
 from django.utils import timezone
@@ -9,12 +10,17 @@ from console.access import command_line
 from console.config import sections
 from console.errors import Invalid
 from console.models import AuditEntry, LayoutSetting
-from marketdata_app import standing, tasks
-from marketdata_app.models import Block, Feed, FeedStatus, Gap
+from marketdata_app import standing, stream, tasks
+from marketdata_app.gauges import Gauges, label_of
+from marketdata_app.models import Block, Feed, FeedStatus, Gap, Quote
+from marketdata_app.quotes import QuoteView, matching
+from marketdata_app.reading import Reader, Search
 from marketdata_app.recovery import jobs
 from marketdata_app.storing.writing import Fenced, Update, write
+from marketdata_app.worker import sockets
 from protocols.merging import Batch
-from tests.feeds import ip_frame
+from protocols.text import NO_TEXT, Text
+from tests.feeds import ip_frame, quote
 
 RECOVERY = {
     "host": "127.0.0.1",
@@ -165,3 +171,76 @@ def test_old_days_are_dropped(feed):
         write(update(feed, [10 - days_ago], days_ago=days_ago))
     tasks.drop_old_days()
     assert sorted(Block.objects.values_list("first", flat=True)) == [4, 10]
+
+
+def test_numbers_that_the_venue_lacks_hold_up_none_of_a_long_gap(feed, monkeypatch):
+    monkeypatch.setattr(jobs, "MAX_SPAN", 10)
+    write(update(feed, [101], gaps=[(1, 100)]))
+    for request in range(40):
+        Gap.objects.update(next_try_at=timezone.now())
+        if not (job := jobs.take(feed.pk)):
+            break
+        problem = Text("It was cut.") if request % 3 == 0 else NO_TEXT
+        if not problem:
+            held = [seq for seq in range(job.first, job.last + 1) if seq not in (7, 55)]
+            write(update(feed, [102 + request], late=held))
+        jobs.settle(feed.pk, job, problem, b"", is_final=False)
+    gap = Gap.objects.get()
+    assert (gap.missing, gap.state, gap.attempts) == ([[7, 7], [55, 55]], "lost", 3)
+
+
+def test_the_stream_leaves_a_run_only_when_no_circuit_can_add_to_it(feed):
+    write(update(feed, [1]))
+    write(replace(update(feed, [1]), batches=[Batch(2, 0, 1, 2, {1: ip_frame(1)})]))
+    old, new = feed.runs.order_by("serial")
+    new.blocks.update(received_at=timezone.now() + timedelta(minutes=5))
+    assert stream.successor(old) is None
+    new.blocks.update(received_at=timezone.now() - stream.SETTLING)
+    assert stream.successor(old) == new
+
+
+def test_a_search_does_not_open_every_run_of_the_day(feed, django_assert_max_num_queries):
+    batches = [Batch(serial, 0, 1, 2, {1: ip_frame(1)}) for serial in range(1, 30)]
+    write(replace(update(feed, [1]), batches=[*batches, Batch(30, 0, 9, 10, {9: ip_frame(9)})]))
+    with django_assert_max_num_queries(3):
+        assert [each["run"] for each in Reader(feed).search(Search(first=2), 10)] == [30]
+
+
+def test_a_leap_that_may_be_a_gap_is_not_green(feed):
+    heard = [Gauges(label_of(each), has_heard=True).to_json() for each in feed.circuits]
+    for unconfirmed, tone in (([], "good"), ([(2, 4999)], "warn")):
+        write(replace(update(feed, [1 + len(unconfirmed)]), circuits=heard, unconfirmed=unconfirmed))
+        FeedStatus.objects.update(lease_until=timezone.now() + timedelta(hours=1))
+        assert standing.feeds()[0].tone == tone
+
+
+@pytest.mark.parametrize("volume", [0, 10])
+def test_a_quote_whose_every_trade_was_missed_is_suspect(volume):
+    book = quote(5, price=0, volume=volume)
+    row = Quote(latest=book, book=book, trade=b"", is_index=False)
+    assert QuoteView(row, last_missing=0, is_feed_down=False).is_suspect == bool(volume)
+
+
+def test_a_kernel_that_does_not_count_drops_stops_no_feed(monkeypatch):
+    monkeypatch.setattr(sockets, "SO_MEMINFO", 9999)
+    with sockets.listen("127.0.0.1", 0) as receiver:
+        assert sockets.drops(receiver) == 0
+
+
+@pytest.mark.parametrize("odd", ["\0", "9" * 30, "-1", "0001-01-01", "23:59:59+08:00", "%_\\", "²"])
+def test_odd_input_is_never_a_crash(api, admin, feed, odd):
+    write(update(feed, [1, 4], gaps=[(2, 3)]))
+    answers = [admin.get("/quotes", {"q": odd}), api.get(f"/feeds/{feed.name}/quotes", q=odd)]
+    for key in ("day", "format", "first", "since", "run", "after"):
+        answers.append(api.get(f"/feeds/{feed.name}/messages", **{key: odd}))
+        answers.append(admin.get(f"/feeds/{feed.pk}/messages", {key: odd}))
+    for action in ("recover", "download"):
+        answers.append(
+            admin.post(f"/feeds/{feed.pk}/{action}", {"first": odd, "last": odd, "file_code": odd})
+        )
+    for path in ("/feeds/{}", "/feeds/files/{}", f"/feeds/{feed.pk}/{{}}"):
+        answers.append(admin.get(path.format(escaped(odd))))
+    for path in ("/feeds/{}/gaps", f"/feeds/{feed.name}/downloads/{{}}"):
+        answers.append(api.get(path.format(escaped(odd))))
+    assert max(answer.status_code for answer in answers) < 500
+    assert not matching(odd)
