@@ -1,4 +1,4 @@
-"""One target under atheris, which never returns: `python -m fuzz.engine MODULE TARGET [libFuzzer's flags]`."""
+"""One target under atheris, which never returns: `python -m fuzz.engine MODULE TARGET [FLAG...]`."""
 
 import sys
 from importlib import import_module

@@ -49,7 +49,10 @@ def _check_runs(batches: list[Batch]) -> None:
     """Each number of a run is delivered once and in order, or lies in a gap; and only those come late."""
     due: dict[int, int] = defaultdict(lambda: 1)
     missed: dict[int, list[ranges.Range]] = defaultdict(list)
+    newest: dict[int, int] = defaultdict(int)
     for batch in batches:
+        assert batch.serial in due or batch.serial > newest[batch.stream], "A run began after its successor."
+        newest[batch.stream] = max(newest[batch.stream], batch.serial)
         assert list(batch.ready) == sorted(batch.ready)
         for first, last in sorted([*batch.gaps, *ranges.stretches(list(batch.ready))]):
             assert first == due[batch.serial] <= last
@@ -57,7 +60,6 @@ def _check_runs(batches: list[Batch]) -> None:
         assert batch.next == due[batch.serial]
         missed[batch.serial] += batch.gaps
         assert all(ranges.holds(missed[batch.serial], seq) for seq in batch.late)
-    assert list(due) == sorted(due), "A run was stored after its successor."
 
 
 def _frames(batches: list[Batch]) -> Iterator[bytes]:

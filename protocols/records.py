@@ -9,7 +9,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 from importlib.resources import files
 from itertools import takewhile
 from operator import attrgetter
@@ -26,6 +26,8 @@ Values = dict[str, Any]
 # Each reads one message at an offset, and returns it with the offset of what follows.
 MESSAGES: dict[str, Callable[[bytes, int], tuple[bytes, int]]] = {}
 
+# The usual context would round a field of more than 28 digits.
+_EXACT = Context(MAX_PREC)
 _FIELD = re.compile(
     r"(?P<name>[A-Za-z][\w-]{0,39}) +(?P<kind>X|S?9)\((?P<size>[1-9]\d{0,2})\)"
     r"(?:V9\((?P<decimals>[1-9])\))?(?P<optional>\?)?(?: +(?P<pattern>\S{1,100}))?",
@@ -64,7 +66,7 @@ class Field:
             raise wrong
         try:
             pattern = re.compile(parts["pattern"]) if parts["pattern"] else None
-        except re.error:
+        except (re.error, OverflowError, ValueError):
             raise wrong from None
         decimals, is_signed = int(parts["decimals"] or 0), parts["kind"] == "S9"
         size, picture = is_signed + int(parts["size"]) + decimals, text.split()[1].rstrip("?")
@@ -88,7 +90,7 @@ class Field:
             return None
         if not (raw[1:].isdigit() and raw[0] in b"+-" if self.is_signed else raw.isdigit()):
             raise self._misfit(text)
-        return Decimal(int(raw)).scaleb(-self.decimals) if self.decimals else int(raw)
+        return Decimal(int(raw)).scaleb(-self.decimals, _EXACT) if self.decimals else int(raw)
 
     def write(self, value: object) -> bytes:
         if value is None and not (self.is_optional or self.name == FILLER):
@@ -109,7 +111,7 @@ class Field:
             raise ValueError
         if self.is_text or not text:
             return text.encode(ENCODING).ljust(self.size)
-        number = Decimal(text).scaleb(self.decimals)
+        number = Decimal(text).scaleb(self.decimals, _EXACT)
         if number.adjusted() > self.size or number != int(number):
             raise ValueError
         return f"{int(number):{'+' if self.is_signed else ''}0{self.size}}".encode()
@@ -149,17 +151,20 @@ class Layout:
             raise RecordError(Text("fields is a list of 1 to %(most)s fields.", most=MAX_FIELDS))
         fields: list[Field | Group | Embedded] = []
         for item in definition:
+            latest = {each.name: each for each in fields}  # fillers share a name
             counters = [
-                f.name for f in fields if isinstance(f, Field) and re.fullmatch(r"9\(\d\)", f.picture)
+                f.name
+                for f in latest.values()
+                if isinstance(f, Field) and re.fullmatch(r"9\(\d\)", f.picture)
             ]
             field: Field | Group | Embedded
             match item:
-                case str() if item.partition(" ")[2] in MESSAGES and not is_group:
+                case str() if item.partition(" ")[2] in MESSAGES and item.isprintable() and not is_group:
                     field = Embedded(*item.split(" "))
                 case str():
                     field = Field.parse(item)
                 case {"name": str(name), "count": str(count), "fields": inner} if (
-                    count in counters and not is_group
+                    count in counters and name.isprintable() and not is_group
                 ):
                     field = Group(name, count, cls.parse(inner, is_group=True))
                 case _:

@@ -13,6 +13,8 @@ from console.models import Level
 from marketdata_app.models import Feed, Fetch, Gap
 from marketdata_app.recovery.client import Service
 from marketdata_app.storing.gaps import announce
+from protocols import ranges
+from protocols.ranges import Range
 from protocols.text import NO_TEXT, Text, TextError
 from protocols.tpex.recovery import MESSAGES, Dialect
 
@@ -33,6 +35,11 @@ class Job:
     serial: int = 0
     gaps: list[int] = field(default_factory=list)
     fetch: int | None = None
+    # The gaps' own numbers. One request may span many that are stored already.
+    missing: list[Range] = field(default_factory=list)
+
+    def wants(self, seq: int) -> bool:
+        return self.first <= seq <= self.last and (not self.missing or ranges.holds(self.missing, seq))
 
 
 def service_of(feed: Feed) -> Service:
@@ -79,7 +86,9 @@ def take(feed_id: int) -> Job | None:
     first = next((begin for begin in starts if last - begin < MAX_SPAN), starts[-1])
     ids = [gap.pk for gap in gaps]
     Gap.objects.filter(pk__in=ids, filled_at=None).update(state=Gap.State.RECOVERING)
-    return Job(service, first, min(last, first + MAX_SPAN - 1), serial=gaps[0].run.serial, gaps=ids)
+    missing = sorted((begin, end) for gap in gaps for begin, end in gap.missing)
+    last = min(last, first + MAX_SPAN - 1)
+    return Job(service, first, last, serial=gaps[0].run.serial, gaps=ids, missing=missing)
 
 
 @transaction.atomic

@@ -64,7 +64,7 @@ class Recoverer:
         for count, (seq, frame) in enumerate(file_messages(content, service.system), 1):
             if run and run.contradicts(seq, frame):
                 raise RecoveryError(Text("The file's message %(seq)s differs from the one heard.", seq=seq))
-            if job.first <= seq <= job.last:
+            if job.wants(seq):
                 found.append((seq, frame))
             if count % SLICE == 0:
                 await asyncio.sleep(0)

@@ -52,3 +52,24 @@ def test_any_bytes_give_records_or_name_the_bad_one(data):
     except RecordError as error:
         result = str(error)
     assert result.startswith(("[", "Record "))
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        ["a X(1) a{99999999999999999999}"],
+        ["a X(1) (?a)(?u)"],
+        ["filler 9(1)", "filler X(1)", GROUP | {"count": "filler"}],
+        ["count 9(1)", GROUP | {"name": "\0"}],
+        ["\0 TMP"],
+    ],
+)
+def test_a_layout_that_could_not_be_used_or_stored_is_refused(fields):
+    with pytest.raises(RecordError):
+        Layout.parse(fields)
+
+
+def test_a_wide_number_keeps_every_digit_and_a_numeric_filler_is_zeros():
+    layout, raw = Layout.parse(["sum 9(30)V9(2)", "filler 9(2)"]), b"1234567890" * 3 + b"1200"
+    values, _end = layout.read(raw)
+    assert (str(values["sum"]), layout.write(values)) == ("1234567890" * 3 + ".12", raw)

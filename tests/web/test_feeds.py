@@ -148,6 +148,7 @@ def test_a_huge_gap_is_asked_for_in_parts_after_newer_ones(feed):
         )
     )
     assert ((job := jobs.take(feed.pk)).first, job.last) == (9_000_001, 9_000_004)
+    assert [seq - 9_000_000 for seq in range(9_000_000, 9_000_006) if job.wants(seq)] == [1, 2, 4]
     write(update(feed, [9_000_006], late=[9_000_001, 9_000_002, 9_000_004]))
     assert ((job := jobs.take(feed.pk)).first, job.last) == (1, jobs.MAX_SPAN)
 
