@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 from django.db import connection
 from django.db.models import BooleanField, Expression, Field, Func, Model, QuerySet
 from django.db.models.expressions import DatabaseDefault
-from django.db.models.query import get_related_populators  # type: ignore[attr-defined]
+from django.db.models.query import get_related_populators
 
 from console.bulk import fast_cursor
 
@@ -24,8 +24,8 @@ class Slot(Expression):
         super().__init__(output_field=Field())
         self.name = name
 
-    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, list[Any]]:
-        return "%s", [self]
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, tuple[Any, ...]]:
+        return "%s", (self,)
 
 
 class AnyOf(Func):
@@ -48,7 +48,8 @@ class Statement(Generic[Row]):
         compiler: Any = self._build().query.get_compiler(connection.alias)
         sql, parameters = compiler.as_sql()
         converters = compiler.get_converters([column for column, *_ in compiler.select])
-        related = get_related_populators(compiler.klass_info, compiler.select, connection.alias)
+        shape = compiler.klass_info, compiler.select, connection.alias
+        related = get_related_populators(*shape)  # type: ignore[call-arg]  # the stubs are for Django 6
         return sql, parameters, compiler, converters, related
 
     def __call__(self, **values: Any) -> list[Row]:

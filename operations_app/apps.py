@@ -18,5 +18,5 @@ class OperationsConfig(AppConfig):
         registry.menu += [
             MenuItem(_("Pre-open check"), "preopen", order=2),
             MenuItem(_("Alerts"), "alerts", order=4),
-            MenuItem(_("Timeline"), "timeline", order=55),
+            MenuItem(_("Timeline"), "timeline", order=45),
         ]

@@ -29,11 +29,14 @@ class Stopped(BaseException):
 
 class LaunchCommand(BaseCommand):
     requires_system_checks = ()
+    workers = 1
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--port", type=int, default=8000, help=_("the web port"))
         parser.add_argument("--host", default=LOOPBACK, help=_("the address to listen on"))
-        parser.add_argument("--workers", type=int, default=1, help=_("how many line workers to run"))
+        parser.add_argument(
+            "--workers", type=int, default=self.workers, help=_("how many line workers to run")
+        )
 
     def handle(self, *args: Any, host: str, port: int, workers: int, **options: Any) -> None:
         self.folder = DataFolder.from_environment()

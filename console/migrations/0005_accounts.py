@@ -21,6 +21,7 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.AddIndex(model_name="event", index=models.Index(fields=["at"], name="event_by_time")),
         migrations.CreateModel(
             name='Policy',
             fields=[

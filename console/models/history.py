@@ -59,6 +59,7 @@ class Event(models.Model):
         ordering = ["-id"]
         indexes = [
             models.Index(fields=["subject", "id"], name="event_by_subject"),
+            models.Index(fields=["at"], name="event_by_time"),
             models.Index(fields=["id"], condition=OPEN_ALARM, name="event_open_alarms"),
         ]
 

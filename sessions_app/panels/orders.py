@@ -22,7 +22,6 @@ def banner(argument: str) -> dict[str, Any]:
     awaiting = BlockTrade.objects.filter(state=BlockTrade.State.AWAITING, confirm_by__gt=Now())
     return {
         "is_late": follower.is_late(),
-        "has_mismatch": pairs.unmatched().exists(),
         "awaiting": list(awaiting[:3]),
     }
 

@@ -10,7 +10,7 @@ from tests import discovery
 from tests.web.conftest import Api
 from tests.web.permissions import API_POSTS, PAGES
 
-OPEN_TO_ALL = {"healthz", "login", "login/code", "language"}
+OPEN_TO_ALL = {"healthz", "login", "login/code", "language", "metrics"}  # the last asks for a token instead
 GRANTEES = [(role, False) for role in Role] + [(Role.VIEWER, True)]
 
 
@@ -44,7 +44,7 @@ def test_nothing_opens_without_a_login(client):
 def test_each_role_can_do_just_what_it_is_granted(client, role, may_kill):
     granted = GRANTS[role] | ({Permission.KILL_SWITCH} if may_kill else set())
     someone = User.objects.create_user("someone", role=role, may_kill=may_kill)
-    for page, needed in PAGES.items():
+    for page, needed in sorted(PAGES.items(), key=lambda each: each[0] == "POST logout"):
         if "_auth_user_id" not in client.session:  # at first, and after the page that logs out
             client.force_login(someone)
         method, _, path = page.partition(" ")

@@ -14,6 +14,7 @@ from console.errors import Invalid
 from console.models import AuditEntry, Event, Level
 from files_app.intake import keep
 from files_app.models import Chunk, Transfer, VenueFile
+from operations_app.models import Alert
 from protocols.link import LogonInvited
 from protocols.text import Text
 from sessions_app import retention as sessions_retention
@@ -178,3 +179,13 @@ def test_a_batch_costs_a_few_queries_however_many_rows_it_has(
     with django_assert_max_num_queries(200):
         tasks.drop_old_days()
     assert kept() == (orders[2:], 6)
+
+
+def test_an_old_alert_goes_only_once_it_has_cleared():
+    long_ago = timezone.now() - timedelta(days=30)
+    for key, cleared_at in (("open", None), ("old", long_ago), ("recent", timezone.now())):
+        Alert.objects.create(
+            kind="file", key=key, seen_at=long_ago, raised_at=long_ago, cleared_at=cleared_at
+        )
+    retention.run(retention.Policy(timezone.localdate() - timedelta(days=7), None), "test")
+    assert set(Alert.objects.values_list("key", flat=True)) == {"open", "recent"}

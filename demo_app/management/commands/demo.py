@@ -25,6 +25,8 @@ VENUE_TIER = 1
 
 class Command(LaunchCommand):
     help = _("Runs the console against the simulator, with sample lines and traffic.")
+    # The pre-open check asks for a standby.
+    workers = 2
 
     def set_up(self, supervisor: Supervisor) -> Text:
         # Every page of the demo says that no order reaches a market, and that must be true.
