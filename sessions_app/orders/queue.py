@@ -27,6 +27,7 @@ MAX_TAKEN = 500
 Kind, State = Request.Kind, Request.State
 SPACED = (Kind.FILE, Kind.BLOCK)
 
+_ANY_QUEUED = "SELECT FROM sessions_app_request WHERE state = 'queued' LIMIT 1"
 _WAITING = """
     SELECT line_id, bool_or(kind IN ('file', 'block')) FROM sessions_app_request
     WHERE state = 'queued' AND line_id = ANY(%s) GROUP BY line_id
@@ -121,6 +122,8 @@ def withdraw(requests: QuerySet[Request], reason: Text, outcome: OrderState = Or
 
 
 def withdraw_blocked() -> None:
+    if not statements.execute(_ANY_QUEUED):
+        return
     blocked = KillLeg.lines.through.objects.filter(killleg__state__in=STANDING).values("line")
     reason = Text("Withdrawn by a kill switch before it was sent.")
     withdraw(

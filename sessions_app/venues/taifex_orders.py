@@ -115,6 +115,8 @@ class TaifexOrderRules:
             own, other = ("Bid", "Offer") if order.side == Side.BUY else ("Offer", "Bid")
             sizes = {f"{own}Px": price, f"{own}Size": quantity, f"{other}Px": 0, f"{other}Size": 0}
             return _message("R09", body | sizes)
+        if action is Action.QUERY:  # R01's table leaves it out of a query; R09's does not
+            body["cm_id"] = 0
         ord_type = origin.get("OrdType", ORD_TYPES["limit"]) if action is Action.REDUCE else 0
         return _message(
             "R01", body | {"Side": order.side, "Price": 0, "qty": quantity, "OrdType": ord_type} | terms
