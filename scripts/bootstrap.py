@@ -9,7 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
-DEVELOPMENT_COMMANDS = ("test", "lint", "translations", "bench")
+DEVELOPMENT_COMMANDS = ("test", "lint", "translations", "bench", "drill")
 
 
 def main(command: str) -> None:

@@ -67,6 +67,8 @@ class Commands:
             "bad_logons": tally.bad_logons,
             "disconnects": tally.disconnects,
             "flow_violations": tally.flow_violations,
+            "second_callers": tally.second_callers,
+            "heartbeats": tally.heartbeats,
             "peak_per_second": line.flow.peak_per_second,
             "locked": line.locked,
             "killed": self._market_of(line).blocks(line, line.spec.fcm_id),
@@ -91,6 +93,21 @@ class Commands:
                     "leaves": order.leaves,
                     "price": order.terms["Price"],
                 }
+                for sides in self._market_of(line).book.values()
+                for order in sides
+                if order.line is line
+            ],
+        }
+
+    def ledger(self, session: str, after: int = 0) -> Answer:
+        """Quick enough to be asked for again and again, however long the day has been."""
+        require_range("after", after, 0, MAX_COUNT)
+        line = self._find(session, "tmp")
+        return {
+            "reports": [line.as_sent(report).hex() for report in line.reports[after:]],
+            "entries": dict(line.entries),
+            "orders": [
+                [order.terms["order_no"], order.state, order.filled, order.leaves]
                 for sides in self._market_of(line).book.values()
                 for order in sides
                 if order.line is line

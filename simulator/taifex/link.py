@@ -13,6 +13,7 @@ from simulator.taifex.application import Application, needs_number, seconds_in_t
 from simulator.taifex.codes import Code, first_fault
 from simulator.taifex.feed import Feed
 from simulator.taifex.market import Market
+from simulator.taifex.orders import NEW
 from simulator.taifex.session import Session
 from simulator.taifex.settings import AP_CODES
 
@@ -50,6 +51,7 @@ class Link:
         self._next_inbound_seq: int | None = None
         self._pump_scheduled = False
         session.links.add(self)
+        session.tally.second_callers += session.holder is not None
 
     @property
     def live(self) -> bool:
@@ -67,6 +69,8 @@ class Link:
         self.session.tally.disconnects += counted
 
     def receive(self, message: Message) -> None:
+        if needs_number(message) and message["ExecType"] == NEW:
+            self.session.entries[message["order_no"]] += 1
         if self.session.silent:
             self._next_inbound_seq = None
             return
@@ -196,6 +200,7 @@ class Link:
     def _on_live(self, message: Message, status: int) -> None:
         assert self.application
         if message.type in ("R04", "R05"):
+            self.session.tally.heartbeats += 1
             self._skew = Code.CLOCK_SKEW if abs(seconds_in_transit(message)) > MAX_CLOCK_SKEW else 0
         if message.type == "R05":
             self._probed_at = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -41,6 +41,9 @@ class Tally:
     ap_code: int = 0
     wants_b50: bool = False
     sent_seq: int = 0
+    heartbeats: int = 0
+    # Connections that named the session while another was logged on.
+    second_callers: int = 0
 
 
 @dataclass
@@ -66,6 +69,8 @@ class Session:
         self.faults = Faults()
         self.flow = FlowMeter(rules.flow_limit if spec.kind == "tmp" else 0)
         self.received: deque[bytes] = deque(maxlen=RECEIVED_KEPT)
+        # How often each number has come as a new order or quote, heeded or not.
+        self.entries: Counter[str] = Counter()
         self.source_port: int | None = None
         self.l60_delay: float | None = None
         self.next_r13_at = 0.0

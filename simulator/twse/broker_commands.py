@@ -9,6 +9,7 @@ from simulator.twse.brokers import Broker, Delivery
 from simulator.twse.dialects import REGULAR
 from simulator.twse.messages import ENCODING
 from simulator.twse.settings import require_code
+from simulator.twse.socket_commands import MAX_COUNT
 from simulator.twse.transfer import MAX_FILE_BYTES, MAX_SINGLE_BYTES
 
 if TYPE_CHECKING:
@@ -38,8 +39,9 @@ class BrokerCommands:
             ]
         }
 
-    def reports(self, broker: str) -> Answer:
-        return {"reports": [record.decode() for record in self._find(broker).reports]}
+    def reports(self, broker: str, after: int = 0) -> Answer:
+        require_range("after", after, 0, MAX_COUNT)
+        return {"reports": [record.decode() for record in self._find(broker).reports[after:]]}
 
     def uploads(self, broker: str) -> Answer:
         found = self._find(broker)

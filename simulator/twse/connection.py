@@ -55,6 +55,7 @@ class Connection(asyncio.Protocol):
             line.errors.append(error.value)
             self.refuse(error)
         else:
+            line.second_callers += line.connection is not None
             line.hang_up()
             line.connection, line.source_port = self, source[1]
             self.line, self.open = line, True

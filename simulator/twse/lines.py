@@ -40,6 +40,8 @@ class Line:
         self.source_port: int | None = None
         self.logons = 0
         self.bad_logons = 0
+        # Connections that displaced one that was still up.
+        self.second_callers = 0
         self.longest_silence = 0.0
         self.last_replies: dict[str, bytes] = {}  # by AP-CODE
         self.report_position = 0

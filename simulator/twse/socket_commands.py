@@ -127,6 +127,7 @@ def _describe(line: Line) -> Answer:
         "ap_code": application.ap_code if application else None,
         "source_port": line.source_port,
         "bad_logons": line.bad_logons,
+        "second_callers": line.second_callers,
         "locked": line.lock is not None,
         "logons": line.logons,
         "last_error": line.errors[-1] if line.errors else None,

@@ -1,0 +1,107 @@
+"""Drills one after another on one stage, and on a fresh one after a failure."""
+
+import shutil
+import tempfile
+import time
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from random import Random
+
+from drills import checks, evidence
+from drills.evidence import Evidence
+from drills.faults import FAULTS, Scene
+from drills.stage import PATIENCE_SECONDS, Failed, Stage, set_up
+from drills.switching import Switching
+from drills.traffic import Traffic
+
+SWITCH_CHANCE = 0.4
+LOOK_SECONDS = 0.25
+
+
+@dataclass
+class Result:
+    fault: str
+    seed: int
+    detail: str = ""
+    # Until the lines were live again, where the fault measures that.
+    figure: float | None = None
+    seconds: float = 0
+    orders: int = 0
+    reports: int = 0
+    problems: list[str] = field(default_factory=list)
+    # Of a failure: where the instance's data and output are kept.
+    folder: Path | None = None
+
+
+class Drills:
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self._traffic = stage, Traffic(stage)
+        self._checked: Counter[str] = Counter()
+        self.evidence = Evidence()
+
+    def run(self, name: str, seed: int) -> Result:
+        result, began = Result(name, seed), time.monotonic()
+        orders, reports = len(self._traffic.accepted), self._checked.total()
+        try:
+            self._play(result)
+        except Failed as failure:
+            result.problems.append(str(failure))
+        except Exception as error:  # whatever twlink did to cause it, the run goes on
+            result.problems.append(f"The drill broke off: {error!r}")
+        result.orders, result.reports = len(self._traffic.accepted) - orders, self._checked.total() - reports
+        result.seconds = time.monotonic() - began
+        return result
+
+    def _play(self, result: Result) -> None:
+        stage, fault, random = self._stage, FAULTS[result.fault], Random(result.seed)
+        has_switch = random.random() < SWITCH_CHANCE
+        switching = Switching(stage, random, breaks_glass=fault.breaks_glass) if has_switch else None
+        scene = Scene(stage, random, switching)
+        stage.renew_budgets()
+        if fault.needs_a_standby:
+            stage.wait_for_a_standby()
+        before = stage.at_exchanges()
+        with self._traffic.flowing(result.seed):
+            time.sleep(random.uniform(0.5, 1))
+            try:
+                result.figure = fault.cause(scene)
+            finally:
+                result.detail = "; ".join(str(part) for part in (scene.detail, switching) if part)
+            stage.wait_until_live()
+            if switching:
+                switching.see_it_confirmed()
+                switching.release()
+            time.sleep(0.3)
+        result.problems += self._settle()
+        for line, status in stage.at_exchanges().items():
+            if fault.drops_no_line and status["logons"] != before[line]["logons"]:
+                result.problems.append(f"{line.name} was dropped.")
+
+    def _settle(self) -> list[str]:
+        """Replays, queries and the blotter are given time. What is wrong then stays wrong."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while True:
+            time.sleep(LOOK_SECONDS)
+            self.evidence = evidence.gather(self._stage, self._traffic.accepted, self._checked)
+            if not (problems := checks.problems(self.evidence)) or time.monotonic() > deadline:
+                self._checked.update({name: len(sent) for name, sent in self.evidence.sent.items()})
+                return problems
+
+
+def run_series(names: Sequence[str], seed: int, count: int) -> Iterator[Result]:
+    plan = deque((names[index % len(names)], seed + index) for index in range(count))
+    while plan:
+        folder, has_failed = Path(tempfile.mkdtemp(prefix="twlink-drill-")), False
+        try:
+            with set_up(folder, plan[0][1]) as stage:
+                drills = Drills(stage)
+                while plan and not has_failed:
+                    result = drills.run(*plan.popleft())
+                    if has_failed := bool(result.problems):
+                        result.folder = folder
+                    yield result
+        finally:
+            if not has_failed:
+                shutil.rmtree(folder, ignore_errors=True)
