@@ -11,14 +11,16 @@ from protocols.link import KillSwitchAnswered, PipelinedLink
 from sessions_app.kill_switch import dispatch
 from sessions_app.kill_switch.dispatch import Carrier
 from sessions_app.kill_switch.switches import KILL_SWITCHES
+from sessions_app.worker.glass import Glass
 from sessions_app.worker.runner import LineRunner
 
 POLL_SECONDS = 0.25
 
 
 class KillCourier:
-    def __init__(self, host: Host, runners: Mapping[int, LineRunner]) -> None:
+    def __init__(self, host: Host, runners: Mapping[int, LineRunner], glass: Glass) -> None:
         self._host = host
+        self._glass = glass
         self._runners = runners
         self._bell = host.bells[KILL_SWITCHES]
         self._answers: list[tuple[int, KillSwitchAnswered]] = []
@@ -27,8 +29,9 @@ class KillCourier:
         self._bell.ring()
 
     def take_answer(self, line_id: int, answer: KillSwitchAnswered) -> None:
-        self._answers.append((line_id, answer))
-        self.wake()
+        if not self._glass.take_answer(line_id, answer):
+            self._answers.append((line_id, answer))
+            self.wake()
 
     async def run(self) -> None:
         # A connection of its own, so that it never waits behind the journal.
@@ -44,6 +47,8 @@ class KillCourier:
             database.close()
 
     async def _deliver(self, database: Database) -> None:
+        if self._glass.holds_numbers:
+            return
         while self._answers:
             await database.run(dispatch.record_answer, *self._answers[0])
             del self._answers[0]
@@ -55,5 +60,7 @@ class KillCourier:
             if runner.is_live and runner.line.venue.kill_rules
         }
         for command in await database.run(dispatch.due_commands, self._host.token, carriers):
-            if (runner := self._runners.get(command.line_id)) and (connection := runner.connection):
-                connection.act(cast(PipelinedLink, connection.link).send_kill_switch, command.data)
+            if runner := self._runners.get(command.line_id):
+                runner.last_kill_command = command
+                if connection := runner.connection:
+                    connection.act(cast(PipelinedLink, connection.link).send_kill_switch, command.data)

@@ -12,7 +12,7 @@ from console.models import Level, Worker
 from console.models.workers import LEASE
 from console.runtime.host import Host
 from protocols.text import NO_TEXT, Text
-from sessions_app.models import Line, LineState, LineStatus, Route
+from sessions_app.models import KillCommand, Line, LineState, LineStatus, Route
 from sessions_app.models.lines import CONNECTED_STATES
 
 # The exchange drops a silent peer after 35 s. Until then a frozen holder has the only logon.
@@ -36,6 +36,16 @@ def survey(host: Host) -> tuple[dict[int, Line], set[int], int]:
     lines = Line.objects.filter(enabled=True).select_related("schedule").in_bulk()
     free = set(LineStatus.objects.filter(_claimable(host)).values_list("pk", flat=True))
     return lines, free & lines.keys(), Worker.objects.filter(queue=host.queue, expected_by__gt=Now()).count()
+
+
+def stopped_lines() -> list[Line]:
+    return list(Line.objects.filter(enabled=False).select_related("schedule"))
+
+
+@transaction.atomic
+def take_over(host: Host, line_ids: list[int]) -> list[tuple[LineStatus, KillCommand | None]]:
+    """Those that could be claimed, each with the last kill-switch command that it carried."""
+    return [(status, status.line.kill_commands.last()) for status in claim(host, line_ids)]
 
 
 @transaction.atomic

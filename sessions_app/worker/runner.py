@@ -14,7 +14,7 @@ from protocols.flow import FlowLimiter
 from protocols.text import NO_TEXT, Text, TextError
 from sessions_app.budget import Budget
 from sessions_app.journal.resume import LeaseLost, resume
-from sessions_app.models import Line, LineState, LineStatus, Route
+from sessions_app.models import KillCommand, Line, LineState, LineStatus, Route
 from sessions_app.worker.call import Call, Listeners
 from sessions_app.worker.connection import Connection, now
 from sessions_app.worker.dialler import DialFailed, Dialled, Dialler, can_bind
@@ -50,6 +50,9 @@ class LineRunner:
         self.status = status
         self.call: Call | None = None
         self.flow = FlowLimiter(status.gauges.get("flow_limit", line.venue.assumed_flow_limit))
+        # Its kill-switch counter, for when the database is away.
+        self.last_kill_command: KillCommand | None = None
+        self.kill_turn = asyncio.Lock()
         self._shared = shared
         self._budget = Budget(line, status)
         self._book = shared.scribe.open(line, status)

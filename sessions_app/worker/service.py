@@ -17,6 +17,8 @@ from sessions_app.models import Line, LineState
 from sessions_app.worker import leases
 from sessions_app.worker.call import Listeners
 from sessions_app.worker.dialler import can_bind
+from sessions_app.worker.gate import Gate
+from sessions_app.worker.glass import Glass
 from sessions_app.worker.kill_courier import KillCourier
 from sessions_app.worker.logbook import Scribe
 from sessions_app.worker.order_courier import OrderCourier
@@ -25,6 +27,8 @@ from sessions_app.worker.runner import LineRunner, Shared
 POLL_SECONDS = 0.5
 # How long a line over this worker's share is left for another worker.
 COURTESY_SECONDS = 0.6
+# For requests on their way out to leave and be answered, so that a planned stop puts none in doubt.
+DRAIN_SECONDS = 0.1
 PARTING_SECONDS = 3
 
 
@@ -51,8 +55,10 @@ class LineService:
         self._host = host
         self._runners: dict[int, LineRunner] = {}
         self._free_since: dict[int, float] = {}
-        self._courier = KillCourier(host, self._runners)
-        self._order_courier = OrderCourier(host, self._runners)
+        self._glass = Glass(host, self._runners)
+        self._courier = KillCourier(host, self._runners, self._glass)
+        gate = Gate(self._runners, lambda: self._glass.blocks_orders or host.stopping.is_set())
+        self._order_courier = OrderCourier(host, gate)
         self._host_failures: asyncio.Queue[Line] = asyncio.Queue()
         self._transfer_couriers = [make(host, self._runners) for make in transfer_couriers]
         listeners = Listeners(
@@ -80,11 +86,13 @@ class LineService:
                 tasks.create_task(work)
                 for work in (self._shared.scribe.run(), self._courier.run(), self._pass_on_host_failures())
             ]
+            helpers.append(tasks.create_task(self._glass.run()))
             helpers += [tasks.create_task(courier.run()) for courier in self._transfer_couriers]
             orders = tasks.create_task(self._order_courier.run())
             steering = tasks.create_task(self._steer())
             await self._host.stopping.wait()
             steering.cancel()
+            await asyncio.sleep(DRAIN_SECONDS)
             orders.cancel()
             await self._hand_back()
             for helper in helpers:
@@ -103,10 +111,17 @@ class LineService:
                 lines, free, workers = await host.database.run(leases.survey, host)
                 self._follow(lines)
                 if host.is_listening and (wanted := self._choose(lines, free, workers)):
-                    for status in await host.database.run(leases.claim, host, wanted):
+                    for status, last_kill_command in await host.database.run(leases.take_over, host, wanted):
                         runner = self._runners[status.pk] = LineRunner(status.line, status, self._shared)
+                        runner.last_kill_command = last_kill_command
                         runner.task.add_done_callback(lambda _: host.bells[LINES].ring())
-            await host.bells[LINES].wait(POLL_SECONDS)
+                self._glass.lines = [*lines.values(), *await host.database.run(leases.stopped_lines)]
+            await host.bells[LINES].wait(self._pause())
+
+    def _pause(self) -> float:
+        """Until the next look, which comes early for a line whose courtesy is about to end."""
+        left = (since + COURTESY_SECONDS - time.monotonic() for since in self._free_since.values())
+        return min([POLL_SECONDS, *(seconds for seconds in left if seconds > 0)])
 
     def _follow(self, lines: dict[int, Line]) -> None:
         for line_id, runner in list(self._runners.items()):

@@ -1,0 +1,24 @@
+"""A line's kill-switch numbers, which must rise."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from sessions_app.kill_switch.dispatch import SPARE_NUMBERS, STRIDES
+from sessions_app.models import KillCommand
+from sessions_app.venues.base import KillRules
+
+
+def next_number(
+    last: KillCommand | None, trading_session: date, too_low: Sequence[int], rules: KillRules
+) -> int | None:
+    """`too_low` are those that the venue has just called so. None once the line has used them all."""
+    if last is None:
+        return 1
+    # Starting over is kept for when it is needed, as the spec does not promise that the venue does.
+    if last.trading_session != trading_session and last.number > rules.max_number // 2:
+        return 1
+    if last.number >= rules.max_number:
+        return None
+    leap = too_low[-1] + STRIDES[min(len(too_low), len(STRIDES)) - 1] if too_low else 0
+    # A leap stops short of the end, to leave numbers for the release and for other switches.
+    return max(last.number + 1, min(leap, rules.max_number - SPARE_NUMBERS))
