@@ -11,7 +11,7 @@ from typing import NamedTuple
 from console.launcher.supervisor import FROZEN_SECONDS
 from drills import failing_writes
 from drills.cast import COPY, HEARTBEAT_SECONDS, ORDER, TAIFEX, Line
-from drills.stage import Failed, Stage, expect
+from drills.stage import Failed, Stage, expect, kept_down
 from drills.switching import Switching
 
 LEASE_SECONDS = 3
@@ -89,7 +89,7 @@ def restart_postgres(scene: Scene) -> None:
         return [found["heartbeats"] for line, found in stage.at_exchanges().items() if line in lines]
 
     stage.hang_up()
-    with stage.kept_down("bin/postgres", how):
+    with kept_down(stage.instance, "bin/postgres", how):
         scene.strike("a clean stop" if how == signal.SIGINT else "a crash")
         before = heartbeats()
         expect("heartbeats", lambda: all(map(int.__gt__, heartbeats(), before)))
@@ -97,14 +97,14 @@ def restart_postgres(scene: Scene) -> None:
 
 
 def restart_redis(scene: Scene) -> None:
-    with scene.stage.kept_down("valkey", signal.SIGKILL):
+    with kept_down(scene.stage.instance, "valkey", signal.SIGKILL):
         scene.strike("")
         scene.last(1, 3)
     scene.stage.instance.child("valkey")
 
 
 def kill_daphne(scene: Scene) -> None:
-    with scene.stage.kept_down("daphne", signal.SIGKILL):
+    with kept_down(scene.stage.instance, "daphne", signal.SIGKILL):
         scene.strike("")
         scene.last(0, 0.5)
 

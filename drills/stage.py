@@ -96,18 +96,6 @@ class Stage:
                 return child
         raise Failed(f"A line is shown as live under process {pid}, which is gone.")
 
-    @contextmanager
-    def kept_down(self, word: str, signal: int) -> Iterator[None]:
-        """End a child, and hold the launcher still so that it cannot restart it."""
-        launcher, child = psutil.Process(self.instance.launcher.pid), self.instance.child(word)
-        launcher.suspend()
-        try:
-            child.send_signal(signal)
-            expect(f"{word} to end", lambda: child.status() == psutil.STATUS_ZOMBIE, every=0.01)
-            yield
-        finally:
-            launcher.resume()
-
     def renew_budgets(self) -> None:
         """What a new trading day does to the count of disconnects, on both sides."""
         if self.sql("SELECT max(connections) FROM sessions_app_linestatus")[0][0] < MOST_CONNECTIONS:
@@ -121,6 +109,19 @@ class Stage:
             self.command(line, "unlock")
             self.instance.post(f"/lines/{line.name}/start")
         self.wait_until_live()
+
+
+@contextmanager
+def kept_down(instance: Instance, word: str, signal: int) -> Iterator[None]:
+    """End a child, and hold the launcher still so that it cannot restart it."""
+    launcher, child = psutil.Process(instance.launcher.pid), instance.child(word)
+    launcher.suspend()
+    try:
+        child.send_signal(signal)
+        expect(f"{word} to end", lambda: child.status() == psutil.STATUS_ZOMBIE, every=0.01)
+        yield
+    finally:
+        launcher.resume()
 
 
 @contextmanager

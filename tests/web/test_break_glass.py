@@ -1,0 +1,112 @@
+import socket
+
+import pytest
+from django.core.management import call_command
+from django.utils import timezone
+
+from console.access import command_line
+from console.errors import Refusal
+from console.launcher.folder import DataFolder
+from console.models import AuditEntry, Event
+from protocols.link import KillSwitchAnswered
+from sessions_app.break_glass import appealing, records, storing
+from sessions_app.break_glass.records import Demand, Record, Sending
+from sessions_app.kill_switch import dispatch, switches
+from sessions_app.models import KillCommand, KillSwitch, Order
+from tests.web.test_kill_switch import send
+
+
+@pytest.fixture(autouse=True)
+def folder(settings, tmp_path):
+    settings.DATA_FOLDER = DataFolder(tmp_path / ("deep" * 30))
+    records.folder().mkdir(parents=True)
+    return records.folder()
+
+
+def demand_on(name):
+    return Demand(actor="shell:ops", scope="line", target=name, reason="fire")
+
+
+def sent(line, demand, number, status=None):
+    rules = line.venue.kill_rules
+    target, _ = rules.target(line, whole_broker=False)
+    place = {"line_id": line.pk, "protocol": line.protocol, "trading_session": line.trading_session}
+    command = {"target": target, "number": number, "data": rules.command(target, number, releases=False)}
+    return Record(demand=demand, sending=Sending(**place, **command, sent_at=timezone.now(), status=status))
+
+
+def test_records_become_one_audited_switch_however_often_they_are_stored(line, folder):
+    demand = demand_on(line.name)
+    kept = [Record(demand=demand), sent(line, demand, 7, 155), sent(line, demand, 17, 0)]
+    for record in kept:
+        record.sync()
+    storing.store_all()
+    storing.store_all(kept)
+    switch = KillSwitch.objects.get()
+    assert (switch.state, switch.engaged_by, switch.engaged_at) == ("sent", "shell:ops", demand.at)
+    assert AuditEntry.objects.get(action="kill_switch.break_glass").detail["id"] == switch.pk
+    assert list(KillCommand.objects.values_list("number", "status")) == [(7, 155), (17, 0)]
+    assert [command.number for command in send(line)] == [18]
+    assert list(folder.iterdir()) == []
+
+
+def test_an_order_queued_before_the_outage_is_withdrawn(desk):
+    desk.place()
+    storing.store_all([Record(demand=demand_on(desk.line.name))])
+    assert Order.objects.get().state == "cancelled"
+
+
+def test_a_sending_that_turns_up_after_the_release_is_released_too(line):
+    storing.store_all([Record(demand=(demand := demand_on(line.name)))])
+    switch = switches.release(KillSwitch.objects.get().pk, command_line())
+    assert switch.state == "released"
+    storing.store_all([sent(line, demand, 1, 0)])
+    assert switches.blocking(line) == switch
+    (release,) = send(line)
+    dispatch.record_answer(line.pk, KillSwitchAnswered(release.data, 0))
+    assert (release.releases, switches.blocking(line)) == (True, None)
+
+
+def test_a_demand_that_names_no_line_is_audited_once_and_raises_an_alarm(line):
+    record = Record(demand=demand_on("typo"))
+    for _ in range(2):
+        storing.store_all([record])
+    assert "typo" in AuditEntry.objects.get(action="kill_switch.break_glass").detail["problem"]
+    assert (Event.open_alarms().count(), KillSwitch.objects.count()) == (1, 0)
+
+
+def test_a_damaged_record_is_set_aside_loudly_and_stops_no_other(line, folder):
+    (folder / "torn.json").write_bytes(b'{"demand": \xff')
+    Record(demand=demand_on(line.name)).sync()
+    storing.store_all()
+    assert switches.blocking(line)
+    assert "torn.json" in str(Event.open_alarms().get().text)
+    assert [path.name for path in folder.iterdir()] == ["torn.damaged"]
+
+
+def test_with_no_worker_running_it_is_not_confirmed_and_waits_on_disk(line):
+    with socket.socket(socket.AF_UNIX) as dead, records.socket_address("dead.sock") as address:
+        dead.bind(address)
+    result = appealing.engage(demand_on(line.name), wait=0)
+    assert (result.is_confirmed, "no exchange has been told" in str(result.sentences[0])) == (False, True)
+    storing.store_all()
+    assert switches.blocking(line)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--scope=line", "--reason=x"], "--target"),
+        (["--scope=all", "--target=x", "--reason=x"], "--target"),
+        (["--scope=line", "--target=\udcff", "--reason=x"], "--target"),
+        (["--scope=all", "--reason= "], "reason"),
+        (["--scope=all", "--reason=a\0b"], "reason"),
+        (["--scope=all", "--reason=x", "--wait=nan"], "--wait"),
+        (["--scope=all", "--reason=x"], "TWLINK_DATA"),
+    ],
+    ids=range(7),
+)
+def test_a_bad_command_names_its_cause_and_leaves_no_record(folder, options, cause):
+    with pytest.raises(Refusal, match=cause):
+        call_command("break_glass", *options)
+    assert list(folder.iterdir()) == []
