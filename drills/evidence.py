@@ -20,7 +20,9 @@ _ORDERS = """
     SELECT split_part(protocol, '-', 1), order_no, client_id, holds_number, state, filled, leaves
     FROM sessions_app_order JOIN sessions_app_line AS line ON line.id = line_id
 """
-_PENDING = "SELECT kind, order_no, state FROM sessions_app_request WHERE state IN ('queued', 'sent', 'in_doubt')"
+_PENDING = (
+    "SELECT kind, order_no, state FROM sessions_app_request WHERE state IN ('queued', 'sent', 'in_doubt')"
+)
 
 
 class Standing(NamedTuple):
@@ -90,5 +92,5 @@ def _sent(stage: Stage, line: Line, after: int, found: Evidence) -> list[Report]
 
 
 def _essence(line: Line, report: bytes) -> bytes:
-    """A copy is stamped as it leaves, so only its number counts. A trade's last byte says if it was resent."""
+    """A copy is stamped as it leaves, so only its number counts. A trade's last byte marks a resend."""
     return {ORDER: report, COPY: b"", REPORT: report[:-1]}[line.role]

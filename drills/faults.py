@@ -125,10 +125,10 @@ def cut_sockets(scene: Scene) -> None:
     for line, byte in cuts.items():
         stage.command(line, "cut", after_bytes=byte)
     scene.strike(", ".join(f"{line.name} at byte {byte}" for line, byte in cuts.items()))
+    if scene.switching:  # while it stands, an order socket may have no reply to cut
+        scene.switching.see_it_through()
     for line in lines:
-        # A kill switch stops its orders, but not the cancels' replies or the heartbeats.
-        if line.is_taifex or line.role != ORDER or not scene.switching:
-            expect(f"{line.name} to log on again", partial(_has_logged_on, scene, line, logons[line]))
+        expect(f"{line.name} to log on again", partial(_has_logged_on, scene, line, logons[line]))
 
 
 def _has_logged_on(scene: Scene, line: Line, earlier: int) -> bool:

@@ -33,8 +33,11 @@ def summarize(results: list[Result]) -> str:
     for name, fault in FAULTS.items():
         own = [result for result in results if result.fault == name]
         if figures := [result.figure for result in own if result.figure is not None]:
-            line = f"{fault.figure}: median {median(figures):.2f} s, worst {max(figures):.2f} s of {len(figures)}"
-            lines.append(line + (f"; {sum(map(_is_slow, own))} over {fault.target} s" if fault.target else ""))
+            spread = f"median {median(figures):.2f} s, worst {max(figures):.2f} s"
+            line = f"{fault.figure}: {spread} of {len(figures)}"
+            lines.append(
+                line + (f"; {sum(map(_is_slow, own))} over {fault.target} s" if fault.target else "")
+            )
     return "\n".join(lines)
 
 

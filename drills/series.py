@@ -71,8 +71,7 @@ class Drills:
                 result.detail = "; ".join(str(part) for part in (scene.detail, switching) if part)
             stage.wait_until_live()
             if switching:
-                switching.see_it_confirmed()
-                switching.release()
+                switching.see_it_through()
             time.sleep(0.3)
         result.problems += self._settle()
         for line, status in stage.at_exchanges().items():

@@ -16,7 +16,11 @@ from drills.traffic import insist
 class Switching:
     def __init__(self, stage: Stage, random: Random, *, breaks_glass: bool) -> None:
         self.breaks_glass = breaks_glass
-        self._stage, self._delay, self._reason = stage, random.uniform(0, 1), f"Drill {random.getrandbits(64):x}"
+        self._stage, self._delay, self._reason = (
+            stage,
+            random.uniform(0, 1),
+            f"Drill {random.getrandbits(64):x}",
+        )
         futures = stage.cast.at(TAIFEX, ORDER)
         line = random.choice(futures)
         self._scope, self._target, self._lines, self._markets = random.choice(
@@ -28,6 +32,7 @@ class Switching:
             ]
         )
         self._engaging: Future[None] = Future()
+        self._is_over = False
 
     def __str__(self) -> str:
         return f"{'break-glass' if self.breaks_glass else 'kill switch'} on {self._target or self._scope}"
@@ -40,12 +45,15 @@ class Switching:
     def wait(self) -> None:
         self._engaging.result()
 
-    def see_it_confirmed(self) -> None:
-        """With the fault over, nothing excuses one that is not."""
-        self.wait()
-        expect(f"the {self} to be confirmed", self._is_confirmed, every=0.1)
+    def see_it_through(self) -> None:
+        """With the fault over, nothing excuses a switch that is not confirmed."""
+        if not self._is_over:
+            self.wait()
+            expect(f"the {self} to be confirmed", self._is_confirmed, every=0.1)
+            self._release()
+            self._is_over = True
 
-    def release(self) -> None:
+    def _release(self) -> None:
         for switch in self._switches():
             self._stage.instance.post(f"/kill-switches/{switch['id']}/release")
         expect(f"the {self} to be released", lambda: {s["state"] for s in self._switches()} == {"released"})

@@ -25,12 +25,15 @@ def engage(demand: Demand, wait: float) -> Result:
         sentences.append(unsynced(error))
     names = sorted(path.name for path in records.folder().glob("*.sock"))
     with ThreadPoolExecutor(len(names) or 1) as threads:
-        accounts = [each for each in threads.map(partial(_ask, Appeal(demand=demand, wait=wait)), names) if each]
+        accounts = [
+            each for each in threads.map(partial(_ask, Appeal(demand=demand, wait=wait)), names) if each
+        ]
     best: dict[str, Outcome] = {}
     for outcome in sorted((each for account in accounts for each in account.outcomes), key=lambda o: o.reach):
         best[outcome.line] = outcome
     sentences += [
-        Text("%(line)s: %(outcome)s", line=name, outcome=Text.from_json(best[name].text)) for name in sorted(best)
+        Text("%(line)s: %(outcome)s", line=name, outcome=Text.from_json(best[name].text))
+        for name in sorted(best)
     ]
     sentences += dict.fromkeys(Text.from_json(each) for account in accounts for each in account.problems)
     if not any(account.outcomes or account.problems for account in accounts):

@@ -1,4 +1,4 @@
-"""With the database back, a demand becomes an ordinary kill switch. Safe to repeat, and by several at once."""
+"""With the database back, a demand becomes an ordinary kill switch. Safe to repeat, by any worker."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -32,7 +32,9 @@ def store_all(in_memory: Iterable[Record] = ()) -> None:
             if (switch := _switch_for(record.demand)) and record.sending:
                 _store_sending(switch, record.sending)
         for name in (name for name, record in found.items() if not record):
-            text = Text("The break-glass record %(name)s is damaged. Engage the kill switch again.", name=name)
+            text = Text(
+                "The break-glass record %(name)s is damaged. Engage the kill switch again.", name=name
+            )
             _raise_alarm(text)
     for name, stored in found.items():
         path = records.folder() / name
@@ -41,7 +43,9 @@ def store_all(in_memory: Iterable[Record] = ()) -> None:
 
 
 def _switch_for(demand: Demand) -> KillSwitch | None:
-    audited = AuditEntry.objects.filter(at__gte=demand.at - CLOCK_SLACK, action=ACTION, detail__record=demand.id)
+    audited = AuditEntry.objects.filter(
+        at__gte=demand.at - CLOCK_SLACK, action=ACTION, detail__record=demand.id
+    )
     if entry := audited.first():
         return KillSwitch.objects.filter(pk=entry.detail.get("id")).first()
     when = f"{timezone.localtime(demand.at):%Y-%m-%d %H:%M:%S}"

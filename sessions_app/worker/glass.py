@@ -43,7 +43,7 @@ class Glass:
 
     @property
     def blocks_orders(self) -> bool:
-        """All of them, since only the database can say which are covered. It is for milliseconds, if it is up."""
+        """On every line, since sockets share queues. With the database up, it lasts milliseconds."""
         return self._is_unread or bool(self._unstored)
 
     @property

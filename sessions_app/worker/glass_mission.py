@@ -51,7 +51,9 @@ class Mission:
         for line in lines:
             if rules := line.venue.kill_rules:
                 target, _ = rules.target(line, whole_broker=demand.scope != Scope.LINE)
-                same = (part for part in self._parts if (part.protocol, part.target) == (line.protocol, target))
+                same = (
+                    part for part in self._parts if (part.protocol, part.target) == (line.protocol, target)
+                )
                 if not (part := next(same, None)):
                     self._parts.append(part := Part(line.protocol, rules, target))
                 part.lines.append(line)
@@ -69,7 +71,9 @@ class Mission:
         found = [(line, part.reach, part.text) for part in self._parts for line in part.lines]
         found += [(line, *self._socket_outcome(line)) for line in self._sockets]
         return Account(
-            outcomes=[Outcome(line=line.name, reach=reach, text=text.to_json()) for line, reach, text in found],
+            outcomes=[
+                Outcome(line=line.name, reach=reach, text=text.to_json()) for line, reach, text in found
+            ],
             problems=[problem.to_json() for problem in self._problems],
         )
 
@@ -108,7 +112,9 @@ class Mission:
         self, part: Part, ignored: Counter[int], too_low: dict[int, list[int]]
     ) -> tuple[LineRunner, int] | None:
         """A line that answers, and then the target's own."""
-        for pk in sorted(self._runners, key=lambda pk: (ignored[pk], all(pk != own.pk for own in part.lines))):
+        for pk in sorted(
+            self._runners, key=lambda pk: (ignored[pk], all(pk != own.pk for own in part.lines))
+        ):
             runner = self._runners[pk]
             line = runner.line
             is_able = line.protocol == part.protocol and part.rules.can_carry(line, part.target)

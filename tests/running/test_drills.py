@@ -67,7 +67,10 @@ def test_a_falsified_record_is_noticed(found, words):
 
 
 def test_a_failure_says_how_to_repeat_it_and_a_slow_takeover_is_counted():
-    failed, slow = Result("cut", 41, problems=["taifex-order-1 lost report 7."]), Result("kill", 42, figure=5.5)
+    failed, slow = (
+        Result("cut", 41, problems=["taifex-order-1 lost report 7."]),
+        Result("kill", 42, figure=5.5),
+    )
     assert "./run drill --seed 41 cut" in report.describe(failed)
     assert report.describe(slow).startswith("SLOW")
     assert report.summarize([failed, slow]).splitlines() == [

@@ -51,7 +51,7 @@ def test_records_become_one_audited_switch_however_often_they_are_stored(line, f
 
 
 def test_an_order_queued_before_the_outage_is_withdrawn(desk):
-    desk.place()
+    assert desk.post().json()["state"] == "queued"
     storing.store_all([Record(demand=demand_on(desk.line.name))])
     assert Order.objects.get().state == "cancelled"
 

@@ -28,12 +28,16 @@ class Command(BaseCommand):
         if not 0 <= wait <= MAX_WAIT:
             raise Invalid(Text("--wait must be from 0 to %(most)s.", most=MAX_WAIT))
         if not (folder := records.data_folder()).secret("django"):
-            raise NotFound(Text("%(path)s is not twlink's data folder. Set TWLINK_DATA.", path=str(folder.path)))
+            raise NotFound(
+                Text("%(path)s is not twlink's data folder. Set TWLINK_DATA.", path=str(folder.path))
+            )
         try:
             result = ordinary.engage(demand, wait)
         except ordinary.DatabaseAway as away:
             cause = str(away) or Text("no answer.")
-            self._say(Text("Going straight to the line workers, as the database failed: %(cause)s", cause=cause))
+            self._say(
+                Text("Going straight to the line workers, as the database failed: %(cause)s", cause=cause)
+            )
             result = appealing.engage(demand, wait)
         for sentence in result.sentences:
             self._say(sentence)
