@@ -10,7 +10,7 @@ from simulator.taifex.checks import with_check_digit
 FUTURES_BROKER, FCM_ID, SYSTEM, STOCK_BROKER = "F123456", 610, 20, "9999"
 TAIFEX, MARKETS = "taifex", ("twse", "tpex")
 ORDER, REPORT, COPY = "order", "report", "copy"
-TICKETS = {
+TICKETS: dict[str, dict[str, Any]] = {
     TAIFEX: {"symbol": "TXFA7", "price": "23000", "account": with_check_digit(FUTURES_BROKER, 100_001)},
     "twse": {"symbol": "2330", "price": "1000", "account": "1234567"},
     "tpex": {"symbol": "6488", "price": "364.5", "account": "1234567"},

@@ -20,6 +20,8 @@ ORDERS_A_SECOND, BURSTS_A_SECOND = 6, 10
 RETRY_SECONDS = 0.1
 RESTING = 4
 
+Step = Callable[[Random], None]
+
 
 def insist(stage: Stage, path: str, **body: Any) -> httpx.Response:
     """Post until twlink says yes or no, as an order system would."""
@@ -44,12 +46,13 @@ class Traffic:
 
     @contextmanager
     def flowing(self, seed: int) -> Iterator[None]:
-        steps = {line.name: (partial(self._trade, line), ORDERS_A_SECOND) for line in self._resting}
+        steps: dict[str, tuple[Step, int]] = {"market": (self._report, BURSTS_A_SECOND)}
+        steps |= {line.name: (partial(self._trade, line), ORDERS_A_SECOND) for line in self._resting}
         stop = Event()
-        with ThreadPoolExecutor(len(steps) + 1) as threads:
+        with ThreadPoolExecutor(len(steps)) as threads:
             loops = [
                 threads.submit(_repeat, step, rate, Random(f"{seed} {name}"), stop)
-                for name, (step, rate) in {**steps, "market": (self._report, BURSTS_A_SECOND)}.items()
+                for name, (step, rate) in steps.items()
             ]
             try:
                 yield
@@ -91,6 +94,6 @@ class Traffic:
             self._stage.exchange(market, "generate", broker=STOCK_BROKER, count=random.randint(0, 4))
 
 
-def _repeat(step: Callable[[Random], None], rate: float, random: Random, stop: Event) -> None:
+def _repeat(step: Step, rate: float, random: Random, stop: Event) -> None:
     while not stop.wait(random.uniform(0, 2 / rate)):
         step(random)

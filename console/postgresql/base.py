@@ -8,6 +8,8 @@ from psycopg.errors import ReadOnlySqlTransaction
 
 
 class ErrorWrapper(DatabaseErrorWrapper):
+    wrapper: "DatabaseWrapper"
+
     def __exit__(self, kind: Any, error: Any, trace: Any) -> None:
         # A standby that is not yet promoted is an outage to wait out, and no fault of the caller's.
         if isinstance(error, ReadOnlySqlTransaction):
@@ -18,5 +20,5 @@ class ErrorWrapper(DatabaseErrorWrapper):
 
 class DatabaseWrapper(base.DatabaseWrapper):
     @cached_property
-    def wrap_database_errors(self) -> DatabaseErrorWrapper:  # type: ignore[override]
+    def wrap_database_errors(self) -> DatabaseErrorWrapper:
         return ErrorWrapper(self)

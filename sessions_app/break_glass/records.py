@@ -124,6 +124,10 @@ def folder() -> Path:
     return data_folder().path / FOLDER
 
 
+def has_any() -> bool:
+    return any(folder().glob("*.json"))
+
+
 def read_all() -> dict[str, Record | None]:
     """By file name. None for one that is damaged."""
     found: dict[str, Record | None] = {}

@@ -143,7 +143,7 @@ class Mission:
             if connection := runner.connection:
                 connection.act(cast(PipelinedLink, connection.link).send_kill_switch, data)
         with suppress(TimeoutError):
-            status = await asyncio.wait_for(answer, ANSWER_TIMEOUT.total_seconds())
+            status: int = await asyncio.wait_for(answer, ANSWER_TIMEOUT.total_seconds())
             await self._sync(sending.model_copy(update={"status": status}))
             return status
         return None

@@ -5,6 +5,7 @@ import stat
 
 import pytest
 
+from console.locks import NAMESPACE, Lock
 from drills.stage import kept_down
 from scripts.rig import until
 from tests.running.test_kill_switch import commands
@@ -73,17 +74,21 @@ def test_it_needs_no_database_and_is_stored_even_if_its_worker_dies(instance, ve
     until(lambda: not list(folder.glob("*.json")))
 
 
-def test_a_stock_socket_is_only_blocked_and_says_so(instance, market, break_glass):
-    (stock,) = market.open("order")
+def test_with_a_database_that_hangs_a_stock_socket_is_only_blocked_and_says_so(instance, market, break_glass):
+    (stock,) = market.open(("order", {"max_queue_seconds": 60}))
     stock.open()
-    with kept_down(instance, "bin/postgres", signal.SIGINT):
+    with instance.connect() as database:
+        database.execute("SELECT pg_advisory_lock(%s, %s)", [NAMESPACE, Lock.KILL_SWITCHES.value])
         done = break_glass("broker", market.broker)
         assert (done.returncode, f"{stock.name}: Blocked here only." in done.stdout) == (1, True)
         assert "Not confirmed" in done.stderr
         assert market.book[0]["leaves"] == 5
+        # The web process cannot know of the switch yet, so only the worker stands in this order's way.
+        late = stock.place()
+        assert instance.get(late)["state"] == "queued"
     stored_switch(instance, market.broker)
-    assert market.book[0]["leaves"] == 0
-    assert stock.post_order().status_code == 409
+    assert [order["leaves"] for order in market.book] == [0]
+    assert "Withdrawn by a kill switch" in instance.get(late)["reason"]
 
 
 def test_the_sockets_are_private_and_shrug_off_nonsense(instance, line):

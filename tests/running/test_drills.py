@@ -10,7 +10,15 @@ from drills.faults import FAULTS
 from drills.series import Drills, Result
 from drills.stage import set_up
 
-SEEDS = dict.fromkeys(FAULTS, 5)
+# Short ones. Those under 20 bring a kill switch, by break-glass in `postgres` and `daphne`.
+SEEDS = dict.fromkeys(FAULTS, 22) | {
+    "kill": 4,
+    "postgres": 7,
+    "daphne": 13,
+    "writes": 23,
+    "silence": 23,
+    "cut": 14,
+}
 
 
 @pytest.fixture(scope="module")
