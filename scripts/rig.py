@@ -20,7 +20,11 @@ from console.launcher.folder import LOOPBACK, PRIVATE_PORTS, DataFolder, is_free
 T = TypeVar("T")
 SITE_VARIABLES = ("TWLINK_", "DATABASE_URL", "REDIS_URL", "DJANGO_SETTINGS_MODULE")
 # Below the kernel's range for outgoing connections, and apart from the instances' own.
-_spare_ports = iter(range(10_000 + os.getpid() % 100 * 100, PRIVATE_PORTS.start))
+SPARE_PORTS = range(10_000 + os.getpid() % 100 * 100, PRIVATE_PORTS.start)
+# pytest-xdist's workers never share one, since a port can lie unused long after it is handed out.
+_WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % _WORKERS
+_spare_ports = (port for port in SPARE_PORTS if port % _WORKERS == _WORKER)
 
 
 def until(condition: Callable[[], T | None], seconds: float = 30, every: float = 0.05) -> T:
@@ -38,6 +42,8 @@ def free_port() -> int:
 
 
 class Instance:
+    program = Path(sys.executable).with_name("twlink")
+
     def __init__(self, folder: Path, *arguments: str, **env: str) -> None:
         self.folder = DataFolder(folder / "data")
         self.port = free_port()
@@ -62,10 +68,13 @@ class Instance:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if applier := vars(self).pop("_applier", None):
-            applier.communicate(timeout=60)
+        self.stop_applying()
         self.launcher.terminate()
         self.launcher.wait(60)
+
+    def stop_applying(self) -> None:
+        if applier := vars(self).pop("_applier", None):
+            applier.communicate(timeout=60)
 
     @property
     def output(self) -> str:
@@ -152,4 +161,4 @@ class Instance:
         return until(find)
 
     def _argv(self, *arguments: str) -> list[str]:
-        return [str(Path(sys.executable).with_name("twlink")), *arguments]
+        return [str(self.program), *arguments]
