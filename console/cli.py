@@ -13,14 +13,15 @@ from console.launcher.folder import DataFolder
 from console.launcher.servers import database_for_one_command
 from protocols.text import Text, TextError
 
-NEED_NO_DATABASE = {"help", "version", "--version", "check", "decode", "simulator"}
-CHECKOUT_TOOLS = {"test", "lint", "translations", "bench"}
+NEED_NO_DATABASE = {"help", "version", "--version", "check", "decode", "simulator", "break_glass"}
+CHECKOUT_TOOLS = {"test", "lint", "translations", "bench", "drill"}
 START_THEIR_OWN = {"up", "demo", "service"}
 
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "console.settings")
     command, *arguments = sys.argv[1:] or ["help"]
+    command = command.replace("break-glass", "break_glass")  # as Django names it
     try:
         with ExitStack() as stack:
             if command in CHECKOUT_TOOLS:
@@ -46,7 +47,7 @@ def main() -> None:
 def _run_checkout_tool(command: str, arguments: list[str]) -> None:
     if CHECKOUT is None:
         raise TextError(Text("%(command)s works only in a checkout of twlink.", command=command))
-    module = {"test": "pytest", "bench": "benchmarks"}.get(command, f"scripts.{command}")
+    module = {"test": "pytest", "bench": "benchmarks", "drill": "drills"}.get(command, f"scripts.{command}")
     os.chdir(CHECKOUT)
     del os.environ["DJANGO_SETTINGS_MODULE"]
     os.execv(sys.executable, [sys.executable, "-m", module, *arguments])

@@ -138,6 +138,7 @@ def set_up(folder: Path, seed: int) -> Iterator[Stage]:
                 failing_writes.install(stage.sql)
                 expect("the simulator", (folder / control.CONTROL_FILE).exists)
                 instance.apply(line=cast.settings())
+                instance.stop_applying()
                 instance.get("/lines")  # makes the token, while the database is sure to be there
                 stage.wait_until_live()
                 try:
