@@ -9,6 +9,7 @@ from functools import partial
 from random import Random
 from threading import Event
 from typing import Any
+from uuid import uuid4
 
 import httpx
 
@@ -62,7 +63,7 @@ class Traffic:
             loop.result()
 
     def _trade(self, line: Line, random: Random) -> None:
-        client_id, resting = f"{random.getrandbits(96):x}", self._resting[line]
+        client_id, resting = uuid4().hex, self._resting[line]
         terms = {"side": random.choice(("buy", "sell")), "quantity": random.randint(2, 9)}
         path = f"/lines/{line.name}/orders"
         response = insist(self._stage, path, client_id=client_id, **TICKETS[line.exchange], **terms)
