@@ -86,7 +86,7 @@ class Glass:
 
     async def _store(self, database: Database) -> None:
         known = dict(self._unstored)
-        if known or await asyncio.to_thread(records.has_any):
+        if bool(known) or await asyncio.to_thread(records.has_any):
             await database.run(storing.store_all, known.values())
         self._unstored = {name: each for name, each in self._unstored.items() if known.get(name) is not each}
         self._is_unread = False
