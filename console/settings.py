@@ -111,6 +111,7 @@ WHITENOISE_MAX_AGE = 0
 warnings.filterwarnings("ignore", "StreamingHttpResponse must consume synchronous iterators")
 
 DATABASES = {"default": env.db_url_config(DATA_FOLDER.database_url())}
+DATABASES["default"]["ENGINE"] = "console.postgresql"
 DATABASES["default"]["CONN_HEALTH_CHECKS"] = True
 DATABASES["default"]["OPTIONS"] = {
     # Without these, a dead database host hangs a query for a quarter of an hour.

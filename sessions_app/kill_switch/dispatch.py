@@ -15,7 +15,7 @@ from console.models import Level
 from console.statements import AnyOf, Slot, Statement
 from protocols.link import KillSwitchAnswered
 from protocols.text import NO_TEXT, Text
-from sessions_app.kill_switch import switches
+from sessions_app.kill_switch import numbers, switches
 from sessions_app.kill_switch.switches import LegState
 from sessions_app.models import KillCommand, KillLeg, Line, LineState, LineStatus
 from sessions_app.venues import VENUES
@@ -23,9 +23,7 @@ from sessions_app.venues.base import KillRules, Verdict
 
 ANSWER_TIMEOUT = timedelta(seconds=3)
 MAX_ATTEMPTS = 6
-# The venue never says which number it has reached, so each "too low" is answered with a longer stride.
-STRIDES = (10, 100, 1000, 3000, 4000)
-SPARE_NUMBERS = 100
+STRIDES, SPARE_NUMBERS = numbers.STRIDES, numbers.SPARE_NUMBERS
 
 
 @dataclass
@@ -107,24 +105,15 @@ def _advance(leg: Any, live: list[LineStatus], carriers: dict[int, Carrier]) -> 
 
 
 def _next_number(line: Line, leg: KillLeg, history: list[KillCommand]) -> int | None:
-    rules, last = _rules(leg), _LAST_COMMAND.first(line=line.pk)
-    if last is None:
-        return 1
-    # Starting over is kept for when it is needed, as the spec does not promise that the venue does.
-    if last.trading_session != line.trading_session and last.number > rules.max_number // 2:
-        return 1
-    if last.number >= rules.max_number:
-        return None
+    rules = _rules(leg)
     too_low = [
-        command
+        command.number
         for command in history[len(history) - leg.attempts :]
         if command.line_id == line.pk
         and command.status
         and rules.verdict(command.status, releases=command.releases) is Verdict.NUMBER_TOO_LOW
     ]
-    leap = too_low[-1].number + STRIDES[min(len(too_low), len(STRIDES)) - 1] if too_low else 0
-    # A leap stops short of the end, to leave numbers for the release and for other switches.
-    return max(last.number + 1, min(leap, rules.max_number - SPARE_NUMBERS))
+    return numbers.next_number(_LAST_COMMAND.first(line=line.pk), line.trading_session, too_low, rules)
 
 
 def _store_command(leg: KillLeg, carrier: Carrier, number: int, now: datetime) -> KillCommand:

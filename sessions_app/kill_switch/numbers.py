@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from datetime import date
 
-from sessions_app.kill_switch.dispatch import SPARE_NUMBERS, STRIDES
 from sessions_app.models import KillCommand
 from sessions_app.venues.base import KillRules
+
+# The venue never says which number it has reached, so each "too low" is answered with a longer stride.
+STRIDES = (10, 100, 1000, 3000, 4000)
+SPARE_NUMBERS = 100
 
 
 def next_number(

@@ -159,6 +159,7 @@ def test_each_change_fills_the_fields_of_its_column_in_2_4_1(desk, action, terms
     assert desk.change(order, action, **terms).status_code == 201
     (sent,) = desk.take()
     assert fields(sent, "ExecType", "Price", "qty", "OrdType", "PositionEffect") == wire
+    assert fields(sent, "cm_id") == (0 if action == "query" else 610,)
     assert fields(sent, "order_no", "Side", "order_source", "info_source") == (
         order["order_no"],
         1,
