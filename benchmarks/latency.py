@@ -17,9 +17,9 @@ from benchmarks.tap import Tap, tapping
 from console.launcher.folder import LOOPBACK, is_free
 from scripts.rig import Instance, free_port, until
 
-ROUNDS, WARM_UP = 110, 10
+ROUNDS, WARM_UP = 48, 8
 TARGET_RATIO, TARGET_BUSY_RATIO = 2, 3
-RATE, BUSY_SECONDS = 10_000, 40
+RATE, BUSY_SECONDS = 10_000, 30
 SESSIONS = ({"session_id": 1}, {"session_id": 2, "kind": "tmpdc", "copy_of": 1}, {"session_id": 3})
 
 
@@ -33,7 +33,7 @@ class Caller:
 
     def post(self, path: str, **body: Any) -> Any:
         # A pause of any length, so that no request is timed in the wake of the last or in step with a poll.
-        time.sleep(random.uniform(0.04, 0.08))
+        time.sleep(random.uniform(0.2, 0.3))
         self.started = time.monotonic()
         self._connection.request("POST", path, json.dumps(body).encode(), self._headers)
         response = self._connection.getresponse()

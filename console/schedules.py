@@ -91,6 +91,10 @@ def _as_row(values: Row) -> Row:
     return row | {"days": [day for day in DAY_NAMES if day in values["days"]]}
 
 
+def schedule_choices() -> list[tuple[str, str]]:
+    return [("", gettext("Always on")), *Schedule.objects.values_list("pk", "pk")]
+
+
 class ScheduleSection(RowSection):
     section = "schedule"
     keys = (*ScheduleForm.base_fields, "preset")

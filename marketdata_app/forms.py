@@ -10,7 +10,7 @@ from django.utils.translation import gettext_lazy as _
 
 from console import network
 from console.fields import Choice, Clock, Code, Lines, Name, Number
-from console.models import Schedule
+from console.schedules import schedule_choices
 from marketdata_app.controls import MAX_SEQ
 from marketdata_app.gauges import label_of
 from marketdata_app.models import Protocol
@@ -47,10 +47,6 @@ class System(Choice):
         return (text := super().to_python(value)) and text.zfill(2)
 
 
-def schedules() -> list[tuple[str, str]]:
-    return [("", gettext("Always on")), *Schedule.objects.values_list("pk", "pk")]
-
-
 class FeedForm(forms.Form):
     name = Name(label=_("Name"))
     protocol = Choice(label=_("Protocol"), choices=Protocol.choices)
@@ -64,7 +60,7 @@ class FeedForm(forms.Form):
     )
     schedule = forms.TypedChoiceField(
         label=_("Schedule"),
-        choices=schedules,
+        choices=schedule_choices,
         required=False,
         empty_value=None,
         help_text=_("When silence is a fault. The feed listens at all hours."),

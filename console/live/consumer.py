@@ -1,6 +1,8 @@
 """One browser's WebSocket."""
 
+import json
 import time
+from functools import lru_cache
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
@@ -22,6 +24,12 @@ def is_same_origin(scope: Any) -> bool:
         return bool(urlsplit(headers.get(b"origin", b"")).netloc == headers.get(b"host"))
     except ValueError:
         return False
+
+
+@lru_cache(maxsize=8)
+def _message(panels: tuple[tuple[str, str], ...]) -> str:
+    """Browsers on one page get the same, and a long table is slow to encode."""
+    return json.dumps({"panels": dict(panels)})
 
 
 class LiveConsumer(AsyncJsonWebsocketConsumer):
@@ -68,7 +76,7 @@ class LiveConsumer(AsyncJsonWebsocketConsumer):
         elif panels:
             changed = {topic: html for topic, html in panels.items() if self._shown.get(topic) != html}
             self._shown, self._unanswered_since = panels, time.monotonic()
-            await self.send_json({"panels": changed})
+            await self.send(_message(tuple(changed.items())))
 
     async def _end(self, code: int | None) -> None:
         hub.leave(self)

@@ -3,15 +3,14 @@
 import asyncio
 from contextlib import suppress
 
-from django.db import connection
+from console import statements
 
 CHANNEL = "twlink"
 
 
 def notify(topic: str) -> None:
     """Wake the workers that watch `topic`, once the present transaction commits."""
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_notify(%s, %s)", [CHANNEL, topic])
+    statements.execute("SELECT pg_notify(%s, %s)", [CHANNEL, topic])
 
 
 class Bell:

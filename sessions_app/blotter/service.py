@@ -13,6 +13,7 @@ from console.locks import Lock
 from console.runtime.database import RETRY_SECONDS, Database, Unavailable
 from console.runtime.host import Host
 from sessions_app.blotter import doubts, expiry, follower
+from sessions_app.blotter.flood import Flood
 from sessions_app.journal.writing import JOURNAL
 from sessions_app.kill_switch import sweep
 from sessions_app.kill_switch.switches import KILL_SWITCHES
@@ -48,11 +49,11 @@ async def keep_blotter(host: Host) -> None:
     # A step makes a hundred thousand short-lived tuples, and no cycles.
     gc.freeze()
     gc.set_threshold(200_000)
-    database, chores_at = Database("blotter"), 0.0
+    database, flood, chores_at = Database("blotter"), Flood(), 0.0
     while not host.stopping.is_set():
         is_behind = False
         with suppress(Unavailable):
-            is_behind = await database.run(follower.step)
+            is_behind = await database.run(follower.step) if await flood.allows_a_step(database) else True
         if host.bells[KILL_SWITCHES].take() or time.monotonic() >= chores_at:
             with suppress(Unavailable):
                 await database.run(do_chores, is_behind=is_behind)

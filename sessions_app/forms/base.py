@@ -8,8 +8,8 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from console.fields import Code, Name, Number
-from console.models import Schedule
 from console.network import is_host, is_ipv4
+from console.schedules import schedule_choices
 from sessions_app.models import Line
 from sessions_app.venues import VENUES
 
@@ -28,11 +28,7 @@ def protocols(family: str) -> list[tuple[str, str]]:
     return [(key, venue.label.render(gettext)) for key, venue in VENUES.items() if venue.family == family]
 
 
-def schedules() -> list[tuple[str, str]]:
-    return [
-        ("", gettext("Always on")),
-        *((name, name) for name in Schedule.objects.values_list("pk", flat=True)),
-    ]
+schedules = schedule_choices
 
 
 class BaseLineForm(forms.Form):
