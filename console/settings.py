@@ -1,5 +1,6 @@
 """Settings come from the environment and the data folder; docs/running.md lists the variables."""
 
+import gc
 import logging
 import socket
 import warnings
@@ -12,6 +13,8 @@ from console.environment import CHECKOUT, PACKAGE, language
 from console.launcher.folder import DataFolder
 from protocols.text import Text, TextError
 
+# By default Python collects cycles every 700 objects, which is a fifth of each process's start.
+gc.set_threshold(20_000)
 django_stubs_ext.monkeypatch()
 env = environ.Env()
 DATA_FOLDER = DataFolder.from_environment()

@@ -100,7 +100,7 @@ def update(row: Model, *names: str) -> None:
     fields: list[Any] = [row._meta.get_field(name) for name in names]
     settings = ", ".join(f"{connection.ops.quote_name(field.column)} = %s" for field in fields)
     values = [field.get_db_prep_save(getattr(row, field.attname), connection) for field in fields]
-    execute(f"UPDATE {row._meta.db_table} SET {settings} WHERE id = %s", [*values, row.pk])
+    execute(f"UPDATE {row._meta.db_table} SET {settings} WHERE {row._meta.pk.column} = %s", [*values, row.pk])
 
 
 @cache

@@ -26,3 +26,14 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"Nothing may be skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """With `--dist loadgroup` one process runs all that shares an instance, so that only one is started."""
+    for item in items:
+        group = "shared" if "instance" in item.fixturenames else item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+    if hasattr(config, "workerinput"):  # the slowest first, so that no process is left idle at the end
+        slow = ("running", "deployment")
+        items.sort(key=lambda item: ("instance" not in item.fixturenames, item.path.parent.name not in slow))

@@ -6,7 +6,7 @@ from datetime import timedelta
 from django.db import transaction
 from django.utils import timezone
 
-from console import layouts, network, secrets
+from console import layouts, network, secrets, statements
 from console.errors import Conflict
 from console.live.nudges import nudge_browsers
 from console.models import Level
@@ -22,6 +22,12 @@ MAX_ATTEMPTS = 3
 PAUSES = (timedelta(seconds=1), timedelta(seconds=3))
 # The most numbers, and the most gaps, that one request spans.
 MAX_SPAN, MAX_GAPS = 50_000, 2000
+
+
+_ANYTHING_TO_DO = """
+    SELECT FROM marketdata_app_fetch WHERE state = 'queued'
+    UNION ALL SELECT FROM marketdata_app_gap WHERE filled_at IS NULL AND state <> 'lost' LIMIT 1
+"""
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,8 @@ def service_of(feed: Feed) -> Service:
 @transaction.atomic
 def take(feed_id: int) -> Job | None:
     """People's requests first, then the newest gaps: a long late join must not keep those waiting."""
+    if not statements.execute(_ANYTHING_TO_DO):
+        return None
     fetch = Fetch.objects.filter(feed=feed_id, state=Fetch.State.QUEUED).order_by("id").first()
     due = Gap.objects.filter(
         run__feed=feed_id,

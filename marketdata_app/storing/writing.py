@@ -8,8 +8,10 @@ from typing import Any
 from django.db import transaction
 from django.db.models.functions import Now
 
+from console import statements
 from console.models import Event, Level
 from console.models.workers import LEASE
+from console.statements import Slot, Statement
 from marketdata_app.models import Block, Feed, FeedStatus, Run
 from marketdata_app.storing import gaps, quotes
 from protocols import ranges
@@ -17,6 +19,19 @@ from protocols.mainboard.framing import is_cyclic
 from protocols.merging import Batch
 from protocols.ranges import Range
 from protocols.text import Text
+
+_HELD = Statement(
+    lambda: (
+        FeedStatus.objects.filter(pk=Slot("feed"), fence=Slot("fence"))
+        .annotate(now=Now())
+        .select_for_update()
+    )
+)
+_RUN = Statement(lambda: Run.objects.filter(feed=Slot("feed"), serial=Slot("serial")).defer("landmarks"))
+_CHANGING = (
+    *("day", "position", "delivered", "recovered", "duplicates", "corrupt"),
+    *("writes", "circuits", "unconfirmed", "holder", "lease_until"),
+)
 
 
 class Fenced(Exception):
@@ -41,7 +56,7 @@ class Update:
 
 @transaction.atomic
 def write(update: Update) -> None:
-    status = FeedStatus.objects.select_for_update().filter(pk=update.feed.pk, fence=update.fence).first()
+    status: Any = _HELD.first(feed=update.feed.pk, fence=update.fence)
     if not status:
         raise Fenced
     if status.writes >= update.number:
@@ -62,8 +77,8 @@ def write(update: Update) -> None:
     status.writes, status.circuits, status.unconfirmed = update.number, update.circuits, update.unconfirmed
     status.duplicates += update.duplicates
     status.corrupt += update.corrupt
-    status.holder, status.lease_until = ("", None) if update.is_last else (status.holder, Now() + LEASE)
-    status.save(force_update=True)
+    status.holder, status.lease_until = ("", None) if update.is_last else (status.holder, status.now + LEASE)
+    statements.update(status, *_CHANGING)
 
 
 def _take_in(update: Update, batch: Batch, status: FeedStatus) -> Iterator[Block]:
@@ -83,7 +98,7 @@ def _take_in(update: Update, batch: Batch, status: FeedStatus) -> Iterator[Block
 
 def _run_of(update: Update, batch: Batch) -> Run:
     feed = update.feed
-    if not (run := feed.runs.defer("landmarks").filter(serial=batch.serial).first()):
+    if not (run := _RUN.first(feed=feed.pk, serial=batch.serial)):
         run = Run(feed=feed, serial=batch.serial, stream=batch.stream)
         if ended := feed.runs.filter(stream=batch.stream, is_current=True).first():
             feed.runs.filter(pk=ended.pk).update(is_current=False, landmarks=[])
@@ -94,7 +109,10 @@ def _run_of(update: Update, batch: Batch) -> Run:
     run.first, run.next, run.heard_at = batch.first, batch.next, update.at
     if batch.landmarks and run.is_current:
         run.landmarks = list(batch.landmarks.items())
-    run.save()
+    if run.pk and not batch.landmarks:
+        statements.update(run, "first", "next", "heard_at")
+    else:
+        run.save()
     return run
 
 

@@ -15,7 +15,7 @@ import pytest
 from console.environment import CHECKOUT
 from scripts.rig import Instance, until
 
-FOR_DEVELOPERS = ("benchmarks/", "docs/", "scripts/", "tests/")
+FOR_DEVELOPERS = ("benchmarks/", "docs/", "drills/", "fuzz/", "scripts/", "tests/")
 
 
 def run(*argv, **options):

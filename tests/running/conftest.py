@@ -16,7 +16,7 @@ OFFLINE = [
 ]
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def instance(tmp_path_factory):
     with Instance(tmp_path_factory.mktemp("up"), "up", "--workers", "2") as running:
         folder = tmp_path_factory.mktemp("files")

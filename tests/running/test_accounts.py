@@ -211,6 +211,7 @@ def test_a_person_sets_up_an_authenticator_and_logs_in_with_it(demo, page):
     page.set_viewport_size({"width": 390, "height": 800})
     page.goto("/audit")
     expect(page.locator("main .scroll")).to_have_attribute("tabindex", "0")
+    page.goto("/schedules")  # short, since axe takes most of a second a row
     for scheme in ("light", "dark"):
         page.emulate_media(color_scheme=scheme)
         found = Axe().run(page).response["violations"]

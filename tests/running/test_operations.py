@@ -15,7 +15,7 @@ OscillatorNode.prototype.start = function (...when) { window.notes++; return sta
 def test_the_demo_passes_its_own_check(demo):
     def problems():
         checks = demo.get("/preopen")["checks"]
-        return [each["name"] for each in checks if each["outcome"] != "pass" and each["name"] != "standby"]
+        return [each["name"] for each in checks if each["outcome"] != "pass"]
 
     until(lambda: not problems(), seconds=60, every=1)
 
