@@ -11,9 +11,11 @@ from django.utils import timezone
 from console.live.nudges import nudge_browsers
 from console.models import Event, Level
 from operations_app.models import Alert, PreopenRun
+from operations_app.models.alerts import Severity
 from operations_app.preopen import checklist, openings
 from operations_app.preopen.results import Outcome
 from protocols.text import Text
+from sessions_app.kill_switch import switches
 
 # Sooner while something is wrong, since somebody is then waiting to see it put right.
 ROUTINE, WHILE_FAILING = timedelta(seconds=30), timedelta(seconds=10)
@@ -27,7 +29,18 @@ def latest() -> PreopenRun | None:
 
 def current() -> PreopenRun | None:
     """The latest, while it still says something of the present."""
-    return PreopenRun.objects.filter(at__gt=Now() - STALE_AFTER).first()
+    run = PreopenRun.objects.filter(at__gt=Now() - STALE_AFTER).first()
+    return None if not run or _is_overtaken(run) else run
+
+
+def _is_overtaken(run: PreopenRun) -> bool:
+    """A pass must not outlast a kill switch, nor wait out the grace of an alert to come."""
+    if run.report.failures:
+        return False
+    trouble = Alert.objects.filter(
+        severity=Severity.CRITICAL, seen_at__gt=run.at, gone_at=None, cleared_at=None
+    )
+    return trouble.exists() or switches.standing().exists()
 
 
 def before_opens() -> QuerySet[PreopenRun]:
@@ -45,7 +58,7 @@ def keep_up() -> None:
 
 
 def _is_routine_due() -> bool:
-    if not (run := latest()):
+    if not (run := latest()) or _is_overtaken(run):
         return True
     rest = WHILE_FAILING if run.report.failures else ROUTINE
     if not PreopenRun.objects.filter(pk=run.pk, at__range=(Now() - rest, Now())).exists():

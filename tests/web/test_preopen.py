@@ -299,3 +299,12 @@ def test_the_dashboard_shows_the_latest_routine_run_only_while_it_is_fresh(morni
     assert PreopenRun.objects.filter(opens_at=None).count() == 1
     PreopenRun.objects.update(at=timezone.now() - timedelta(minutes=2))
     assert "No recent check" in admin.get("/").text
+
+
+def test_a_pass_leaves_the_dashboard_with_a_kill_switch(morning, line, admin, api):
+    runs.keep_up()
+    assert "Ready to trade." in admin.get("/").text
+    api.post("/kill-switches", scope="all", reason="test")
+    assert "Ready to trade." not in admin.get("/").text
+    runs.keep_up()
+    assert "Not ready to trade." in admin.get("/").text
