@@ -27,7 +27,7 @@ _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) %
 _spare_ports = (port for port in SPARE_PORTS if port % _WORKERS == _WORKER)
 
 
-def until(condition: Callable[[], T | None], seconds: float = 30, every: float = 0.05) -> T:
+def until(condition: Callable[[], T | None], seconds: float = 30, every: float = 0.1) -> T:
     """The condition's first true result."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):

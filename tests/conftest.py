@@ -30,10 +30,16 @@ def pytest_runtest_makereport(item, call):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """With `--dist loadgroup` one process runs all that shares an instance, so that only one is started."""
+    """For `--dist loadgroup`. A running instance costs half a core even when idle, so one process has the
+    shared instance and another has the demos, one at a time. The other files go to whichever is free.
+    """
+
+    def place(item):
+        if item.path.parent.name == "running":
+            return (0, "shared") if "instance" in item.fixturenames else (1, "demos")
+        return 2, item.nodeid.partition("::")[0]
+
     for item in items:
-        group = "shared" if "instance" in item.fixturenames else item.nodeid.partition("::")[0]
-        item.add_marker(pytest.mark.xdist_group(group))
-    if hasattr(config, "workerinput"):  # the slowest first, so that no process is left idle at the end
-        slow = ("running", "deployment")
-        items.sort(key=lambda item: ("instance" not in item.fixturenames, item.path.parent.name not in slow))
+        item.add_marker(pytest.mark.xdist_group(place(item)[1]))
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: place(item)[0])

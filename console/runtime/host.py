@@ -20,7 +20,7 @@ from console.models.workers import LEASE
 from console.runtime.database import RETRY_SECONDS, Database
 from console.runtime.signals import CHANNEL, Bell
 
-PULSE_SECONDS = 0.1
+PULSE_SECONDS, TOUCH_SECONDS = 0.1, 0.5
 REPORT_SECONDS = 1.0
 
 
@@ -61,11 +61,12 @@ class Host:
         Worker.objects.filter(name=self.name, pid=self.pid).delete()
 
     async def _pulse(self, stop: threading.Event) -> None:
-        pulse_file = os.environ.get("TWLINK_PULSE_FILE")
+        pulse_file, touch_at = os.environ.get("TWLINK_PULSE_FILE"), 0.0
         while True:
             if stop.is_set():
                 self.stopping.set()
-            if pulse_file:
+            if pulse_file and time.monotonic() >= touch_at:
+                touch_at = time.monotonic() + TOUCH_SECONDS
                 # In a thread: a slow disk must not hold up a heartbeat.
                 with suppress(OSError):
                     await asyncio.to_thread(Path(pulse_file).touch)

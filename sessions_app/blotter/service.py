@@ -22,7 +22,7 @@ from sessions_app.stocks import doubts as stock_doubts
 
 CHORES_SECONDS = 0.5
 # A step costs much the same for one report as for a hundred, so a busy blotter lets a few gather.
-GATHER_SECONDS = 0.08
+GATHER_SECONDS = 0.15
 CHORES = (
     queue.withdraw_blocked,
     queue.withdraw_late,

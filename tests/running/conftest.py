@@ -14,6 +14,8 @@ OFFLINE = [
     "--disable-sync",
     "--disable-quic",
 ]
+# With no graphics card, Chromium would imitate one.
+CHEAP = ["--disable-gpu", "--disable-software-rasterizer"]
 
 
 @pytest.fixture(scope="package")
@@ -51,22 +53,26 @@ def demo(tmp_path_factory):
         yield running
 
 
-@pytest.fixture
-def page(demo):
-    """Chromium, logged in to the demo as its first admin."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not chromium:
+@pytest.fixture(scope="module")
+def chromium():
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not program:
         pytest.skip("Install Chromium to run the browser tests.")
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
-        page = browser.new_page(base_url=demo.url, locale="en-US")
-        errors = []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto("/")
-        page.get_by_label("Username").fill("admin")
-        page.get_by_label("Password").fill(demo.admin_password)
-        page.get_by_role("button", name="Log in").click()
-        yield page
+        yield (browser := playwright.chromium.launch(executable_path=program, args=OFFLINE + CHEAP))
         browser.close()
+
+
+@pytest.fixture
+def page(demo, chromium):
+    """Logged in to the demo as its first admin."""
+    page, errors = chromium.new_page(base_url=demo.url, locale="en-US"), []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto("/")
+    page.get_by_label("Username").fill("admin")
+    page.get_by_label("Password").fill(demo.admin_password)
+    page.get_by_role("button", name="Log in").click()
+    yield page
+    page.context.close()
     assert errors == []
