@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
 import psycopg
@@ -15,6 +15,8 @@ R = TypeVar("R")
 RETRY_SECONDS = 0.25
 # A worker frozen inside a transaction must not keep its locks from the one that takes over.
 SESSION_LIMITS = "SET statement_timeout = '20s'; SET idle_in_transaction_session_timeout = '5s'"
+# A prepared plan that was made while a table was small would go on reading all of it after a flood.
+BY_INDEX = "SET enable_seqscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan"
 
 logger = logging.getLogger(__name__)
 
@@ -26,13 +28,17 @@ class Unavailable(Exception):
 class Database:
     """Each has one thread, so its work runs in order and never waits behind another's."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, *settings: str) -> None:
         self._name = name
+        self._settings = "; ".join([SESSION_LIMITS, *settings])
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=name)
         self._failing = False
 
     async def run(self, work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
-        return await asyncio.wrap_future(self._thread.submit(self._attempt, lambda: work(*args, **kwargs)))
+        return await asyncio.wrap_future(self.start(work, *args, **kwargs))
+
+    def start(self, work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> Future[R]:
+        return self._thread.submit(self._attempt, lambda: work(*args, **kwargs))
 
     async def insist(self, work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
         """Try until it succeeds. Only for work that is safe to do twice."""
@@ -50,7 +56,7 @@ class Database:
         try:
             if db.connection.connection is None:
                 with db.connection.cursor() as cursor:
-                    cursor.execute(SESSION_LIMITS)
+                    cursor.execute(self._settings)
             result = work()
         except (db.Error, psycopg.Error) as error:
             if not self._failing:

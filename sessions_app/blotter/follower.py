@@ -2,21 +2,23 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
 
 from django.db import IntegrityError, InterfaceError, OperationalError, transaction
 from django.db.models import F, OuterRef, QuerySet, Subquery
 from django.db.models.functions import Now
 
-from console.bulk import fast_cursor
 from console.live.nudges import nudge_browsers
 from console.locks import Lock
 from console.models import Level
 from protocols.orders import Action, Report
 from protocols.text import Text
-from sessions_app.blotter import answers, fold, pairs, store
+from sessions_app.blotter import answers, fold, pairs, reading, store
 from sessions_app.blotter.answers import Heard
 from sessions_app.blotter.fold import Entry
+from sessions_app.blotter.reading import Contents, ReadAhead, Stretch
 from sessions_app.blotter.store import Key
 from sessions_app.models import BlotterMark, Book, Frame, Line
 from sessions_app.models.orders import STEP
@@ -26,14 +28,12 @@ LATE = timedelta(seconds=3)
 
 logger = logging.getLogger(__name__)
 
-_FRAMES = f"""
-    SELECT position, at, type, seq IS NOT NULL, data FROM {Frame._meta.db_table}
-    WHERE line_id = %s AND position > %s AND position <= %s AND NOT outbound AND NOT repeat
-    ORDER BY position
-"""
+
+def _nothing() -> None:
+    pass
 
 
-def step() -> bool:
+def step(ahead: ReadAhead | None = None) -> bool:
     """Returns whether there is more to read."""
     if not _behind().exists():
         return False
@@ -42,9 +42,14 @@ def step() -> bool:
         marks = list(_behind().select_related("line__status"))
         paired = pairs.by_id()
         for mark in marks:
-            end = min(mark.line.status.position, mark.position + max(100, FRAMES_A_STEP // len(marks)))
-            _follow_past_faults(mark.line, mark.position, end, paired)
-            mark.position = end
+            line, length = mark.line, max(100, FRAMES_A_STEP // len(marks))
+            stretch = Stretch(line, mark.position, min(line.status.position, mark.position + length))
+            contents = ahead.take(stretch) if ahead else None
+            meanwhile = _nothing
+            if ahead and stretch.end + length <= line.status.position:
+                meanwhile = partial(ahead.begin, Stretch(line, stretch.end, stretch.end + length))
+            _follow_past_faults(stretch, paired, contents, meanwhile)
+            mark.position = stretch.end
             mark.save()
     return any(mark.position < mark.line.status.position for mark in marks)
 
@@ -59,17 +64,23 @@ def _behind() -> QuerySet[BlotterMark]:
     return BlotterMark.objects.filter(position__lt=F("line__status__position"))
 
 
-def _follow_past_faults(line: Line, start: int, end: int, paired: dict[int, int]) -> None:
+def _follow_past_faults(
+    stretch: Stretch,
+    paired: dict[int, int],
+    contents: Contents | None = None,
+    meanwhile: Callable[[], None] = _nothing,
+) -> None:
     """A frame that the blotter cannot take is found by halving and passed, loudly, so the rest go on."""
+    line, start, end = stretch
     try:
         with transaction.atomic():
-            _follow(line, start, end, paired)
+            _follow(line, contents or reading.read(stretch), paired, meanwhile)
     except (OperationalError, InterfaceError, IntegrityError):
         raise  # an outage, or a race with a new order: the step is tried again
     except Exception:
         if (middle := (start + end) // 2) > start:
-            _follow_past_faults(line, start, middle, paired)
-            _follow_past_faults(line, middle, end, paired)
+            _follow_past_faults(Stretch(line, start, middle), paired)
+            _follow_past_faults(Stretch(line, middle, end), paired)
             return
         logger.exception("The blotter could not take frame %s of %s", end, line)
         text = Text(
@@ -78,16 +89,13 @@ def _follow_past_faults(line: Line, start: int, end: int, paired: dict[int, int]
         line.event(Level.ALARM, text).save()
 
 
-def _follow(line: Line, start: int, end: int, paired: dict[int, int]) -> None:
-    with fast_cursor() as cursor:
-        frames = cursor.execute(_FRAMES, [line.pk, start, end], binary=True).fetchall()
-    readers, takers = line.venue.report_readers, line.venue.notice_takers
+def _follow(line: Line, contents: Contents, paired: dict[int, int], meanwhile: Callable[[], None]) -> None:
+    takers = line.venue.notice_takers
     heard: list[Heard] = []
     notices = []
     books: dict[int, Book] = {}
-    for position, at, name, counts, data in frames:
-        if read := readers.get(name):
-            report = read(data)
+    for (position, at, name, counts, data), report in zip(*contents, strict=True):
+        if report:
             # Queries' replies and some refusals have no number. Other such reports came out of turn.
             if counts or report.action is Action.QUERY or report.outcome in fold.REFUSALS:
                 book = books.get(report.member)
@@ -97,20 +105,31 @@ def _follow(line: Line, start: int, end: int, paired: dict[int, int]) -> None:
         elif name in takers:
             notices.append((takers[name], at, data))
     if heard:
-        fold_in(line, heard, paired, line.pk)
+        fold_in(line, heard, paired, line.pk, meanwhile)
     for take, at, data in notices:
         take(line, at, data)
-    line.venue.follow(line, frames)
+    line.venue.follow(line, contents.frames)
 
 
-def fold_in(line: Line, heard: list[Heard], paired: dict[int, int], line_id: int) -> None:
-    """Call under the blotter's lock. `line_id` is the line's own, or FILED for reports from a file."""
-    _fold(line, heard, paired, line_id)
+def fold_in(
+    line: Line,
+    heard: list[Heard],
+    paired: dict[int, int],
+    line_id: int,
+    meanwhile: Callable[[], None] = _nothing,
+) -> None:
+    """Call under the blotter's lock. `line_id` is the line's own, or FILED for reports from a file.
+
+    `meanwhile` is called as the orders start to be written, which leaves this process little to do.
+    """
+    _fold(line, heard, paired, line_id, meanwhile)
     if answers.settle(line_id, heard):
         nudge_browsers()
 
 
-def _fold(line: Line, heard: list[Heard], paired: dict[int, int], line_id: int) -> None:
+def _fold(
+    line: Line, heard: list[Heard], paired: dict[int, int], line_id: int, meanwhile: Callable[[], None]
+) -> None:
     numbers = defaultdict(set)
     for (book_id, order_no, _), _, _, _ in heard:
         numbers[book_id].add(order_no)
@@ -137,20 +156,14 @@ def _fold(line: Line, heard: list[Heard], paired: dict[int, int], line_id: int) 
                 fold.compare(order, paired.items(), heard[0][3])
     if line.venue.order_rules:
         _claim(line, stored)
+    meanwhile()
     store.update(stored)
-    listings = line.venue.listings(line, {report.symbol for _, report, _, _ in new}) if new else {}
-    store.insert(
-        [
-            (
-                *key,
-                *listings[report.symbol],
-                report.is_quote,
-                at,
-                *store.changing_values(order),
-            )
+    if new:
+        listings = line.venue.listings(line, {report.symbol for _, report, _, _ in new})
+        store.insert(
+            (*key, *listings[report.symbol], report.is_quote, at, *store.changing_values(order))
             for key, report, at, order in new
-        ]
-    )
+        )
 
 
 def _claim(line: Line, orders: list[Entry]) -> None:

@@ -14,6 +14,7 @@ from console.runtime.database import RETRY_SECONDS, Database, Unavailable
 from console.runtime.host import Host
 from sessions_app.blotter import doubts, expiry, follower
 from sessions_app.blotter.flood import Flood
+from sessions_app.blotter.reading import ReadAhead
 from sessions_app.journal.writing import JOURNAL
 from sessions_app.kill_switch import sweep
 from sessions_app.kill_switch.switches import KILL_SWITCHES
@@ -50,10 +51,11 @@ async def keep_blotter(host: Host) -> None:
     gc.freeze()
     gc.set_threshold(200_000)
     database, flood, chores_at = Database("blotter"), Flood(), 0.0
+    ahead = ReadAhead(reader := Database("read-ahead"))
     while not host.stopping.is_set():
         is_behind = False
         with suppress(Unavailable):
-            is_behind = await database.run(follower.step) if await flood.allows_a_step(database) else True
+            is_behind = not await flood.allows_a_step(database) or await database.run(follower.step, ahead)
         if host.bells[KILL_SWITCHES].take() or time.monotonic() >= chores_at:
             with suppress(Unavailable):
                 await database.run(do_chores, is_behind=is_behind)
@@ -64,6 +66,7 @@ async def keep_blotter(host: Host) -> None:
     with suppress(Unavailable):
         await database.run(host.sign_off)
     database.close()
+    reader.close()
 
 
 def do_chores(*, is_behind: bool = False) -> None:

@@ -1,6 +1,6 @@
 """Orders' rows, read and written in bulk. Model instances would be too slow for a drop copy."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable
 from operator import attrgetter
 from typing import Any
 
@@ -86,7 +86,6 @@ def update(entries: Collection[Entry]) -> None:
             cursor.execute(_UPDATE)
 
 
-def insert(rows: Sequence[tuple[Any, ...]]) -> None:
+def insert(rows: Iterable[tuple[Any, ...]]) -> None:
     """Each row is its FIXED values, then its CHANGING ones."""
-    if rows:
-        copy_rows(_TABLE, FIXED | CHANGING, rows)
+    copy_rows(_TABLE, FIXED | CHANGING, rows)

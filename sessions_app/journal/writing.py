@@ -2,8 +2,10 @@
 
 import json
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import chain
 from typing import Any
 
 from django.core.serializers.json import DjangoJSONEncoder
@@ -97,14 +99,14 @@ def _write(batches: list[Batch]) -> set[int]:
                 lost.add(batch.line_id)
             elif writes < batch.status["writes"]:
                 for run in batch.runs:
-                    rows += _rows(batch.line_id, position, run)
+                    rows.append(_rows(batch.line_id, position, run))
                     position += len(run.entries)
                     stored_seq = next((seq for _, _, seq, _, _ in reversed(run.entries) if seq), stored_seq)
                 ends = {"line_id": batch.line_id, "position": position, "stored_seq": stored_seq}
                 statuses.append({**batch.status, **ends})
                 others += batch.rows
         if rows:
-            copy_rows(Frame._meta.db_table, FRAME_COLUMNS, rows)
+            copy_rows(Frame._meta.db_table, FRAME_COLUMNS, chain.from_iterable(rows))
             notify(JOURNAL)
         cursor.execute(_UPDATE, [LEASE.seconds, json.dumps(statuses, cls=DjangoJSONEncoder)])
     for other in others:
@@ -115,11 +117,12 @@ def _write(batches: list[Batch]) -> set[int]:
     return lost
 
 
-def _rows(line_id: int, last_position: int, run: Run) -> list[tuple[Any, ...]]:
+def _rows(line_id: int, last_position: int, run: Run) -> Iterator[tuple[Any, ...]]:
+    """Made as they are copied, so that the server is at work meanwhile."""
     numbering = run.repeats.numbering.pk if run.repeats else None
     repeats = run.repeats.among(run.entries) if run.repeats else set()
     at = run.at
-    return [
+    return (
         (line_id, position, at, outbound, name, seq and numbering, seq, replayed, seq in repeats, data)
         for position, (outbound, name, seq, replayed, data) in enumerate(run.entries, last_position + 1)
-    ]
+    )

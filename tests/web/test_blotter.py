@@ -2,6 +2,7 @@
 
 import csv
 import io
+import threading
 from datetime import timedelta
 
 import pytest
@@ -9,9 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from console.models import Event
+from console.runtime.database import Database
 from protocols.taifex.executions import READERS
 from sessions_app.blotter import fold, follower
+from sessions_app.blotter.reading import ReadAhead
 from sessions_app.models import BlotterMark, Book, Frame, Order, ReferenceTable, Request
+from sessions_app.models.orders import STEP
 from tests.frames import report
 from tests.web.conftest import add_line, load
 from tests.web.desk import Desk, pass_time
@@ -272,3 +276,23 @@ def test_a_frame_that_breaks_the_blotter_is_passed_with_an_alarm(desk, monkeypat
     monkeypatch.setitem(READERS, "R02", lambda frame: read(frame[:9] if b"A0003" in frame else frame))
     desk.hear(*map(report, range(1, 7)))
     assert (Order.objects.count(), Event.open_alarms().count()) == (5, 1)
+
+
+@pytest.mark.django_db(transaction=True)
+def test_reading_ahead_folds_each_report_once_and_still_passes_a_broken_one(desk, monkeypatch):
+    read, threads = READERS["R02"], set()
+
+    def read_or_break(frame):
+        threads.add(threading.current_thread().name)
+        return read(frame[:9] if b"A0350" in frame else frame)
+
+    monkeypatch.setitem(READERS, "R02", read_or_break)
+    monkeypatch.setattr(follower, "FRAMES_A_STEP", 100)
+    desk.hear(*map(report, range(1, 551)))
+    ahead = ReadAhead(reader := Database("ahead"))
+    while follower.step(ahead):
+        pass
+    reader.close()
+    trails = [len(trail) for trail in Order.objects.values_list("trail", flat=True)]
+    assert (trails, Event.open_alarms().count()) == ([STEP.size] * 549, 1)
+    assert "ahead_0" in threads
