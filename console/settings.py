@@ -115,7 +115,6 @@ warnings.filterwarnings("ignore", "StreamingHttpResponse must consume synchronou
 
 DATABASES = {"default": env.db_url_config(DATA_FOLDER.database_url())}
 DATABASES["default"]["ENGINE"] = "console.postgresql"
-DATABASES["default"]["CONN_HEALTH_CHECKS"] = True
 DATABASES["default"]["OPTIONS"] = {
     # Without these, a dead database host hangs a query for a quarter of an hour.
     "connect_timeout": 5,

@@ -1,3 +1,4 @@
+import select
 from functools import cached_property
 from typing import Any
 
@@ -22,3 +23,19 @@ class DatabaseWrapper(base.DatabaseWrapper):
     @cached_property
     def wrap_database_errors(self) -> DatabaseErrorWrapper:
         return ErrorWrapper(self)
+
+    def get_new_connection(self, conn_params: Any) -> Any:
+        """Passes over pooled connections that have died, without the round trip of Django's own check."""
+        while True:
+            connection = super().get_new_connection(conn_params)
+            if not (self.pool and _has_hung_up(connection)):
+                return connection
+            connection.close()
+            self.pool.putconn(connection)
+
+
+def _has_hung_up(idle: Any) -> bool:
+    """A server says nothing on an idle connection but goodbye, and keepalives notice a host that has gone."""
+    poll = select.poll()
+    poll.register(idle.fileno(), select.POLLIN)
+    return bool(poll.poll(0))

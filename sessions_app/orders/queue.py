@@ -11,7 +11,6 @@ from django.db.models.functions import Now
 from django.utils import timezone
 
 from console import statements
-from console.bulk import fast_cursor
 from console.live.nudges import nudge_browsers
 from protocols.link import Outgoing
 from protocols.text import Text
@@ -33,6 +32,7 @@ _WAITING = """
     WHERE state = 'queued' AND line_id = ANY(%s) GROUP BY line_id
 """
 # One statement, and so one commit, between an order and the wire. Cancels go first, and new risk last.
+# Its plan is kept, so the orders' line is compared in a way that leaves client_id's as the only index to use.
 _TAKE = """
     WITH due AS (
         SELECT id FROM sessions_app_request AS request
@@ -50,7 +50,7 @@ _TAKE = """
         WHERE id = ANY(ARRAY(SELECT id FROM due)) RETURNING *
     ), orders AS (
         UPDATE sessions_app_order SET state = 'sent'
-        WHERE line_id = %(line)s AND state = 'queued' AND client_id <> ''
+        WHERE line_id IS NOT DISTINCT FROM %(line)s AND state = 'queued' AND client_id <> ''
           AND client_id = ANY(ARRAY(SELECT client_id::text FROM sent WHERE kind = 'new'))
     )
     SELECT id, message, body::text FROM sent ORDER BY kind <> 'cancel', adds_risk, id
@@ -77,9 +77,8 @@ def take(openings: Mapping[int, Opening]) -> dict[int, list[Outgoing]]:
         line, fence, room, is_loopback = openings[line_id]
         rules, spaced = line.venue.order_rules, _next_spaced(line, is_loopback) if has_spaced else None
         assert rules is not None
-        with fast_cursor() as cursor:
-            limits = {"fence": fence, "room": min(room, MAX_TAKEN), "spaced": spaced}
-            rows = cursor.execute(_TAKE, {"line": line_id, "now": timezone.now(), **limits}).fetchall()
+        limits = {"fence": fence, "room": min(room, MAX_TAKEN), "spaced": spaced}
+        rows = statements.execute(_TAKE, {"line": line_id, "now": timezone.now(), **limits})
         taken[line_id] = [rules.stamp(name, json.loads(body), reference_of(pk)) for pk, name, body in rows]
     return taken
 

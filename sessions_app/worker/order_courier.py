@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import cast
 
 from console.network import is_loopback
-from console.runtime.database import Database, Unavailable
+from console.runtime.database import BY_INDEX, Database, Unavailable
 from console.runtime.host import Host
 from protocols.flow import Priority
 from protocols.link import Outgoing, PipelinedLink
@@ -37,7 +37,7 @@ class OrderCourier:
         self._requests.ring()
 
     async def run(self) -> None:
-        database = Database("orders")
+        database = Database("orders", BY_INDEX)
         try:
             await asyncio.gather(self._carry_requests(database), self._subscribe(database))
         finally:
