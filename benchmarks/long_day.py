@@ -13,13 +13,12 @@ from scripts.rig import until
 
 USUAL, TIMES = 1_000_000, 10
 TARGET_RATIO, TARGET_MEGABYTES, MEMORY_SLACK = 2, 200, 1.15
-# It reads every order of the session, since an index on each searchable column would slow the blotter.
-UNBOUNDED = "The blotter, searched for an order number"
 PAGES = {
     "The dashboard": "/",
     "A log search that finds nothing": "/lines/1?q=ZZZZZZ",
     "The blotter": "/orders",
-    UNBOUNDED: "/orders?q={order_no}",
+    "The blotter, searched for the day's first order": "/orders?q={order_no}",
+    "The blotter's working orders": "/orders?state=working",
 }
 
 
@@ -36,7 +35,7 @@ def run() -> Iterator[Result]:
         yield Result(
             f"{what}: {long[what] * 1000:.0f} ms at {USUAL * TIMES:,} frames, "
             f"{before * 1000:.0f} ms at {USUAL:,}: {long[what] / before:.2f}x (target {TARGET_RATIO}x)",
-            None if what == UNBOUNDED else long[what] / before <= TARGET_RATIO,
+            long[what] / before <= TARGET_RATIO,
         )
     yield Result(
         f"The line worker's peak memory: {long_peak} MB over {TIMES - 1} million reports, "

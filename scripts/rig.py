@@ -81,13 +81,6 @@ class Instance:
         return self._log.read_text()
 
     @property
-    def is_healthy(self) -> bool:
-        try:
-            return httpx.get(f"{self.url}/healthz", trust_env=False).is_success
-        except httpx.TransportError:
-            return False
-
-    @property
     def admin_password(self) -> str:
         return (self.folder.path / "first-admin-password").read_text()
 

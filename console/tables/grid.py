@@ -48,4 +48,4 @@ def too_many_columns(row: int) -> Invalid:
 
 
 def too_many_rows() -> Invalid:
-    return Invalid(Text("The file has more than %(most)s rows.", most=f"{MAX_ROWS:,}"))
+    return Invalid(Text("The file has more than %(most)s rows.", most=format(MAX_ROWS, ",")))

@@ -79,6 +79,8 @@ class OrderState(models.TextChoices):
 UNANSWERED = (OrderState.SENT, OrderState.IN_DOUBT)
 # What may be standing at the venue.
 WORKING = (*UNANSWERED, OrderState.OPEN)
+# Indexed as an expression: the planner takes a new book for empty, and would read it all to find one number.
+BOOK_ID = models.ExpressionWrapper(models.F("book") + 0, models.BigIntegerField())
 
 
 class Order(models.Model):
@@ -137,6 +139,7 @@ class Order(models.Model):
             )
         ]
         indexes = [
+            models.Index(BOOK_ID, "id", name="order_by_book"),
             models.Index(fields=["line", "id"], name="order_by_line"),
             models.Index(fields=["client_id"], condition=~models.Q(client_id=""), name="order_by_client_id"),
             models.Index(fields=["book"], condition=models.Q(state__in=WORKING), name="order_working"),

@@ -1,9 +1,9 @@
 """Choosing orders, for the blotter, its export and the API alike."""
 
 from datetime import date
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from django.db.models import Q, QuerySet
+from django.db.models import OuterRef, Q, QuerySet, Subquery
 from django.db.models.functions import Now
 from ninja import Field, Schema
 
@@ -11,7 +11,12 @@ from console.fields import half_width
 from sessions_app import board
 from sessions_app.blotter.pairs import order_line_of
 from sessions_app.models import Book, Order, OrderState
-from sessions_app.models.orders import WORKING
+from sessions_app.models.orders import BOOK_ID, WORKING
+from sessions_app.orders import queue
+
+PAGE = 100
+# A page reads this many orders at most for a filter that no index serves, then offers to go on.
+SEARCH_WINDOW = 200_000
 
 
 class Filters(Schema):
@@ -26,25 +31,82 @@ class Filters(Schema):
     trading_session: date | None = None
 
 
+class Page(NamedTuple):
+    orders: list[Order]
+    # The id to look before for the next page, if anything is older.
+    older: int | None
+
+
 def orders(filters: Filters) -> QuerySet[Order]:
-    found = Order.objects.prefetch_related("line", "book")
+    return _choose(filters)[0]
+
+
+def page(filters: Filters, before: int | None) -> Page:
+    """Newest first. It is read twice a second for as long as anyone watches, so its work is bounded."""
+    found, ids = _choose(filters)
+    found = (found.filter(pk__lt=before) if before else found).order_by("-id")
+    floor = min(before or ids.stop, ids.stop) - SEARCH_WINDOW
+    is_cut = floor > ids.start and _needs_scan(filters)
+    newest = list((found.filter(pk__gte=floor) if is_cut else found)[: PAGE + 1])
+    if len(newest) > PAGE:
+        return Page(newest[:PAGE], newest[PAGE - 1].pk)
+    if is_cut and filters.q:
+        # An index finds these, however far back. Not sorted in SQL, which would tempt the planner to a scan.
+        named = found.filter(Q(_is_numbered(filters.q), holds_number=True) | Q(client_id=filters.q))
+        newest += sorted(named.filter(pk__lt=floor).order_by(), key=lambda order: -order.pk)
+    return Page(newest, floor if is_cut else None)
+
+
+def _needs_scan(filters: Filters) -> bool:
+    is_indexed = filters.client_id or filters.state in ("working", OrderState.QUEUED, *WORKING)
+    return not is_indexed and bool(filters.q or filters.state or filters.side)
+
+
+def _choose(filters: Filters) -> tuple[QuerySet[Order], range]:
+    """The orders, and the ids that their sessions span."""
+    found, ids = Order.objects.prefetch_related("line", "book"), range(0)
     if filters.trading_session or not filters.client_id:
-        when = Q(trading_session=filters.trading_session) if filters.trading_session else Q(ends_at__gt=Now())
-        found = found.filter(book__in=list(Book.objects.filter(when)))
+        book_ids, ids = _books(filters.trading_session)
+        found = found.filter(book__in=book_ids, pk__gte=ids.start, pk__lt=ids.stop)
     if filters.client_id:
         found = found.filter(client_id=filters.client_id)
     if filters.line:
         line = board.line_named(filters.line)
         found = found.filter(line__in={line, order_line_of(line) or line})
     if filters.state:
-        found = found.filter(
-            state__in=(OrderState.QUEUED, *WORKING) if filters.state == "working" else [filters.state]
-        )
+        found = found.filter(_is_in_state(filters.state))
     if filters.side:
         found = found.filter(side=Order.Side[filters.side.upper()])
-    if word := half_width(filters.q):
-        match = (
-            Q(symbol__startswith=word.upper()) | Q(order_no__in=[word, word.upper()]) | Q(client_id=filters.q)
-        )
+    if filters.q and (word := half_width(filters.q)):
+        match = Q(symbol__startswith=word.upper()) | _is_numbered(word) | Q(client_id=filters.q)
         found = found.filter(match | Q(account=int(word)) if word.isdecimal() and len(word) <= 10 else match)
-    return found
+    return found, ids
+
+
+def _books(trading_session: date | None) -> tuple[list[int], range]:
+    """Their ids, and the span of their orders' ids, which keeps a query off every other day's."""
+    # A range, not an equality, so that no index but order_by_book has this order.
+    own = Order.objects.alias(key=BOOK_ID).filter(key__gte=OuterRef("pk"), key__lte=OuterRef("pk"))
+    books = (
+        Book.objects.filter(Q(trading_session=trading_session) if trading_session else Q(ends_at__gt=Now()))
+        .annotate(first=Subquery(own.order_by("key", "id").values("pk")[:1]))
+        .annotate(last=Subquery(own.order_by("-key", "-id").values("pk")[:1]))
+    )
+    if not (spans := [row for row in books.values_list("pk", "first", "last") if row[1]]):
+        return [], range(0)
+    book_ids, firsts, lasts = zip(*spans, strict=True)
+    return list(book_ids), range(min(firsts), max(lasts) + 1)
+
+
+def _is_in_state(state: str) -> Q:
+    if state not in ("working", OrderState.QUEUED):
+        return Q(state=state)
+    # Queued orders have no index of their own, but their requests have.
+    client_ids = list(queue.queued().exclude(client_id="").values_list("client_id", flat=True))
+    is_queued = Q(state=OrderState.QUEUED, client_id__in=client_ids)
+    return is_queued | Q(state__in=WORKING) if state == "working" else is_queued
+
+
+def _is_numbered(typed: str) -> Q:
+    word = half_width(typed)
+    return Q(order_no__in=[word, word.upper()])

@@ -13,7 +13,6 @@ from sessions_app.models import BlockTrade, Order
 from sessions_app.models.orders import WORKING
 from sessions_app.orders import listing, queue, trail
 
-BLOTTER_ROWS = 100
 SHOWN_MISMATCHES = 20
 SHOWN_STEPS = 200
 
@@ -36,12 +35,10 @@ def blotter(argument: str) -> dict[str, Any]:
     query = dict(parse_qsl(argument))
     before = row_id(query.pop("before", ""))
     try:
-        found = listing.orders(listing.Filters.model_validate(query))
+        orders, older = listing.page(listing.Filters.model_validate(query), before)
     except (ValueError, NotFound):
         return {}
-    orders = list((found.filter(pk__lt=before) if before else found).order_by("-id")[: BLOTTER_ROWS + 1])
-    older = urlencode({**query, "before": orders[-2].pk}) if len(orders) > BLOTTER_ROWS else ""
-    return {"orders": orders[:BLOTTER_ROWS], "older": older}
+    return {"orders": orders, "older": urlencode({**query, "before": older}) if older else ""}
 
 
 def mismatches(argument: str) -> dict[str, Any]:
