@@ -3,23 +3,29 @@
 from django.db.models import F, Q
 from django.db.models.functions import Now
 
+from console.statements import Statement
 from sessions_app.models import LineState, MarketState
 
 # A line that is not live, or that has not heard since it logged on, may have missed a change.
 IS_FOLLOWED = Q(
     line__status__state=LineState.LIVE, line__status__lease_until__gt=Now(), at__gte=F("line__status__since")
 )
+_KEY = ("line__system_type", "flow_group", "is_followed")
+_NEWEST = Statement(
+    lambda: (
+        MarketState.objects.select_related("line")
+        .annotate(is_followed=IS_FOLLOWED)
+        .order_by(*_KEY, "-at")
+        .distinct(*_KEY)
+    )
+)
 
 
 def latest() -> list[MarketState]:
-    """Each has `is_followed`."""
-    newest = {}
-    for state in (
-        MarketState.objects.select_related("line")
-        .annotate(is_followed=IS_FOLLOWED)
-        .order_by("is_followed", "at")
-    ):
-        line = state.line
-        if line.venue.trading_session(line, state.at) == line.trading_session:
-            newest[line.system_type, state.flow_group] = state
-    return [newest[key] for key in sorted(newest)]
+    """Each has `is_followed`. A followed line's word stands over a later one from a line that is not."""
+    newest = {
+        (state.line.system_type, state.flow_group): state
+        for state in _NEWEST()
+        if state.line.venue.trading_session(state.line, state.at) == state.line.trading_session
+    }
+    return list(newest.values())
