@@ -3,6 +3,7 @@ from typing import Any
 
 from asgiref.sync import ThreadSensitiveContext, sync_to_async
 from django.core.handlers.asgi import ASGIHandler
+from django.db import connections
 from django.http import HttpRequest, HttpResponseBase
 
 MAX_SPARE_THREADS = 16
@@ -25,6 +26,8 @@ class OneThreadHandler(ASGIHandler):
                 await super().__call__(scope, receive, send)
         except BaseException:
             # Its view may still be running, and a kill switch must never queue behind one.
+            # Cancelling also dropped the call that would have given its connection back to the pool.
+            thread.submit(connections.close_all)
             thread.shutdown(wait=False)
             raise
         if len(self._spare_threads) < MAX_SPARE_THREADS:
