@@ -46,6 +46,8 @@ class TokenAuth(HttpBearer):
 class Paging(Schema):
     limit: int = Field(1000, ge=1, le=MAX_PAGE)
     offset: int = Field(0, ge=0, le=2**31)
+    # The last id of the page before. Unlike an offset, it skips nothing when earlier rows leave the list.
+    past: int | None = Field(None, ge=0, lt=2**63)
 
 
 class Page(Schema, Generic[Item]):
@@ -64,12 +66,22 @@ def link_to(request: HttpRequest, **changes: object) -> str:
 def paginate(
     request: HttpRequest, rows: QuerySet[Any] | Sequence[Any], paging: Paging, present: Callable[[Any], Any]
 ) -> dict[str, Any]:
-    end = paging.offset + paging.limit
-    found = list(rows[paging.offset : end + 1])
-    return {
-        "items": [present(row) for row in found[: paging.limit]],
-        "next": link_to(request, offset=end) if len(found) > paging.limit else None,
-    }
+    end, lookup = paging.offset + paging.limit, _past_lookup(rows)
+    if isinstance(rows, QuerySet) and lookup and paging.past is not None:
+        rows = rows.filter(**{lookup: paging.past})
+    found, following = list(rows[paging.offset : end + 1]), None
+    if len(found) > paging.limit:
+        del found[paging.limit :]
+        following = link_to(request, **({"offset": 0, "past": found[-1].pk} if lookup else {"offset": end}))
+    return {"items": [present(row) for row in found], "next": following}
+
+
+def _past_lookup(rows: QuerySet[Any] | Sequence[Any]) -> str | None:
+    """If they are models in the order of their ids."""
+    if not isinstance(rows, QuerySet) or rows.query.values_select:
+        return None
+    ordering = ",".join(map(str, rows.query.order_by or rows.model._meta.ordering))
+    return {"id": "pk__gt", "pk": "pk__gt", "-id": "pk__lt", "-pk": "pk__lt"}.get(ordering)
 
 
 api = NinjaAPI(
