@@ -5,7 +5,7 @@ from django.core.management.base import BaseCommand
 from django.utils.translation import gettext as _
 
 from console.launcher.folder import DataFolder
-from demo_app import sample, stock_sample
+from demo_app import data_sample, sample, stock_sample
 from simulator import runner
 
 
@@ -23,6 +23,8 @@ class Command(BaseCommand):
                 "dns": sample.name_servers(data),
                 "sftp": sample.accounts(data),
                 "line": sample.lines() + stock_sample.lines(data),
+                "feed": data_sample.feeds(data, set()),
+                "depository": data_sample.depositories(data),
             }
             data.write_private("simulator/twlink.toml", tomli_w.dumps(document))
         self.stderr.write(
