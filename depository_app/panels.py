@@ -1,6 +1,8 @@
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
+from django.db.models import Q
+
 from console import registry
 from console.live.topics import row_id
 from console.registry import Panel
@@ -9,6 +11,8 @@ from depository_app.models import Transaction
 from protocols.tdcc import documents
 
 HISTORY_ROWS = 100
+# Words are looked for in every value, twice a second, so a page reads this many and then offers to go on.
+SEARCH_WINDOW = 10_000
 SHOWN_DOUBTS = 3
 
 
@@ -27,12 +31,22 @@ def _history(argument: str) -> dict[str, Any]:
     query = dict(parse_qsl(argument))
     before = row_id(query.pop("before", ""))
     try:
-        found = history.search(history.Filters.model_validate(query))
+        found = history.search(filters := history.Filters.model_validate(query))
     except ValueError:
         return {}
-    rows = list((found.filter(pk__lt=before) if before else found)[: HISTORY_ROWS + 1])
-    older = urlencode({**query, "before": rows[-2].pk}) if len(rows) > HISTORY_ROWS else ""
+    earlier = Q(pk__lt=before) if before else Q()
+    floor = _floor(earlier) if filters.q and not filters.day else 0
+    rows = list(found.filter(earlier, pk__gte=floor)[: HISTORY_ROWS + 1])
+    last = rows[-2].pk if len(rows) > HISTORY_ROWS else floor
+    older = urlencode({**query, "before": last}) if last else ""
     return {"transactions": rows[:HISTORY_ROWS], "older": older}
+
+
+def _floor(earlier: Q) -> int:
+    """The oldest id in the window, or 0 if nothing lies beyond it."""
+    ids = Transaction.objects.filter(earlier).order_by("-pk").values_list("pk", flat=True)
+    edge = list(ids[SEARCH_WINDOW - 1 : SEARCH_WINDOW + 1])
+    return edge[0] if edge[1:] else 0
 
 
 def _transaction(argument: str) -> dict[str, Any]:

@@ -84,10 +84,8 @@ def _drop_book(book: Book) -> Steps:
     yield from in_batches(Reply.objects.filter(request__book=book))
     yield from in_batches(book.requests.all())
     yield from in_batches(book.block_trades.all())
-    # Nearly all of them, and the only ones that an index can find.
-    yield from in_batches(book.orders.filter(holds_number=True))
-    yield from in_batches(book.orders.all())
-    yield from in_batches(Book.objects.filter(~Exists(Order.objects.filter(book=book)), pk=book.pk))
+    yield from in_batches(orders := Order.in_books([book]))
+    yield from in_batches(Book.objects.filter(~Exists(orders), pk=book.pk))
 
 
 def _drop_journal(line: Line, first_kept: date, held: set[date]) -> Steps:

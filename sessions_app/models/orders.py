@@ -1,6 +1,7 @@
 """Orders as the venue has reported them, and the requests that we have made of it."""
 
 import struct
+from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -141,6 +142,9 @@ class Order(models.Model):
         indexes = [
             models.Index(BOOK_ID, "id", name="order_by_book"),
             models.Index(fields=["line", "id"], name="order_by_line"),
+            models.Index(
+                fields=["book", "order_no"], condition=models.Q(holds_number=False), name="order_namesake"
+            ),
             models.Index(fields=["client_id"], condition=~models.Q(client_id=""), name="order_by_client_id"),
             models.Index(fields=["book"], condition=models.Q(state__in=WORKING), name="order_working"),
             models.Index(
@@ -150,6 +154,11 @@ class Order(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("order", args=[self.pk])
+
+    @classmethod
+    def in_books(cls, books: Iterable[Book]) -> models.QuerySet["Order"]:
+        """By index, which a plain filter on `book` is not."""
+        return cls.objects.alias(book_key=BOOK_ID).filter(book_key__in=[book.pk for book in books])
 
     @property
     def sides(self) -> models.QuerySet["Order"]:

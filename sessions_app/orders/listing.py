@@ -50,7 +50,7 @@ def page(filters: Filters, before: int | None) -> Page:
     newest = list((found.filter(pk__gte=floor) if is_cut else found)[: PAGE + 1])
     if len(newest) > PAGE:
         return Page(newest[:PAGE], newest[PAGE - 1].pk)
-    if is_cut and filters.q:
+    if is_cut and filters.q and not before:
         # An index finds these, however far back. Not sorted in SQL, which would tempt the planner to a scan.
         named = found.filter(Q(_is_numbered(filters.q), holds_number=True) | Q(client_id=filters.q))
         newest += sorted(named.filter(pk__lt=floor).order_by(), key=lambda order: -order.pk)
@@ -103,7 +103,7 @@ def _is_in_state(state: str) -> Q:
         return Q(state=state)
     # Queued orders have no index of their own, but their requests have.
     client_ids = list(queue.queued().exclude(client_id="").values_list("client_id", flat=True))
-    is_queued = Q(state=OrderState.QUEUED, client_id__in=client_ids)
+    is_queued = Q(state=OrderState.QUEUED, client_id__in=client_ids) & ~Q(client_id="")
     return is_queued | Q(state__in=WORKING) if state == "working" else is_queued
 
 

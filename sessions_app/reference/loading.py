@@ -11,7 +11,7 @@ from protocols.records import RecordError, Values
 from protocols.taifex.systems import SystemType
 from protocols.text import Text
 from sessions_app import config
-from sessions_app.models import BrokerNumber, Contract, Order, Product, ReferenceTable, Request
+from sessions_app.models import Book, BrokerNumber, Contract, Order, Product, ReferenceTable, Request
 from sessions_app.orders import queue
 from sessions_app.reference import products
 from sessions_app.reference.rows import BATCH, unique
@@ -78,10 +78,10 @@ def _products(table: ReferenceTable, records: Iterable[Values]) -> int:
 
 
 def _revise_orders(system_type: int) -> None:
-    here = {"book__market": products.market(system_type), "book__ends_at__gt": Now()}
-    by_number = Request.objects.filter(**here, adds_risk=True, body__sym__has_key="pseq1")
+    books = Book.objects.filter(market=products.market(system_type), ends_at__gt=Now())
+    by_number = Request.objects.filter(book__in=books, adds_risk=True, body__sym__has_key="pseq1")
     queue.withdraw(by_number, Text("A new product file came while it waited, and product numbers change."))
-    unscaled = Order.objects.filter(**here, decimals=None)
+    unscaled = Order.in_books(books).filter(decimals=None)
     for symbol in set(unscaled.values_list("symbol", flat=True).distinct()):
         if (listing := products.named_now(system_type, symbol)).decimals is not None:
             unscaled.filter(symbol=symbol).update(**listing._asdict())

@@ -12,7 +12,7 @@ from console.access import command_line
 from console.config import sections
 from console.errors import Invalid
 from console.models import AuditEntry
-from depository_app import catalogue, tasks
+from depository_app import catalogue, panels, tasks
 from depository_app.models import Depository, Transaction
 from protocols.tdcc.transactions import SHIPPED, Definition
 from tests.bluestar import RESERVE, blocks, http, normal, soap
@@ -58,6 +58,17 @@ def test_a_long_reply_is_kept_whole_and_shown_in_part(admin, api, gateway):
     done = exchange(api, gateway, http(soap(normal(blocks(*items)))), "334F")
     page = admin.get(f"/tdcc/{done['id']}").text
     assert (done["items"] == items, "This is the start" in page, len(page) < 300_000) == (True, True, True)
+
+
+def test_the_page_searches_one_stretch_at_a_time_and_says_so(admin, api, gateway, monkeypatch):
+    monkeypatch.setattr(panels, "SEARCH_WINDOW", 2)
+    wanted, edge, _ = (exchange(api, gateway, RESERVED, StockNo=code) for code in ("2317", "2330", "2330"))
+    page = admin.get("/tdcc", {"q": "2317"}).text
+    assert "Try older transactions" in page
+    assert f"before={edge['id']}" in page
+    page = admin.get("/tdcc", {"q": "2317", "before": edge["id"]}).text
+    assert f'<tr data-key="{wanted["id"]}"' in page
+    assert "Older" not in page
 
 
 def test_the_page_the_export_and_the_api_search_alike(admin, api, gateway):

@@ -1,5 +1,7 @@
 """What is read many times a second must not grow with the orders stored."""
 
+from urllib.parse import parse_qsl, urlsplit
+
 import pytest
 from django.db import connection
 
@@ -7,6 +9,7 @@ from console.runtime.database import BY_INDEX
 from sessions_app.blotter import fold, store
 from sessions_app.models import Book, Order
 from sessions_app.orders import listing
+from sessions_app.reference import loading
 
 
 def shown(query, before=None):
@@ -61,6 +64,27 @@ def test_a_number_is_found_at_once_in_a_book_that_the_statistics_have_not_seen(d
     add_filled_orders(new, today.line, 5000)
     read = orders_read()
     assert len(store.load(new.pk, ["00007", "04999"])) == 2
+    assert orders_read() - read < 100
+
+
+def test_following_next_misses_no_working_order_when_an_earlier_one_fills(desk, api):
+    orders = [desk.open() for _ in range(3)]
+    first = api.get("/orders", state="working", limit=2).json()
+    desk.report(orders[0], "F", leaves=0, last=10)
+    query = dict(parse_qsl(urlsplit(first["next"]).query))
+    assert [each["id"] for each in api.get("/orders", **query).json()["items"]] == [orders[2]["id"]]
+
+
+def test_a_namesake_a_product_file_and_a_books_orders_read_no_other_days_orders(desk):
+    today = Order.objects.get(pk=desk.open()["id"])
+    past = Book.objects.create(market="x", member=1, trading_session="2020-01-02", ends_at=today.created_at)
+    add_filled_orders(past, today.line, 20_000)
+    with connection.cursor() as cursor:
+        cursor.execute("ANALYZE sessions_app_order")
+    read = orders_read()
+    assert not past.orders.filter(order_no="00007", side=1, holds_number=False, client_id="")
+    loading._revise_orders(20)
+    assert list(Order.in_books([today.book])) == [today]
     assert orders_read() - read < 100
 
 

@@ -13,4 +13,8 @@ class Migration(migrations.Migration):
             model_name='order',
             index=models.Index(models.ExpressionWrapper(django.db.models.expressions.CombinedExpression(models.F('book'), '+', models.Value(0)), models.BigIntegerField()), models.F('id'), name='order_by_book'),
         ),
+        migrations.AddIndex(
+            model_name='order',
+            index=models.Index(condition=models.Q(('holds_number', False)), fields=['book', 'order_no'], name='order_namesake'),
+        ),
     ]
