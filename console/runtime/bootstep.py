@@ -1,5 +1,6 @@
 """A Worker bootstep, not a task and not a Consumer bootstep: either of those would restart with Redis."""
 
+import gc
 import logging
 import os
 import sys
@@ -39,6 +40,8 @@ class ServiceStep(bootsteps.StartStopStep):
         self._stopping.set()
         for thread in self._threads:
             thread.join(STOP_SECONDS)
+        # Or Python's last collections would take a core from the worker that is logging the lines on again.
+        gc.freeze()
 
     terminate = stop
 

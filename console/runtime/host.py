@@ -20,7 +20,7 @@ from console.models.workers import LEASE
 from console.runtime.database import RETRY_SECONDS, Database
 from console.runtime.signals import CHANNEL, Bell
 
-PULSE_SECONDS, TOUCH_SECONDS = 0.1, 0.5
+PULSE_SECONDS, TOUCH_SECONDS = 0.05, 0.5
 REPORT_SECONDS = 1.0
 
 

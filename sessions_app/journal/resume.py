@@ -6,12 +6,33 @@ from dataclasses import dataclass
 from math import inf
 
 from django.db import transaction
+from django.db.models import QuerySet
 
+from console import statements
 from console.models import Level
+from console.statements import Slot, Statement
 from protocols.link import Entry, LogonInvited
 from protocols.text import Text
 from sessions_app.kill_switch import switches
 from sessions_app.models import Frame, Line, LineStatus, Numbering
+
+# A worker that takes lines over logs them on one after another, so these add up.
+_OWNED = Statement(
+    lambda: (
+        LineStatus.objects.filter(pk=Slot("line"), fence=Slot("fence"))
+        .select_related("line")
+        .only("stored_seq", "line__encrypted_password")
+        .select_for_update(of=["self"])
+    )
+)
+_PRESENT = Statement(lambda: _newest_first().filter(trading_session=Slot("session"))[:1])
+_PREVIOUS = Statement(
+    lambda: _newest_first().filter(trading_session__lt=Slot("session"), pk__lt=Slot("pk"))[:1]
+)
+
+
+def _newest_first() -> QuerySet[Numbering]:
+    return Numbering.objects.filter(line=Slot("line"), identity=Slot("identity")).order_by("-id")
 
 
 class LeaseLost(Exception):
@@ -24,14 +45,16 @@ class Repeats:
     def __init__(self, line: Line, numbering: Numbering) -> None:
         self.numbering = numbering
         self._fingerprint = line.venue.fingerprint
-        earlier = line.numberings.filter(identity=numbering.identity, pk__lt=numbering.pk)
+        stream, session = {"line": line.pk, "identity": numbering.identity}, numbering.trading_session
         # A venue that has not yet started its new session would replay the old one's reports.
-        self._last_session = earlier.filter(trading_session__lt=numbering.trading_session).last()
+        self._last_session = _PREVIOUS.first(**stream, session=session, pk=numbering.pk)
         # It does so from the start, so the first report that is new ends the comparing.
         self._first_new = inf if self._last_session and not numbering.has_news() else 0
         self._this_session = array("Q")
         if numbering.index:
-            numberings = list(earlier.filter(trading_session=numbering.trading_session))
+            numberings = list(
+                Numbering.objects.filter(**stream, trading_session=session, pk__lt=numbering.pk)
+            )
             reports = Frame.objects.filter(numbering__in=numberings, seq__isnull=False, repeat=False)
             self._this_session.extend(
                 sorted(map(self._fingerprint, reports.values_list("data", flat=True).iterator()))
@@ -72,18 +95,19 @@ class Resumption:
 def resume(line: Line, fence: int, invitation: LogonInvited, last: Repeats | None) -> Resumption:
     """Call with the line's journal flushed. Safe to repeat."""
     with transaction.atomic():
-        status = LineStatus.objects.filter(line=line, fence=fence)
-        if not status.select_for_update().exists():
+        if not (status := _OWNED.first(line=line.pk, fence=fence)):
             raise LeaseLost
         numbering, stored_seq = _current_numbering(line, invitation)
-        status.update(stored_seq=stored_seq)
+        if stored_seq != status.stored_seq:
+            status.stored_seq = stored_seq
+            statements.update(status, "stored_seq")
     repeats = last if last and last.numbering == numbering else Repeats(line, numbering)
-    return Resumption(repeats, stored_seq, Line.objects.get(pk=line.pk).encrypted_password)
+    return Resumption(repeats, stored_seq, status.line.encrypted_password)
 
 
 def _current_numbering(line: Line, invitation: LogonInvited) -> tuple[Numbering, int]:
-    session = {"identity": line.venue.stream(line), "trading_session": line.trading_session}
-    numbering = line.numberings.filter(**session).last()
+    identity, session = line.venue.stream(line), line.trading_session
+    numbering = _PRESENT.first(line=line.pk, identity=identity, session=session)
     if numbering:
         stored_seq = numbering.last_seq()
         # A venue that does not say where its numbers stand may have started over since it sent those repeats.
@@ -95,7 +119,8 @@ def _current_numbering(line: Line, invitation: LogonInvited) -> tuple[Numbering,
             line.event(Level.ALARM, _alarm(stored_seq, invitation)).save()
     # A venue that has forgotten its numbers may have forgotten its kill switches too.
     switches.reassert(line)
-    return line.numberings.create(**session, index=numbering.index + 1 if numbering else 0), 0
+    index = numbering.index + 1 if numbering else 0
+    return line.numberings.create(identity=identity, trading_session=session, index=index), 0
 
 
 def _went_backwards(line: Line, numbering: Numbering, stored_seq: int, invitation: LogonInvited) -> bool:

@@ -59,7 +59,6 @@ _ANY_DUE = Statement(lambda: _due_legs().only("pk").order_by()[:1])
 _DUE = Statement(_due_legs_in_full)
 _CARRIERS = Statement(_possible_carriers)
 _HISTORY = Statement(lambda: KillCommand.objects.filter(leg=Slot("leg")))
-_LAST_COMMAND = Statement(lambda: KillCommand.objects.filter(line=Slot("line")).order_by("-id")[:1])
 
 
 def due_commands(holder: str, carriers: dict[int, Carrier]) -> list[KillCommand]:
@@ -113,7 +112,7 @@ def _next_number(line: Line, leg: KillLeg, history: list[KillCommand]) -> int | 
         and command.status
         and rules.verdict(command.status, releases=command.releases) is Verdict.NUMBER_TOO_LOW
     ]
-    return numbers.next_number(_LAST_COMMAND.first(line=line.pk), line.trading_session, too_low, rules)
+    return numbers.next_number(numbers.last_command(line), line.trading_session, too_low, rules)
 
 
 def _store_command(leg: KillLeg, carrier: Carrier, number: int, now: datetime) -> KillCommand:

@@ -3,12 +3,19 @@
 from collections.abc import Sequence
 from datetime import date
 
-from sessions_app.models import KillCommand
+from console.statements import Slot, Statement
+from sessions_app.models import KillCommand, Line
 from sessions_app.venues.base import KillRules
 
 # The venue never says which number it has reached, so each "too low" is answered with a longer stride.
 STRIDES = (10, 100, 1000, 3000, 4000)
 SPARE_NUMBERS = 100
+
+_LAST = Statement(lambda: KillCommand.objects.filter(line=Slot("line")).order_by("-id")[:1])
+
+
+def last_command(line: Line) -> KillCommand | None:
+    return _LAST.first(line=line.pk)
 
 
 def next_number(

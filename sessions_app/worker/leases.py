@@ -12,6 +12,7 @@ from console.models import Level, Worker
 from console.models.workers import LEASE
 from console.runtime.host import Host
 from protocols.text import NO_TEXT, Text
+from sessions_app.kill_switch.numbers import last_command
 from sessions_app.models import KillCommand, Line, LineState, LineStatus, Route
 from sessions_app.models.lines import CONNECTED_STATES
 
@@ -45,7 +46,7 @@ def stopped_lines() -> list[Line]:
 @transaction.atomic
 def take_over(host: Host, line_ids: list[int]) -> list[tuple[LineStatus, KillCommand | None]]:
     """Those that could be claimed, each with the last kill-switch command that it carried."""
-    return [(status, status.line.kill_commands.last()) for status in claim(host, line_ids)]
+    return [(status, last_command(status.line)) for status in claim(host, line_ids)]
 
 
 @transaction.atomic
