@@ -34,7 +34,7 @@ def run() -> Iterator[Result]:
 
 
 def wait_for_blotter(database: Database, seconds: float = 300) -> None:
-    until(lambda: not database.execute(_BEHIND).fetchall(), seconds)
+    until(lambda: not database.execute(_BEHIND).fetchall(), seconds, every=0.05)
 
 
 def _compare(

@@ -7,8 +7,6 @@ import time
 from dataclasses import dataclass
 from functools import cache
 
-import httpx
-
 from protocols.tdcc.documents import MAX_BYTES, TOO_LARGE
 from protocols.text import NO_TEXT, Text, TextError
 
@@ -49,6 +47,8 @@ class _Exchange:
         self._received = bytearray()
 
     async def run(self, url: str, headers: dict[str, str], document: bytes) -> Response:
+        import httpx  # here, as it is slow to load and only the job worker needs it
+
         response = self._response
         try:
             async with asyncio.timeout(self._deadline - time.monotonic()):
@@ -69,6 +69,8 @@ class _Exchange:
         return response
 
     async def _post(self, url: str, headers: dict[str, str], document: bytes) -> None:
+        import httpx
+
         # A small compressed body can be a huge one, so none is asked for or unpacked.
         headers = {**headers, "Accept-Encoding": "identity", "User-Agent": "twlink"}
         async with (

@@ -27,13 +27,13 @@ _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) %
 _spare_ports = (port for port in SPARE_PORTS if port % _WORKERS == _WORKER)
 
 
-def until(condition: Callable[[], T | None], seconds: float = 30, every: float = 0.1) -> T:
-    """The condition's first true result."""
-    deadline = time.monotonic() + seconds
+def until(condition: Callable[[], T | None], seconds: float = 30, every: float | None = None) -> T:
+    """The condition's first true result. By default it asks less often as it waits, to spare the instance."""
+    deadline, pause = time.monotonic() + seconds, 0.05
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"Still false after {seconds} seconds.")
-        time.sleep(every)
+        time.sleep(every or (pause := min(pause * 1.3, 0.4)))
     return result
 
 

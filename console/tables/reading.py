@@ -5,10 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-from openpyxl.utils import get_column_letter
-
 from console.errors import Invalid
-from console.tables import delimited, workbook
+from console.tables import delimited
 from console.tables.grid import (
     MAX_BYTES,
     MAX_CELL_LENGTH,
@@ -61,7 +59,7 @@ class Problem:
 
     @property
     def letter(self) -> str:
-        return get_column_letter(self.column) if self.column else ""
+        return _letter(self.column) if self.column else ""
 
     def cause(self, translate: Callable[[str], str] = str) -> str:
         return self.text.render(translate) if isinstance(self.text, Text) else self.text
@@ -134,6 +132,8 @@ def _sheets(raw: bytes, columns: Columns) -> list[Sheet]:
             Text("This is an old .xls workbook, or one with a password. Save it as plain xlsx or CSV.")
         )
     if raw.startswith(ZIP_MARK):
+        from console.tables import workbook  # here, as openpyxl is slow to load and no worker needs it
+
         return [sheet for sheet in workbook.read(raw) if sheet.rows or sheet.is_hidden]
     return [delimited.read(raw, lambda cell: columns.key_of(cell) is not None)]
 
@@ -185,7 +185,7 @@ class _Header:
             if isinstance(cell, Text):
                 text = cell
             elif (key := self._columns.key_of(cell)) in self._headers:
-                letter = get_column_letter(self._headers[key][0])
+                letter = _letter(self._headers[key][0])
                 text = Text("Column %(letter)s is the same setting.", letter=letter)
             elif key:
                 self._keys[column], self._headers[key] = key, (column, shown)
@@ -226,3 +226,9 @@ class _Header:
 def _shown(text: str) -> str:
     """Safe to print on one line of a terminal."""
     return "".join(each if each.isprintable() else " " for each in text[:60])
+
+
+def _letter(column: int) -> str:
+    from openpyxl.utils import get_column_letter
+
+    return get_column_letter(column)

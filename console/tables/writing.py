@@ -9,10 +9,6 @@ from datetime import date, time
 from decimal import Decimal
 from unicodedata import east_asian_width
 
-from openpyxl import Workbook
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
-
 from console.tables.guards import guarded, legible
 
 Rows = Iterable[Sequence[object]]
@@ -46,6 +42,11 @@ def as_csv(rows: Rows) -> bytes:
 
 def as_xlsx(rows: Rows) -> bytes:
     """The first row is the header. Columns are formatted as text, so new entries keep their zeros."""
+    # Here, as it is slow to load and no worker needs it.
+    from openpyxl import Workbook
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
     workbook = Workbook()
     sheet = workbook.worksheets[0]
     widths: dict[int, int] = {}

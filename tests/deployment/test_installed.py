@@ -1,6 +1,7 @@
 """The wheel, outside the checkout. Its venv borrows this one's libraries, which take minutes to install."""
 
 import site
+import stat
 import subprocess
 import sys
 import sysconfig
@@ -10,6 +11,7 @@ import zipfile
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 
 from console.environment import CHECKOUT
@@ -57,7 +59,8 @@ def test_the_wheel_has_every_file_of_the_product(repository, wheel):
     assert wanted == {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
 
 
-def test_the_installed_demo_has_its_templates_static_files_and_translations(wheel, tmp_path, monkeypatch):
+@pytest.fixture
+def demo(wheel, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PYTHONPATH", raising=False)
     venv.create(home := tmp_path / "venv", symlinks=True)
@@ -71,6 +74,11 @@ def test_the_installed_demo_has_its_templates_static_files_and_translations(whee
 
     demo = Instance(tmp_path, "demo")
     demo.program = home / "bin/twlink"
+    return demo
+
+
+def test_the_installed_demo_is_whole_stops_cleanly_and_keeps_everything(demo):
+    """One test, since starting a demo is slow."""
     with demo, httpx.Client(base_url=demo.url, trust_env=False, timeout=60) as browser:
         assert 'lang="zh-hant"' in (page := browser.get("/login", headers={"Accept-Language": "zh-TW"}).text)
         assert "密碼" in page
@@ -79,4 +87,15 @@ def test_the_installed_demo_has_its_templates_static_files_and_translations(whee
         assert "fut-day-1" in browser.post("/login", data=login | token, follow_redirects=True).text
         assert browser.get("/static/console/console.css").headers["Content-Type"].startswith("text/css")
         until(lambda: demo.get("/lines/fut-day-1")["stored_seq"], 90)
+        before = demo.get("/lines/fut-day-1/reports")["items"]
+        children = psutil.Process(demo.launcher.pid).children(recursive=True)
+        assert stat.S_IMODE((demo.folder.path / "secrets.json").stat().st_mode) == 0o600
+    assert demo.launcher.returncode == 0
+    assert psutil.wait_procs(children, timeout=10)[1] == []
     assert "Traceback" not in demo.output
+    assert 'name = "fut-day-1"' in demo.run("config", "export").stdout
+
+    with demo:
+        demo.wait_for("/lines/fut-day-1", 60, state="live", reason="")
+        assert demo.get("/lines/fut-day-1/reports")["items"][: len(before)] == before
+        assert demo.admin_password in demo.output

@@ -1,10 +1,8 @@
 import socket
-import stat
 
-import psutil
 import pytest
 
-from scripts.rig import Instance, free_port, until
+from scripts.rig import Instance, free_port
 
 
 def refusal(instance, *arguments):
@@ -35,24 +33,6 @@ def test_a_second_launcher_on_one_folder_is_refused(instance):
 
 def test_commands_speak_chinese_when_asked(tmp_path):
     assert "必須" in refusal(Instance(tmp_path, TWLINK_LANGUAGE="zh-hant"), "up", "--port", "0")
-
-
-def test_a_stop_ends_every_child_and_a_restart_keeps_everything(tmp_path):
-    demo = Instance(tmp_path, "demo")
-    with demo:
-        until(lambda: demo.get("/lines/fut-day-1")["stored_seq"])
-        before = demo.get("/lines/fut-day-1/reports")["items"]
-        children = psutil.Process(demo.launcher.pid).children(recursive=True)
-        assert stat.S_IMODE((demo.folder.path / "secrets.json").stat().st_mode) == 0o600
-    assert demo.launcher.returncode == 0
-    assert psutil.wait_procs(children, timeout=10)[1] == []
-    assert "Traceback" not in demo.output
-    assert 'name = "fut-day-1"' in demo.run("config", "export").stdout
-
-    with demo:
-        demo.wait_for("/lines/fut-day-1", state="live", reason="")
-        assert demo.get("/lines/fut-day-1/reports")["items"][: len(before)] == before
-        assert demo.admin_password in demo.output
 
 
 def test_a_site_can_bring_its_own_servers(instance, tmp_path):
