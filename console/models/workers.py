@@ -5,9 +5,16 @@ import socket
 from datetime import timedelta
 
 from django.db import models
-from django.db.models.functions import Now
+
+from console import statements
 
 LEASE = timedelta(seconds=3)
+
+_REPORT = """
+    INSERT INTO console_worker (name, queue, host, pid, expected_by)
+    VALUES (%s, %s, %s, %s, statement_timestamp() + %s) ON CONFLICT (name) DO UPDATE
+    SET queue = excluded.queue, host = excluded.host, pid = excluded.pid, expected_by = excluded.expected_by
+"""
 
 
 class Worker(models.Model):
@@ -20,11 +27,7 @@ class Worker(models.Model):
 
     @staticmethod
     def report(name: str, queue: str, next_within: timedelta) -> None:
-        worker = Worker(name, queue, socket.gethostname(), os.getpid(), Now() + next_within)
-        fields = ["queue", "host", "pid", "expected_by"]
-        Worker.objects.bulk_create(
-            [worker], update_conflicts=True, unique_fields=["name"], update_fields=fields
-        )
+        statements.execute(_REPORT, [name, queue, socket.gethostname(), os.getpid(), next_within])
 
 
 class Leased(models.Model):

@@ -9,6 +9,7 @@ from django.db.models.functions import Now
 from console.models import Level
 from console.models.workers import LEASE
 from console.runtime.host import Host
+from console.statements import Statement
 from marketdata_app.models import Feed, FeedStatus, Gap, Run
 from marketdata_app.storing import quotes
 from protocols.mainboard.quotes import Quote
@@ -33,9 +34,13 @@ def _claimable(host: Host) -> Q:
     return free & Q(feed__enabled=True)
 
 
+_ENABLED = Statement(lambda: Feed.objects.filter(enabled=True).select_related("schedule"))
+
+
 def survey(host: Host) -> tuple[dict[int, Feed], set[int]]:
     """Every enabled feed, and those that could be claimed."""
-    feeds = Feed.objects.filter(enabled=True).select_related("schedule").in_bulk()
+    if not (feeds := {feed.pk: feed for feed in _ENABLED()}):
+        return {}, set()
     return feeds, set(FeedStatus.objects.filter(_claimable(host)).values_list("pk", flat=True))
 
 

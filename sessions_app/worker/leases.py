@@ -1,9 +1,10 @@
 """Claiming lines. Renewing and giving them up are part of each journal write."""
 
 from datetime import timedelta
+from functools import partial
 
 from django.db import transaction
-from django.db.models import F, Q
+from django.db.models import F, Q, QuerySet
 from django.db.models.expressions import RawSQL
 from django.db.models.functions import Now
 from django.utils import timezone
@@ -11,6 +12,7 @@ from django.utils import timezone
 from console.models import Level, Worker
 from console.models.workers import LEASE
 from console.runtime.host import Host
+from console.statements import Slot, Statement
 from protocols.text import NO_TEXT, Text
 from sessions_app.kill_switch.numbers import last_command
 from sessions_app.models import KillCommand, Line, LineState, LineStatus, Route
@@ -21,10 +23,10 @@ VENUE_TIMEOUT = timedelta(seconds=40)
 _STILL_CONNECTED = RawSQL("SELECT application_name FROM pg_stat_activity WHERE application_name <> ''", [])
 
 
-def _claimable(host: Host) -> Q:
+def _claimable(token: str | Slot, *, may_take_over: bool) -> Q:
     free = Q(holder="")
-    if host.may_take_over:
-        holder_is_dead = ~Q(holder__in=_STILL_CONNECTED) | Q(holder=host.token)
+    if may_take_over:
+        holder_is_dead = ~Q(holder__in=_STILL_CONNECTED) | Q(holder=token)
         has_no_logon = (
             holder_is_dead | ~Q(state__in=CONNECTED_STATES) | Q(lease_until__lt=Now() - VENUE_TIMEOUT)
         )
@@ -32,15 +34,26 @@ def _claimable(host: Host) -> Q:
     return free & Q(line__enabled=True) & ~Q(state=LineState.NEEDS_ATTENTION)
 
 
+def _free(*, may_take_over: bool) -> QuerySet[LineStatus]:
+    return LineStatus.objects.filter(_claimable(Slot("token"), may_take_over=may_take_over)).only("pk")
+
+
+# Every worker runs these twice a second.
+_FREE = {each: Statement(partial(_free, may_take_over=each)) for each in (False, True)}
+_ENABLED = Statement(lambda: Line.objects.filter(enabled=True).select_related("schedule"))
+_STOPPED = Statement(lambda: Line.objects.filter(enabled=False).select_related("schedule"))
+_ALIVE = Statement(lambda: Worker.objects.filter(queue=Slot("queue"), expected_by__gt=Now()))
+
+
 def survey(host: Host) -> tuple[dict[int, Line], set[int], int]:
     """Every enabled line, those that could be claimed, and how many line workers are alive."""
-    lines = Line.objects.filter(enabled=True).select_related("schedule").in_bulk()
-    free = set(LineStatus.objects.filter(_claimable(host)).values_list("pk", flat=True))
-    return lines, free & lines.keys(), Worker.objects.filter(queue=host.queue, expected_by__gt=Now()).count()
+    lines = {line.pk: line for line in _ENABLED()}
+    free = {status.pk for status in _FREE[host.may_take_over](token=host.token)}
+    return lines, free & lines.keys(), len(_ALIVE(queue=host.queue))
 
 
 def stopped_lines() -> list[Line]:
-    return list(Line.objects.filter(enabled=False).select_related("schedule"))
+    return _STOPPED()
 
 
 @transaction.atomic
@@ -51,7 +64,8 @@ def take_over(host: Host, line_ids: list[int]) -> list[tuple[LineStatus, KillCom
 
 @transaction.atomic
 def claim(host: Host, line_ids: list[int]) -> list[LineStatus]:
-    rows = LineStatus.objects.filter(_claimable(host), pk__in=line_ids).select_related("line")
+    is_free = _claimable(host.token, may_take_over=host.may_take_over)
+    rows = LineStatus.objects.filter(is_free, pk__in=line_ids).select_related("line")
     claimed = list(rows.select_for_update(of=["self"], skip_locked=True))
     for status in claimed:
         if status.holder:

@@ -1,7 +1,10 @@
 import socket
+from unittest.mock import Mock
 
 import pytest
 
+from console.launcher import servers
+from console.launcher.folder import DataFolder
 from scripts.rig import Instance, free_port
 
 
@@ -35,13 +38,12 @@ def test_commands_speak_chinese_when_asked(tmp_path):
     assert "必須" in refusal(Instance(tmp_path, TWLINK_LANGUAGE="zh-hant"), "up", "--port", "0")
 
 
-def test_a_site_can_bring_its_own_servers(instance, tmp_path):
-    with instance.connect() as database:
-        database.execute("CREATE DATABASE site")
-    urls = {
-        "DATABASE_URL": instance.folder.database_url().removesuffix("postgres") + "site",
-        "REDIS_URL": instance.folder.redis_url().removesuffix("0") + "1",
-    }
-    with Instance(tmp_path, **urls) as site:
-        assert site.get("/lines")["items"] == []
-        assert not (site.folder.path / "postgres").exists()
+def test_no_server_is_started_for_a_site_that_brings_its_own(instance, tmp_path, monkeypatch):
+    """The deployment tests run every service against such servers."""
+    monkeypatch.setenv("DATABASE_URL", instance.folder.database_url())
+    monkeypatch.setenv("REDIS_URL", instance.folder.redis_url())
+    (folder := DataFolder(tmp_path / "site")).prepare()
+    supervisor = Mock()
+    servers.start_database(folder, supervisor)
+    servers.start_redis(folder, supervisor)
+    assert (supervisor.mock_calls, (folder.path / "postgres").exists()) == ([], False)
