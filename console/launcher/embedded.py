@@ -1,5 +1,6 @@
 """Real PostgreSQL and Valkey from their wheels, on loopback and behind generated passwords."""
 
+import fcntl
 import os
 import pwd
 import shutil
@@ -7,6 +8,7 @@ import signal
 import stat
 import subprocess
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +70,10 @@ def _not_installed(variable: str) -> TextError:
     return TextError(Text("Set %(variable)s, or install twlink[embedded].", variable=variable))
 
 
+def _not_set_up(cause: str) -> TextError:
+    return TextError(Text("PostgreSQL could not be set up: %(error)s", error=" ".join(cause.split())))
+
+
 def _create_cluster(folder: DataFolder, binaries: Path, options: dict[str, Any]) -> None:
     # Built aside, so that an interrupted first start leaves no half-made database.
     draft = folder.path / "postgres/draft"
@@ -79,20 +85,33 @@ def _create_cluster(folder: DataFolder, binaries: Path, options: dict[str, Any])
     result = subprocess.run(argv, capture_output=True, text=True, **options)
     password.unlink()
     if result.returncode:
-        raise TextError(
-            Text("PostgreSQL could not be set up: %(error)s", error=" ".join(result.stderr.split()))
-        )
+        raise _not_set_up(result.stderr)
     draft.rename(draft.with_name("data"))
+
+
+def system_user() -> pwd.struct_passwd:
+    with suppress(KeyError):
+        return pwd.getpwnam(SYSTEM_USER)
+    useradd = shutil.which("useradd") or "/usr/sbin/useradd"
+    argv = [useradd, "--system", "--no-create-home", "--shell", "/bin/false", SYSTEM_USER]
+    try:
+        # Two that run together both succeed, and the second gives the user another id.
+        # The program's own file is one that every launcher on the machine can lock.
+        with Path(useradd).open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            with suppress(KeyError):
+                return pwd.getpwnam(SYSTEM_USER)
+            result = subprocess.run(argv, capture_output=True, text=True)
+    except OSError as error:
+        raise _not_set_up(str(error)) from error
+    if result.returncode:
+        raise _not_set_up(result.stderr)
+    return pwd.getpwnam(SYSTEM_USER)
 
 
 def _hand_to_system_user(home: Path, binaries: Path) -> dict[str, Any]:
     """PostgreSQL refuses to run as root, so give it a user who can reach its files and nothing more."""
-    try:
-        user = pwd.getpwnam(SYSTEM_USER)
-    except KeyError:
-        useradd = shutil.which("useradd") or "/usr/sbin/useradd"
-        subprocess.run([useradd, "--system", "--no-create-home", "--shell", "/bin/false", SYSTEM_USER])
-        user = pwd.getpwnam(SYSTEM_USER)
+    user = system_user()
     if home.stat().st_uid != user.pw_uid:
         for path in (home, *home.rglob("*")):
             os.chown(path, user.pw_uid, user.pw_gid, follow_symlinks=False)
