@@ -35,13 +35,17 @@ def count_open(switch: KillSwitch) -> int:
 
 def open_orders(switch: KillSwitch) -> QuerySet[Order]:
     """What the switch covers and may be standing at the exchange, orders in doubt included."""
+    return _covered_orders(switch).filter(state__in=WORKING, leaves__gt=0)
+
+
+def _covered_orders(switch: KillSwitch) -> QuerySet[Order]:
     covered = _is_covered(switch)
     if switch.scope == KillSwitch.Scope.LINE:  # a socket also sends its siblings' orders
         carried = Request.objects.filter(
             order=OuterRef("pk"), kind=Request.Kind.NEW, carrier__kill_legs__switch=switch
         )
         covered |= Q(_is_in_time(switch), ~Q(business=""), Exists(carried))
-    return Order.objects.filter(covered, state__in=WORKING, leaves__gt=0)
+    return Order.objects.filter(covered)
 
 
 def open_block_orders(switch: KillSwitch) -> QuerySet[BlockTrade]:
@@ -94,10 +98,14 @@ def settle_local_legs() -> None:
     """Such a leg is confirmed for just as long as none of its orders is open."""
     local = switches.engaged_legs().filter(is_local=True).exclude(state=LegState.BLOCKED)
     for leg in local.select_related("switch"):
-        orders, state = open_orders(leg.switch).filter(book__market=leg.target["market"]), LegState.CONFIRMED
-        if orders.exists():
+        in_market, state = Q(book__market=leg.target["market"]), LegState.CONFIRMED
+        if open_orders(leg.switch).filter(in_market).exists():
+            # Closed orders count too: a cancel can leave and be answered between two looks.
             cancels = Q(requests__kind=Request.Kind.CANCEL, requests__sent_at__gte=leg.switch.engaged_at)
-            has_begun = leg.state == LegState.SENT or orders.filter(cancels).exists()
+            cancels &= Q(requests__book=F("book"))  # for its index
+            has_begun = (
+                leg.state == LegState.SENT or _covered_orders(leg.switch).filter(in_market, cancels).exists()
+            )
             state = LegState.SENT if has_begun else LegState.REQUESTED
         if state != leg.state:
             with Lock.KILL_SWITCHES.transaction():

@@ -247,6 +247,18 @@ def test_a_branch_is_told_from_another_by_the_case_of_its_code(api):
     assert [line["blocked"] for line in api.get("/lines").json()["items"]] == [True, False]
 
 
+def test_a_switch_is_sent_even_if_its_cancels_were_answered_before_anyone_looked(api, desk):
+    for _ in range(2):
+        desk.post()
+        desk.accept(desk.take(), 0, 5)
+    switch = "/kill-switches/{id}".format(**api.post("/kill-switches", scope="all", reason="drill").json())
+    service.do_chores()
+    assert api.get(switch).json()["state"] == "requested"
+    desk.accept(desk.take(), 5, 0)
+    service.do_chores()
+    assert [api.get(switch).json()[key] for key in ("state", "open_orders")] == ["sent", 1]
+
+
 def test_a_t070_that_draws_no_answer_gives_way_to_a_query(api, desk):
     other = Desk(api, 5)
     desk.post()
