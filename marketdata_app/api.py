@@ -13,7 +13,7 @@ from console.errors import Conflict, NotFound
 from marketdata_app import controls, quotes, standing
 from marketdata_app.controls import MAX_SEQ
 from marketdata_app.models import Fetch, Gap
-from marketdata_app.reading import Reader, Search
+from marketdata_app.reading import Reader, Search, resuming_after
 from marketdata_app.standing import FeedState, Standing
 from protocols.text import Text
 
@@ -99,6 +99,7 @@ class MessageQuery(Schema):
     until: time | None = None
     run: int | None = Field(None, ge=1, lt=2**31)
     after: int | None = Field(None, ge=0, le=MAX_SEQ)
+    past: int | None = Field(None, ge=0, lt=2**63)
     limit: int = Field(1000, ge=1, le=MAX_PAGE)
 
 
@@ -191,9 +192,7 @@ def list_gaps(request: HttpRequest, name: str, paging: Query[Paging]) -> dict[st
 @router.get("/feeds/{name}/messages", response=Page[dict[str, Any]])
 def list_messages(request: HttpRequest, name: str, query: Query[MessageQuery]) -> dict[str, Any]:
     found = Reader(controls.get(name=name)).search(Search(**query.model_dump(exclude={"limit"})), query.limit)
-    more = (
-        link_to(request, run=found[-1]["run"], after=found[-1]["seq"]) if len(found) >= query.limit else None
-    )
+    more = link_to(request, **resuming_after(found[-1])) if len(found) >= query.limit else None
     return {"items": found, "next": more}
 
 

@@ -114,3 +114,4 @@ class SearchForm(forms.Form):
     until = Clock(label=_("To time"), required=False)
     run = Number(required=False, max_value=2**31 - 1, widget=forms.HiddenInput)
     after = Number(required=False, min_value=0, max_value=MAX_SEQ, widget=forms.HiddenInput)
+    past = Number(required=False, min_value=0, max_value=2**63 - 1, widget=forms.HiddenInput)

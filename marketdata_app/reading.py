@@ -33,6 +33,17 @@ class Search:
     # Where the last page ended.
     run: int | None = None
     after: int | None = None
+    # Its last position, if it ended among the unnumbered messages that come first in a run.
+    past: int | None = None
+
+
+def resuming_after(message: Message) -> dict[str, int]:
+    """The terms of a `Search` for the page after the one that ends in this message."""
+    return {
+        "run": message["run"],
+        "after": message["seq"],
+        "past": 0 if message["seq"] else message["position"],
+    }
 
 
 class Reader:
@@ -43,7 +54,7 @@ class Reader:
         return self._runs(format or Format.QUOTE).filter(is_current=True).first()
 
     def search(self, wanted: Search, limit: int) -> list[Message]:
-        """By run, then by number. At least `limit` of them if there may be more."""
+        """By run, then by number. Exactly `limit` of them if there may be more."""
         day = wanted.day or timezone.localdate()
         since, until = (int(f"{at:%H%M%S}") for at in (wanted.since or time.min, wanted.until or time.max))
         first, last = wanted.first or 0, wanted.last or 10**8
@@ -53,13 +64,14 @@ class Reader:
         # Each cycle of format 1 is a run, so a day has thousands. Only those with a match are opened.
         for run in runs.filter(pk__in=self.feed.blocks.filter(within).values("run")).order_by("serial"):
             is_resumed = wanted.after is not None and wanted.run in (None, run.serial)
-            start = max(first, (wanted.after or 0) + 1) if is_resumed else first
-            for block in _in_order(run.blocks.filter(within), start):
-                for index, frame in enumerate(block.frames):
+            past = (wanted.past or 0) if is_resumed else 0
+            start = max(first, (wanted.after or 0) + 1) if is_resumed and not past else first
+            for block in _in_order(run.blocks.filter(within), start, past):
+                for index, frame in _frames_past(block, 0 if block.first else past):
                     seq, clock = block.first and block.first + index, self.feed.framing.clock(frame)
                     if start <= seq <= last and (clock is None or since <= clock <= until):
                         found.append(self._present(run, block, index, frame))
-                        if len(found) >= limit and seq:  # a page cannot resume among the unnumbered
+                        if len(found) >= limit:
                             return found
         return found
 
@@ -84,7 +96,7 @@ class Reader:
         found: list[Message] = []
         blocks = self.feed.blocks.filter(position__gt=position).select_related("run").defer("run__landmarks")
         for block in blocks.order_by("position")[:BLOCKS]:
-            frames = list(enumerate(block.frames))[max(0, position - block.position + block.count) :]
+            frames = _frames_past(block, position)
             found += [self._present(block.run, block, *each) for each in frames[: limit - len(found)]]
             if len(found) >= limit:
                 break
@@ -120,10 +132,16 @@ def _is_given_up(run: Run, first: int, last: int) -> bool:
     return not is_awaited.exists() and not run.blocks.filter(last__range=(first, last)).exists()
 
 
-def _in_order(blocks: QuerySet[Block], start: int) -> Iterator[Block]:
+def _frames_past(block: Block, position: int) -> list[tuple[int, bytes]]:
+    return list(enumerate(block.frames))[max(0, position - block.position + block.count) :]
+
+
+def _in_order(blocks: QuerySet[Block], start: int, past: int = 0) -> Iterator[Block]:
     """Those that reach `start`. A run's blocks never overlap, so their ends order them."""
-    if start == 0:
-        yield from blocks.filter(last=0).order_by("position")
+    unnumbered = blocks.filter(last=0).order_by("position")
+    while start == 0 and (page := list(unnumbered.filter(position__gt=past)[:BLOCKS])):
+        yield from page
+        past = page[-1].position
     while page := list(blocks.filter(last__gte=max(1, start)).order_by("last")[:BLOCKS]):
         yield from page
         if len(page) < BLOCKS:

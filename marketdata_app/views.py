@@ -14,7 +14,7 @@ from console.fields import half_width
 from marketdata_app import config, controls
 from marketdata_app.forms import FeedForm, RangeForm, SearchForm
 from marketdata_app.models import Feed, Fetch
-from marketdata_app.reading import Reader, Search
+from marketdata_app.reading import Reader, Search, resuming_after
 
 PAGE_SIZE = 100
 MAX_SEARCH = 200
@@ -80,7 +80,7 @@ def search(request: HttpRequest, pk: int) -> HttpResponse:
         del form.fields["format"]
     context: dict[str, Any] = {"feed": feed, "form": form, "found": found}
     context["layout"] = None if feed.is_mainboard else layouts.get("D01-feed")
-    context["resume"] = found[-1] if len(found) >= PAGE_SIZE else None
+    context["resume"] = resuming_after(found[-1]) if len(found) >= PAGE_SIZE else None
     return render(request, "marketdata_app/messages.html", context)
 
 

@@ -1,5 +1,7 @@
+import re
 from dataclasses import replace
 from datetime import timedelta
+from html import unescape
 from urllib.parse import quote as escaped
 
 import pytest
@@ -207,6 +209,37 @@ def test_a_search_does_not_open_every_run_of_the_day(feed, django_assert_max_num
         assert [each["run"] for each in Reader(feed).search(Search(first=2), 10)] == [30]
 
 
+def write_with_unnumbered(feed, count):
+    """Two runs, each of `count` unnumbered messages in two blocks, and two numbered ones."""
+    sent = []
+    for serial in (1, 2):
+        unnumbered = [ip_frame(0, clock=f"{serial:02}{n // 60:02}{n % 60:02}") for n in range(count)]
+        for seq, part in ((1, unnumbered[:2]), (2, unnumbered[2:])):
+            batch = Batch(serial, 0, 1, seq + 1, {seq: ip_frame(seq)}, unnumbered=part)
+            write(replace(update(feed, [1]), batches=[batch]))
+        sent += [*unnumbered, ip_frame(1), ip_frame(2)]
+    return [frame.hex() for frame in sent]
+
+
+@pytest.mark.parametrize("limit", [1, 2, 3, 5, 6, 7])
+def test_pages_keep_to_their_limit_and_skip_nothing_among_unnumbered_messages(api, feed, limit):
+    sent = write_with_unnumbered(feed, 5)
+    pages = [api.get(f"/feeds/{feed.name}/messages", limit=limit).json()]
+    while (following := pages[-1]["next"]) and len(pages) <= len(sent):
+        pages.append(api.get(following.removeprefix("/api/v1")).json())
+    assert max(len(page["items"]) for page in pages) == limit
+    assert [item["hex"] for page in pages for item in page["items"]] == sent
+
+
+def test_the_search_page_goes_on_among_unnumbered_messages(admin, feed):
+    sent = write_with_unnumbered(feed, 120)
+    first = admin.get(f"/feeds/{feed.pk}/messages").text
+    second = admin.get(
+        f"/feeds/{feed.pk}/messages" + unescape(re.search(r'href="(\?run=.*?)"', first)[1])
+    ).text
+    assert [re.findall('class="hex">(.*?)<', page) for page in (first, second)] == [sent[:100], sent[100:200]]
+
+
 def test_a_leap_that_may_be_a_gap_is_not_green(feed):
     heard = [Gauges(label_of(each), has_heard=True).to_json() for each in feed.circuits]
     for unconfirmed, tone in (([], "good"), ([(2, 4999)], "warn")):
@@ -232,7 +265,7 @@ def test_a_kernel_that_does_not_count_drops_stops_no_feed(monkeypatch):
 def test_odd_input_is_never_a_crash(api, admin, feed, odd):
     write(update(feed, [1, 4], gaps=[(2, 3)]))
     answers = [admin.get("/quotes", {"q": odd}), api.get(f"/feeds/{feed.name}/quotes", q=odd)]
-    for key in ("day", "format", "first", "since", "run", "after"):
+    for key in ("day", "format", "first", "since", "run", "after", "past"):
         answers.append(api.get(f"/feeds/{feed.name}/messages", **{key: odd}))
         answers.append(admin.get(f"/feeds/{feed.pk}/messages", {key: odd}))
     for action in ("recover", "download"):
