@@ -53,7 +53,7 @@ async def keep_blotter(host: Host) -> None:
     database, flood, chores_at = Database("blotter"), Flood(), 0.0
     ahead = ReadAhead(reader := Database("read-ahead"))
     while not host.stopping.is_set():
-        is_behind = False
+        is_behind, gathered_at = False, time.monotonic() + GATHER_SECONDS
         with suppress(Unavailable):
             is_behind = not await flood.allows_a_step(database) or await database.run(follower.step, ahead)
         if host.bells[KILL_SWITCHES].take() or time.monotonic() >= chores_at:
@@ -61,7 +61,7 @@ async def keep_blotter(host: Host) -> None:
                 await database.run(do_chores, is_behind=is_behind)
             chores_at = time.monotonic() + CHORES_SECONDS
         if not is_behind:
-            await asyncio.sleep(GATHER_SECONDS)
+            await asyncio.sleep(gathered_at - time.monotonic())
             await host.bells[JOURNAL].wait(RETRY_SECONDS)
     with suppress(Unavailable):
         await database.run(host.sign_off)
