@@ -51,6 +51,8 @@ def _store(bench: Bench, floods: int) -> int:
         until(lambda: bench.instance.get("/lines/busy")["stored_seq"] >= last, 300, every=0.5)  # noqa: B023
     with bench.instance.connect() as database:
         wait_for_blotter(database, 1200)
+        # These come in a minute, before autovacuum's first look. A slow baseline would flatter the ratio.
+        database.execute("VACUUM ANALYZE")
     return peak_megabytes(bench.instance.child("lines-1").pid)
 
 
