@@ -54,10 +54,10 @@ def test_a_line_that_is_down_is_killed_through_a_sibling_on_its_own_system(insta
 
 def test_with_no_sibling_it_stays_unconfirmed_and_goes_at_the_next_logon(instance, line, engage):
     instance.post(f"{line.path}/stop")
-    worker = line.wait("stopped")
+    instance.wait_for(line.path, state="stopped", worker=None)
     switch = engage("line", line.name)
     assert instance.get(line.path)["blocked"]
-    assert (worker["worker"], instance.get(switch)["state"]) == (None, "requested")
+    assert instance.get(switch)["state"] == "requested"
     instance.post(f"{line.path}/start")
     instance.wait_for(switch, state="confirmed")
     assert line.at_exchange["killed"]
