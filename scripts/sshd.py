@@ -6,11 +6,12 @@ import os
 import shutil
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import paramiko
 import psutil
 
 from console.launcher.folder import LOOPBACK
@@ -35,6 +36,18 @@ class Sshd:
             "enabled": True,
         }
 
+    def objection(self) -> str:
+        """Why it will not serve the present user at all, as when their account is locked."""
+        with (
+            paramiko.Transport((LOOPBACK, self.port)) as transport,
+            suppress(paramiko.AuthenticationException),
+        ):
+            transport.start_client()
+            transport.auth_none(getpass.getuser())
+        return next(
+            (line for line in (self.folder / "log").read_text().splitlines() if "not allowed" in line), ""
+        )
+
     def publish(self, path: str, content: bytes, ready: str | None = None) -> None:
         (file := self.folder / "served" / path).parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(content)
@@ -57,12 +70,12 @@ def serving(folder: Path) -> Iterator[Sshd]:
         f"Subsystem sftp internal-sftp -d {folder / 'served'}",
         f"ForceCommand internal-sftp -d {folder / 'served'}",
         *("PasswordAuthentication no", "KbdInteractiveAuthentication no", "DisableForwarding yes"),
-        *("StrictModes no", "PidFile none", "LogLevel ERROR"),
+        *("StrictModes no", "PidFile none", "LogLevel INFO"),
     ]
     (folder / "sshd_config").write_text("\n".join(settings))
     if os.geteuid() == 0:
         Path("/run/sshd").mkdir(exist_ok=True)
-    with subprocess.Popen([SSHD, "-D", "-e", "-f", folder / "sshd_config"]) as server:
+    with subprocess.Popen([SSHD, "-D", "-E", folder / "log", "-f", folder / "sshd_config"]) as server:
         try:
             until(lambda: psutil.Process(server.pid).net_connections())
             yield Sshd(folder, port)

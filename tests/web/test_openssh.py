@@ -23,6 +23,8 @@ def server(tmp_path):
     if not sshd.SSHD:
         pytest.skip("Install openssh-server to test against it.")
     with sshd.serving(tmp_path) as running:
+        if objection := running.objection():
+            pytest.skip(f"sshd says: {objection}")
         sections.apply({"sftp": [running.account("day")]}, command_line())
         yield running
 
