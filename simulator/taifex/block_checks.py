@@ -4,7 +4,7 @@ import re
 
 from protocols.records import CutShort, RecordError, Values
 from protocols.taifex.files import LAYOUTS
-from simulator.taifex.checks import valid_account
+from simulator.taifex.checks import INVESTOR_FLAGS, valid_account
 from simulator.taifex.codes import Code, first_fault
 from simulator.taifex.instruments import SINGLE, by_symbol
 from simulator.taifex.market import Market
@@ -60,5 +60,5 @@ def investors(market: Market, session: Session, request: Values, rows: list[Valu
     return first_fault(
         (session.spec.cm_id in (None, request["cm_id"]), Code.BAD_CLEARING_MEMBER),
         (all(valid_account(broker, row["investor_acno"]) for row in rows), Code.BAD_ACCOUNT),
-        (all(row["investor_flag"].isalnum() for row in rows), Code.BAD_INVESTOR_FLAG),
+        (all(row["investor_flag"] in INVESTOR_FLAGS for row in rows), Code.BAD_INVESTOR_FLAG),
     )

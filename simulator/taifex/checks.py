@@ -29,6 +29,8 @@ from simulator.taifex.orders import (
 from simulator.taifex.session import Session
 
 ORDER_SOURCES = frozenset("DAMWPVG")
+# The spec does not list these. They are case-sensitive: D is a bank, and d a company's hedge account.
+INVESTOR_FLAGS = frozenset("0123456789ABCDEFGHIJKLMNOPQRSTUVWYZabcdfopqrt")
 MAX_ORD_ID = MAX_ACCOUNT = 9_999_999
 _WEIGHTS = (1, 3, 7, 1, 1, 3, 7, 1, 3, 7)
 _ORDER_NO = re.compile(r"[0-9A-Za-z]{5}")
@@ -99,14 +101,14 @@ def _investor(market: Market, request: Message) -> int:
     account, broker = request["investor_acno"], market.brokers[request["fcm_id"]]
     return first_fault(
         (valid_account(broker, account), Code.BAD_ACCOUNT),
-        (request["investor_flag"].isalnum(), Code.BAD_INVESTOR_FLAG),
+        (request["investor_flag"] in INVESTOR_FLAGS, Code.BAD_INVESTOR_FLAG),
     )
 
 
 def _new_order(market: Market, request: Message) -> int:
     effects = set("OCD7" if market.system.is_futures else "OCD7A")
     return _pricing(request) or first_fault(
-        (request["qty"], Code.BAD_QUANTITY),
+        (request["qty"] and not product_checks.quantity(market, request), Code.BAD_QUANTITY),
         (request["PositionEffect"] in effects, Code.BAD_POSITION_EFFECT),
     )
 

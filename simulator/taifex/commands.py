@@ -49,6 +49,12 @@ class Commands:
             raise ValueError(f"Session {line.spec.key} has no host.")
         return self._hosts[line.spec.host]
 
+    def _office(self, line: Session, broker: str) -> int:
+        offices = self._market_of(line).offices(line)
+        if broker not in offices:
+            raise ValueError(f"The firm of {line.spec.key} has no {broker!r}; it has {', '.join(offices)}.")
+        return offices[broker]
+
     def status(self) -> Answer:
         return {
             "sessions": {key: self._describe(line) for key, line in self._all().items()},
@@ -56,7 +62,7 @@ class Commands:
         }
 
     def _describe(self, line: Session) -> Answer:
-        tally = line.tally
+        tally, market = line.tally, self._market_of(line)
         return {
             "broker": line.spec.broker,
             "kind": line.spec.kind,
@@ -71,7 +77,10 @@ class Commands:
             "heartbeats": tally.heartbeats,
             "peak_per_second": line.flow.peak_per_second,
             "locked": line.locked,
-            "killed": self._market_of(line).blocks(line, line.spec.fcm_id),
+            "killed": market.blocks(line, line.spec.fcm_id),
+            "killed_brokers": sorted(
+                code for code, fcm_id in market.offices(line).items() if market.blocks(line, fcm_id)
+            ),
             "open_orders": len(line.open_orders),
             "last_ksw_num": tally.last_ksw_num,
             "source_port": line.source_port,
@@ -87,6 +96,7 @@ class Commands:
             "orders": [
                 {
                     "order_no": order.terms["order_no"],
+                    "broker": self._market_of(line).brokers.get(order.terms["fcm_id"]),
                     "side": order.terms["Side"],
                     "state": order.state,
                     "filled": order.filled,
@@ -114,10 +124,11 @@ class Commands:
             ],
         }
 
-    def generate(self, session: str, count: int) -> Answer:
+    def generate(self, session: str, count: int, broker: str | None = None) -> Answer:
         require_range("count", count, 0, MAX_GENERATE)
         line = self._find(session, "tmp")
-        traffic.generate(self._market_of(line), line, count)
+        fcm_id = None if broker is None else self._office(line, broker)
+        traffic.generate(self._market_of(line), line, count, fcm_id)
         return {"last_seq": len(line.reports)}
 
     def flood(self, session: str, count: int, lag: int = 0) -> Answer:
@@ -128,16 +139,22 @@ class Commands:
         return {"last_seq": len(line.reports)}
 
     def fill(
-        self, session: str, order_no: str, quantity: int | None = None, price: int | None = None
+        self,
+        session: str,
+        order_no: str,
+        quantity: int | None = None,
+        price: int | None = None,
+        broker: str | None = None,
     ) -> Answer:
         line = self._find(session, "tmp")
         market = self._market_of(line)
+        fcm_ids = market.offices(line).values() if broker is None else [self._office(line, broker)]
         order = next(
             (
                 order
-                for fcm_id in (line.spec.fcm_id, *market.brokers)
+                for fcm_id in fcm_ids
                 for order in market.book.get((fcm_id, order_no), [])
-                if order.leaves and market.same_firm(line, fcm_id)
+                if order.leaves
             ),
             None,
         )

@@ -18,7 +18,7 @@ from simulator.taifex.connection import Connection, Entrance
 from simulator.taifex.file_commands import FileCommands
 from simulator.taifex.hosts import Host
 from simulator.taifex.market import Market
-from simulator.taifex.settings import HostSpec, Rules, SessionSpec, require_system
+from simulator.taifex.settings import SAMPLE_BRANCH, BranchSpec, HostSpec, Rules, SessionSpec, require_system
 from simulator.taifex.store import Files
 from simulator.taifex.traffic import Background
 
@@ -34,12 +34,17 @@ class Exchange:
     """Not thread-safe: once it listens, call it only on the loop that it listens on."""
 
     def __init__(
-        self, specs: Iterable[SessionSpec], rules: Rules = DEFAULT_RULES, hosts: Iterable[HostSpec] = ()
+        self,
+        specs: Iterable[SessionSpec],
+        rules: Rules = DEFAULT_RULES,
+        hosts: Iterable[HostSpec] = (),
+        branches: Iterable[BranchSpec] = (),
     ) -> None:
         self.rules = rules
         self.markets: dict[SystemType, Market] = {}
         self.specs, hosts = list(specs), list(hosts)
-        _check_distinct(self.specs)
+        self.branches = list(branches) or _sample_branches(self.specs)
+        _check_distinct(self.specs, self.branches)
         _check_hosts(self.specs, hosts)
         self.files = Files()
         # The services enter themselves here while they run. SFTP's key is whether it is the night's.
@@ -113,7 +118,9 @@ class Exchange:
             for session in self.markets[system].sessions.values() if system in self.markets else ():
                 session.drop()
             files = self.files.of(system.is_night)
-            self.markets[system] = Market(system, system.trading_session(now), self.specs, self.rules, files)
+            self.markets[system] = Market(
+                system, system.trading_session(now), self.specs, self.rules, files, self.branches
+            )
             publishing.open_session(self.markets[system])
             self._list_addresses(self.markets[system])
         markets = self.markets.values()
@@ -170,13 +177,24 @@ def _check_hosts(specs: list[SessionSpec], hosts: list[HostSpec]) -> None:
             raise ValueError(f"Session {spec.key} names host {spec.host!r}, which its system does not have.")
 
 
-def _check_distinct(specs: list[SessionSpec]) -> None:
+def _sample_branches(specs: list[SessionSpec]) -> list[BranchSpec]:
+    """The sample firm, F123, gets a branch unless a session already has that branch's code or fcm_id."""
+    branch = SAMPLE_BRANCH
+    is_taken = any(spec.broker == branch.broker or spec.fcm_id == branch.fcm_id for spec in specs)
+    return [branch] if not is_taken and any(branch.broker.startswith(spec.firm) for spec in specs) else []
+
+
+def _check_distinct(specs: list[SessionSpec], branches: list[BranchSpec]) -> None:
     for key, count in Counter(spec.key for spec in specs).items():
         if count > 1:
             raise ValueError(f"Session {key} is listed more than once.")
     brokers: dict[int, str] = {}
-    for spec in specs:
+    offices: list[SessionSpec | BranchSpec] = [*specs, *branches]
+    for spec in offices:
         if brokers.setdefault(spec.fcm_id, spec.broker) != spec.broker:
             raise ValueError(
                 f"fcm_id {spec.fcm_id} is given to both {brokers[spec.fcm_id]} and {spec.broker}."
             )
+    for branch in branches:
+        if list(brokers.values()).count(branch.broker) > 1:
+            raise ValueError(f"Branch {branch.broker} is given more than one fcm_id.")

@@ -70,7 +70,9 @@ class Link:
 
     def receive(self, message: Message) -> None:
         if needs_number(message) and message["ExecType"] == NEW:
-            self.session.entries[message["order_no"]] += 1
+            is_own = message["fcm_id"] == self.session.spec.fcm_id
+            prefix = "" if is_own else f"{self.market.brokers.get(message['fcm_id'], message['fcm_id'])}/"
+            self.session.entries[prefix + message["order_no"]] += 1
         if self.session.silent:
             self._next_inbound_seq = None
             return

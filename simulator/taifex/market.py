@@ -2,6 +2,7 @@
 
 import heapq
 import time
+from collections.abc import Iterable
 from datetime import date
 from random import Random
 
@@ -13,7 +14,7 @@ from simulator.taifex.codes import Code
 from simulator.taifex.instruments import SINGLE, Instrument, resolve
 from simulator.taifex.orders import CANCEL, FILL, FOK, IOC, LIMIT, NEW, NEW_AND_FILL, TERMS, Order
 from simulator.taifex.session import Session
-from simulator.taifex.settings import Rules, SessionSpec
+from simulator.taifex.settings import BranchSpec, Rules, SessionSpec
 from simulator.taifex.store import Store
 
 HALTED, OPEN, CLOSED, NON_CANCEL = 1, 2, 3, 5
@@ -21,13 +22,19 @@ FILL_DELAY_SECONDS = (0.02, 0.2)
 # 23,000.00 and 120.000
 FUTURES_PRICE, OPTIONS_PRICE = 2_300_000, 120_000
 
-# (FCM_ID,) for a whole broker, or (FCM_ID, SOURCE_FCM_ID, SESSION_ID) for one line.
+# (FCM_ID,) for one office's orders, or (FCM_ID, SOURCE_FCM_ID, SESSION_ID) for its orders on one line.
 Switch = tuple[int, ...]
 
 
 class Market:
     def __init__(
-        self, system: SystemType, day: date, all_specs: list[SessionSpec], rules: Rules, files: Store
+        self,
+        system: SystemType,
+        day: date,
+        all_specs: list[SessionSpec],
+        rules: Rules,
+        files: Store,
+        branches: Iterable[BranchSpec] = (),
     ) -> None:
         self.system = system
         self.day = day
@@ -35,6 +42,7 @@ class Market:
         self.files = files
         self.random = Random(f"{rules.seed}/{system}")
         self.brokers = {spec.fcm_id: spec.broker for spec in all_specs}
+        self.brokers |= {branch.fcm_id: branch.broker for branch in branches}
         self.sessions = {
             (spec.fcm_id, spec.session_id): Session(spec, rules)
             for spec in all_specs
@@ -104,6 +112,12 @@ class Market:
 
     def same_firm(self, session: Session, fcm_id: int) -> bool:
         return self.brokers.get(fcm_id, "")[:4] == session.spec.firm
+
+    def offices(self, session: Session) -> dict[str, int]:
+        """The fcm_id of each office of the session's firm, by broker code. The session's own is first."""
+        others = {code: fcm_id for fcm_id, code in self.brokers.items() if self.same_firm(session, fcm_id)}
+        own = {session.spec.broker: session.spec.fcm_id}
+        return own | others | own
 
     def blocks(self, session: Session, fcm_id: int) -> bool:
         spec = session.spec

@@ -2,10 +2,11 @@
 
 from protocols.taifex.codec import Message
 from protocols.taifex.wire import Fields
+from simulator.taifex import products
 from simulator.taifex.codes import Code, first_fault
 from simulator.taifex.instruments import SINGLE
 from simulator.taifex.market import Market
-from simulator.taifex.orders import BUY, SELL, leg_sides
+from simulator.taifex.orders import BUY, MARKET, SELL, leg_sides
 
 LONG_TEXT = 4
 
@@ -23,6 +24,19 @@ def listed(market: Market, request: Message, *, if_unquoted: int = 0) -> int:
     else:
         form = (_legs_fit_side(request), Code.BAD_SIDE)
     return first_fault(form, (all(leg.contract.takes_quotes for leg in instrument.legs), if_unquoted))
+
+
+def quantity(market: Market, request: Message) -> int:
+    """Check a new order's size. A protected market order has a limit order's ceiling."""
+    if not market.rules.check_products or not (instrument := market.resolve(request["sym"])):
+        return 0
+    if request["OrdType"] == MARKET:
+        ceiling = products.MARKET_ORDER_CEILING
+    elif instrument.legs[0].contract.stock_id:
+        ceiling = products.STOCK_CEILING
+    else:
+        ceiling = products.FUTURES_CEILING if market.system.is_futures else products.OPTIONS_CEILING
+    return Code.BAD_QUANTITY if request["qty"] > ceiling else 0
 
 
 def _legs_fit_side(request: Message) -> bool:

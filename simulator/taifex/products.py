@@ -15,6 +15,8 @@ LISTED_ON = 20261217
 JANUARY, FEBRUARY, FIRST_WEEK, FOURTH_WEEK = 20270120, 20270217, 20270106, 20270127
 # A future's symbol has one digit for the year, so later ones would repeat.
 MAX_ADDITIONS = 100
+# Lots in one order. P08 gives the first, which is for plain market orders only.
+MARKET_ORDER_CEILING, FUTURES_CEILING, OPTIONS_CEILING, STOCK_CEILING = 10, 100, 200, 499
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,7 @@ def _product_record(system: SystemType, pseq: int, product: Product, *, long: bo
         "flow_group": flow_group(system, contract),
         "delivery_date": product.expiry,
         "strike_decimals": contract.strike_decimals,
-        "market_order_ceiling": 10,
+        "market_order_ceiling": MARKET_ORDER_CEILING,
     }
 
 

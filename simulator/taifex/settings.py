@@ -41,6 +41,21 @@ class HostSpec:
 
 
 @dataclass(frozen=True)
+class BranchSpec:
+    """An office with no session of its own. It is listed in P06, and trades through its firm's sessions."""
+
+    broker: str
+    fcm_id: int
+
+    def __post_init__(self) -> None:
+        require_broker("broker", self.broker)
+        require_range("fcm_id", self.fcm_id, 0, 0xFFFF)
+
+
+SAMPLE_BRANCH = BranchSpec("F123010", 611)
+
+
+@dataclass(frozen=True)
 class SessionSpec:
     broker: str
     fcm_id: int

@@ -37,11 +37,12 @@ def _reserve(market: Market, count: int) -> range:
     return range(first, first + count)
 
 
-def _invent(market: Market, session: Session, serial: int) -> Fields:
+def _invent(market: Market, session: Session, serial: int, fcm_id: int | None = None) -> Fields:
     spec, random, futures = session.spec, market.random, market.system.is_futures
+    fcm_id = spec.fcm_id if fcm_id is None else fcm_id
     return {
         "cm_id": spec.clearing_id,
-        "fcm_id": spec.fcm_id,
+        "fcm_id": fcm_id,
         "order_no": _order_no(serial),
         "ord_id": serial % MAX_ORD_ID,
         "user_define": "",
@@ -49,7 +50,7 @@ def _invent(market: Market, session: Session, serial: int) -> Fields:
         "sym": {"symbol": random.choice(("TXFA7", "MXFA7")) if futures else "TXO23000A7"},
         "Price": market.reference_price + random.randint(-20, 20) * (100 if futures else 1000),
         "qty": random.randint(1, 5),
-        "investor_acno": with_check_digit(spec.broker, random.randint(100_001, 100_020)),
+        "investor_acno": with_check_digit(market.brokers[fcm_id], random.randint(100_001, 100_020)),
         "investor_flag": "2",
         "Side": random.choice((BUY, SELL)),
         "OrdType": LIMIT,
@@ -58,17 +59,18 @@ def _invent(market: Market, session: Session, serial: int) -> Fields:
     }
 
 
-def _enter(market: Market, session: Session, *, by_chance: bool) -> Order:
+def _enter(market: Market, session: Session, *, by_chance: bool, fcm_id: int | None = None) -> Order:
+    fcm_id = session.spec.fcm_id if fcm_id is None else fcm_id
     serial = _reserve(market, 1)[0]
-    while (session.spec.fcm_id, _order_no(serial)) in market.book:
+    while (fcm_id, _order_no(serial)) in market.book:
         serial = _reserve(market, 1)[0]
-    return market.enter(session, _invent(market, session, serial), by_chance=by_chance)
+    return market.enter(session, _invent(market, session, serial, fcm_id), by_chance=by_chance)
 
 
-def generate(market: Market, session: Session, count: int) -> None:
+def generate(market: Market, session: Session, count: int, fcm_id: int | None = None) -> None:
     """An ack and a whole fill for each order. An odd count leaves the last order open."""
     for remaining in range(count, 0, -2):
-        order = _enter(market, session, by_chance=False)
+        order = _enter(market, session, by_chance=False, fcm_id=fcm_id)
         if remaining > 1:
             market.fill(order, order.leaves)
 

@@ -29,7 +29,8 @@ async def test_an_order_from_entry_to_query(venue):
     broker.order("other", ExecType="I")
     assert seq_of(await broker.expect("R03", 5)) == 0
     assert venue.control("record")["orders"] == [
-        {"order_no": "abc45", "side": 1, "state": "cancelled", "filled": 3, "leaves": 0, "price": 2_300_000}
+        {"order_no": "abc45", "broker": "F123456", "side": 1, "price": 2_300_000}
+        | {"state": "cancelled", "filled": 3, "leaves": 0}
     ]
 
 
