@@ -1,1 +1,5 @@
 """Market data: feeds, gaps, their recovery, and quotes."""
+
+import twlink_aliases
+
+twlink_aliases.install()

@@ -1,1 +1,5 @@
 """The venues' side of every protocol, on real loopback sockets."""
+
+import twlink_aliases
+
+twlink_aliases.install()

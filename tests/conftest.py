@@ -6,6 +6,10 @@ from hypothesis import settings as hypothesis_settings
 
 from console.launcher import servers
 from console.launcher.supervisor import Supervisor
+from twlink_aliases.names import WARNING_START
+
+# twlink must not use its own old names. pyproject.toml says so for this process, and this for its children.
+os.environ["PYTHONWARNINGS"] = f"error:{WARNING_START}:DeprecationWarning"
 
 hypothesis_settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 hypothesis_settings.load_profile("seeded")
