@@ -9,7 +9,7 @@ from protocols.link import key_value as key_value
 from protocols.records import Layout, RecordError, Values
 from protocols.records import text_of as text_of
 from protocols.text import Text
-from protocols.twse import framing
+from protocols.twse import framing, order_messages
 from protocols.twse.layouts import (
     BODIES,
     CONTROL,
@@ -23,14 +23,14 @@ from protocols.twse.layouts import (
     TRADE,
     TRADE_SIZE,
 )
-from protocols.twse.markets import BY_SUBSYSTEM, EXCHANGE_ID, REGULAR, Business, Market
+from protocols.twse.markets import EXCHANGE_ID, Market
 
 TAIPEI_SECONDS = 8 * 3600
 SOCKET_NAMES = {framing.ACCEPTED: "SLM-010", framing.HEARTBEAT: "SLM-030"}
 # FUNCTION-CODE of an order, and MESSAGE-TYPE of its answers.
 BUY, SELL, REDUCE, CANCEL, QUERY, REPRICE = range(1, 7)
-REQUEST, ACCEPTED, REFUSED = 0, 1, 3
-OTHER_SOCKETS_QUERY = 6
+REQUEST, ACCEPTED, REFUSED = order_messages.REQUEST, order_messages.ACCEPTED, order_messages.REFUSED
+OTHER_SOCKETS_QUERY = order_messages.OTHER_SOCKETS_QUERY
 
 _LINK, _FILES, _REPORTS = (
     {getattr(market, f"{kind}_subsystem") for market in Market} for kind in ("link", "file", "report")
@@ -86,30 +86,13 @@ def name_of(head: Head, *, on_receive_socket: bool = False) -> str:
         name = LINK_NAMES.get(codes)
     elif head.subsystem in _REPORTS:
         name = REPORT_NAMES.get(codes)
-    elif business := BY_SUBSYSTEM.get(head.subsystem):
-        name = _order_name(business, head)
+    else:
+        name = order_messages.message_id(head.subsystem, *codes)
     return name or f"{head.subsystem:02}/{head.function:02}/{head.type:02}"
 
 
 def type_of(frame: bytes) -> str:
     return name_of(Head.of(framing.body_of(frame)))
-
-
-def _order_name(business: Business, head: Head) -> str | None:
-    if business.is_pass_through:
-        return None
-    if head.type == REFUSED:
-        number: int | None = 30
-    elif head.function:
-        number = {REQUEST: 10, ACCEPTED: 20}.get(head.type)
-    else:
-        number = {
-            **({OTHER_SOCKETS_QUERY: 70} if business is REGULAR else {}),
-            business.keep_alive: 40,
-            business.keep_alive_reply: 50,
-            business.last_reply_query: 60,
-        }.get(head.type)
-    return f"{business.prefix}{number}" if number else None
 
 
 def decode(frame: bytes) -> Message:

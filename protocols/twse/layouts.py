@@ -1,6 +1,7 @@
 """Each message's codes and fields, under the manuals' own names."""
 
 from protocols.records import Layout
+from protocols.twse import order_messages
 
 CONTROL_SIZE, FILE_HEADER_SIZE, TRADE_SIZE = 14, 26, 66
 
@@ -92,3 +93,4 @@ BODIES = {
 }
 for _prefix in ("T0", "P0", "O0", "O1"):
     BODIES |= {f"{_prefix}10": ORDER, f"{_prefix}20": ACCEPTANCE}
+BODIES |= order_messages.BODIES

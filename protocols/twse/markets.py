@@ -41,7 +41,7 @@ class Business:
     ap_code: str
     # At TWSE and at TPEx; None where that market lacks it.
     subsystems: tuple[int | None, int | None]
-    # Its messages' IDs start with this, as T010 does. Empty where their layouts are not at hand.
+    # Its messages' IDs start with this, as T010 does. Empty where it takes no tickets: see `bids`.
     prefix: str = ""
     is_odd_lot: bool = False
     # MESSAGE-TYPE, under FUNCTION-CODE 00.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from protocols import link as events
 from protocols.link import Now
 from protocols.text import NO_TEXT, Text
-from protocols.twse import codec, status
+from protocols.twse import bids, codec, status
 from protocols.twse.codec import Head
 from protocols.twse.link import Link, Settings, Step
 from protocols.twse.markets import Business
@@ -34,6 +34,9 @@ class OrderLink(Link):
         self._asked: Question | None = None
         self._held: tuple[Question, float] | None = None
         self._asked_at = inf
+        # False where no manual is at hand, so that any message may be the answer.
+        self._knows_layouts = not business.is_pass_through or subsystem in bids.FORMATS
+        self._is_session_over = False
 
     @property
     def is_free(self) -> bool:
@@ -53,6 +56,8 @@ class OrderLink(Link):
         return Text("The exchange has not answered this socket's last request.") if is_slow else NO_TEXT
 
     def _start(self, now: Now) -> None:
+        if self._is_session_over:
+            return self._on_idle(now)  # the answer tells whether a new session has begun
         self._expect_nothing(now, KEEP_ALIVE_SECONDS)
         self._go_live()
 
@@ -63,7 +68,7 @@ class OrderLink(Link):
         self.ask(Question(KEEP_ALIVE, 0, self.business.keep_alive, b""), now)
 
     def _on_message(self, name: str, head: Head, frame: bytes, now: Now) -> None:
-        if (asked := self._asked) is None and self.business.is_pass_through:
+        if (asked := self._asked) is None and not self._knows_layouts:
             return  # the journal has it
         if asked is None or not self._answers(asked, head, frame):
             return self._out_of_step(name, now)
@@ -73,13 +78,20 @@ class OrderLink(Link):
             self._events.append(events.Answered(asked.reference, frame))
         # The answer to T060 or T070 is an old one, and perhaps another socket's.
         is_own = asked.function or asked.reference == KEEP_ALIVE
-        if head.status == status.SOCKET_STOPPED and is_own and not self.business.is_pass_through:
-            self._close(events.Refused(status.explain(status.LINK, head.status), spent_logon=False))
-        elif held and now.monotonic < held[1]:
+        code = head.status if is_own and self._knows_layouts else 0
+        if code == status.SOCKET_STOPPED:
+            return self._close(events.Refused(status.explain(status.LINK, code), spent_logon=False))
+        if held and now.monotonic < held[1]:
             self.ask(held[0], now)
+        elif code == status.SESSION_OVER:  # O-101 5.3.2 and 5.4.2: leave the subsystem
+            self._is_session_over = True
+            self._rest(Text("The exchange says that the session is over."), now)
+        elif self._is_session_over:
+            self._is_session_over = False
+            self._go_live()
 
     def _answers(self, asked: Question, head: Head, frame: bytes) -> bool:
-        if self.business.is_pass_through:
+        if not self._knows_layouts:
             return True
         message = codec.decode(frame)
         if head.type == codec.REFUSED:
@@ -88,4 +100,5 @@ class OrderLink(Link):
             return not asked.function and (head.function, head.type) == (0, self.business.keep_alive_reply)
         if not asked.function:
             return asked.reference != KEEP_ALIVE
-        return head.function == asked.function and message["ORDER-NO"].encode() == asked.body[6:11]
+        echoed = (head.function, message["BROKER-ID"].encode(), message["ORDER-NO"].encode())
+        return echoed == (asked.function, asked.body[:4], asked.body[6:11])

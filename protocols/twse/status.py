@@ -1,13 +1,25 @@
 """What each status code means, and what to do next. Subsystems, markets and sessions have their own."""
 
 from protocols.text import Text
-from protocols.twse.markets import FIXED_PRICE, ODD_LOT, Business, Market
+from protocols.twse.markets import (
+    BUSINESSES,
+    FIXED_PRICE,
+    INTRADAY_ODD_LOT,
+    ODD_LOT,
+    REGULAR,
+    Business,
+    Market,
+)
 
 Table = dict[int, Text]
 
 
 def _bad(field: str) -> Text:
     return Text("The exchange does not accept this %(field)s. Correct it.", field=field)
+
+
+def _only(table: Table, codes: str) -> Table:
+    return {int(code): table[int(code)] for code in codes.split()}
 
 
 def _bad_fields(first: int, names: str) -> Table:
@@ -90,22 +102,36 @@ _BELOW_REFERENCE = Text("Short and borrowed sales are barred below the reference
 _BUY_LIMIT = Text("The purchase is over the limit for an abnormal stock. Reduce it.")
 _SELL_LIMIT = Text("The sale is over the limit for an abnormal stock. Reduce it.")
 
+_NO_SECURITIES_SHARES = Text(
+    "A dealer's own account may not trade shares of securities firms. Check the order."
+)
+_SUSPENDED = Text("The stock is suspended, and takes no orders.")
+# These two sessions have one code for several faults of an order number.
+_NUMBER_REFUSED = Text("The order number is not valid, or is in use. Give the line another order_prefix.")
+_NUMBER_UNKNOWN = Text("The order number is not valid, or the exchange has no such bid.")
+_BID_EXISTS = Text("A bid with this order number exists. Use another number.")
+_NOT_ON_OFFER = Text("This stock is not on today's list for the session. Check the stock code.")
+_BID_PRICE = Text("The price is 0, off its tick, or outside the announced range. Correct it.")
+_BID_QUANTITY = Text("The quantity is outside the announced range. Correct it.")
+_BID_MULTIPLE = Text("The quantity is not a multiple of the announced unit. Correct it.")
+
 _EVERY_SESSION: Table = {
     1: Text("The session is over. Send no more orders in it."),
     2: Text("The session has not begun. Wait, then try again."),
-    12: _bad("BROKER-ID"),
-    13: _bad("BROKER-ID"),
-    43: Text("The stock is suspended, and takes no orders."),
-    **_bad_fields(46, "PRICE-TYPE TIME-IN-FORCE"),
+    **_bad_fields(11, "FUNCTION-CODE BROKER-ID BROKER-ID - PVC-ID"),
     89: _TOO_MANY_ERRORS,
     99: Text("The outcome is not known. The order is queried; if that fails, phone the exchange."),
 }
-_REGULAR: Table = {
+_EVERY_STOCK_SESSION: Table = {
     **_EVERY_SESSION,
+    43: _SUSPENDED,
+    **_bad_fields(46, "PRICE-TYPE TIME-IN-FORCE"),
+}
+_REGULAR: Table = {
+    **_EVERY_STOCK_SESSION,
     3: _BUSY,
     4: _BUSY,
     5: _NOT_FOUND,
-    11: _bad("FUNCTION-CODE"),
     **_bad_fields(14, "IVACNO PVC-ID ORDER-NO - ORDER-NO IVACNO-FLAG STOCK-NO PRICE QUANTITY"),
     **_bad_fields(24, "BUY-SELL ORDER-TYPE EXCHANGE-CODE"),
     **dict(enumerate((_OVER_QUOTA, _CUT, _OVER_REDUCED, _BROKER_LIMIT, _TYPHOON), 30)),
@@ -116,10 +142,10 @@ _REGULAR: Table = {
     51: Text("The price band cut the order. It stands for the rest."),
     52: Text("The price band kept the order from being filled."),
     53: Text("This order's price cannot be changed. Cancel it, and send another."),
-    97: Text("The order was sent too late. Send it again if it is still wanted."),
 }
 _TWSE: Table = {
     **_REGULAR,
+    27: _NO_SECURITIES_SHARES,
     28: _NO_FOREIGNERS,
     29: Text("The order breaks a rule of credit trading. Check its financing."),
     35: _BUY_LIMIT,
@@ -137,40 +163,108 @@ _TPEX: Table = {
     39: Text("An investment trust may not trade on this board. Check the order."),
     40: _NO_BORROWED,
     41: _DUPLICATE,
+    97: Text("The order was sent too late. Send it again if it is still wanted."),
 }
 _ODD_LOT: Table = {
-    **_EVERY_SESSION,
-    **_bad_fields(14, "QUANTITY - - ORDER-NO BUY-SELL EXCHANGE-CODE IVACNO STOCK-NO STOCK-NO QUANTITY"),
+    **_EVERY_STOCK_SESSION,
+    14: _bad("QUANTITY"),
+    17: _NUMBER_REFUSED,
+    **_bad_fields(18, "BUY-SELL EXCHANGE-CODE IVACNO STOCK-NO"),
+    22: _NOT_ON_OFFER,
+    23: _bad("QUANTITY"),
     24: _NOT_FOUND,
-    **_bad_fields(25, "IVACNO PRICE"),
-    **dict(enumerate((_NO_FOREIGNERS, _OVER_QUOTA, _CUT, _BUSY, _TYPHOON, _BROKER_LIMIT, _OVER_REDUCED), 30)),
+    25: Text("This account may not buy odd lots. Check the account and the side."),
+    26: _bad("PRICE"),
+    **dict(enumerate((_NO_FOREIGNERS, _OVER_QUOTA, _CUT, _BUSY), 30)),
+    35: _BROKER_LIMIT,
+    36: _OVER_REDUCED,
     37: _bad("IVACNO-FLAG"),
     45: _bad("ORDER-TYPE"),
 }
-# Intraday odd lots use the regular tables.
+_EVERY_BID: Table = {
+    **_EVERY_SESSION,
+    **_bad_fields(14, "IVACNO - ORDER-NO ORDER-NO STOCK-NO"),
+    22: _BID_EXISTS,
+}
+_LENDING: Table = {
+    **_EVERY_BID,
+    17: _NUMBER_UNKNOWN,
+    **_bad_fields(19, "PRICE QUANTITY"),
+    21: _NOT_ON_OFFER,
+    23: _bad("KEEP"),
+}
+_AUCTION: Table = {
+    **_EVERY_BID,
+    **dict(enumerate((_BID_PRICE, _BID_QUANTITY, _BID_MULTIPLE), 19)),
+    **dict(enumerate((_NOT_ON_OFFER, _NOT_FOUND, _CUT, _NO_FOREIGNERS), 23)),
+    27: Text("The quantity is over the limit. Reduce it."),
+    28: _BUSY,
+    29: _TYPHOON,
+}
+_TENDER: Table = {**_AUCTION, 30: _bad("STK-SEQ-NO")}
+
+# TWSE's are those of O-001, O-019, O-037, O-002, O-004, O-005, O-018 and O-024, in that order.
 _ORDERS: dict[tuple[Market, Business], Table] = {
-    (Market.TWSE, FIXED_PRICE): {**_TWSE, 38: _BELOW_REFERENCE, 39: _NO_DEALER, 41: _NO_BORROWED},
+    (Market.TWSE, REGULAR): _TWSE,
+    (Market.TWSE, FIXED_PRICE): {
+        **_EVERY_STOCK_SESSION,
+        **_only(_TWSE, "5 14 16 18 19 20 21 22 24 25 26 27 28 29 30 31 32 33 34 35 36 40"),
+        38: _BELOW_REFERENCE,
+        39: Text("A dealer may not trade a stock that closed at its limit. Check the order."),
+        41: _NO_BORROWED,
+    },
+    (Market.TWSE, INTRADAY_ODD_LOT): {
+        **_EVERY_STOCK_SESSION,
+        **_only(_TWSE, "5 14 18 19 20 21 22 24 25 26 27 28 30 31 32 33 35 36 40 50"),
+    },
+    (Market.TWSE, ODD_LOT): {**_ODD_LOT, 27: _NO_SECURITIES_SHARES},
+    (Market.TWSE, BUSINESSES["lending"]): _LENDING,
+    (Market.TWSE, BUSINESSES["auction"]): {**_AUCTION, 43: _SUSPENDED},
+    (Market.TWSE, BUSINESSES["tender"]): {**_TENDER, 43: _SUSPENDED},
+    (Market.TWSE, BUSINESSES["finance-tender"]): _TENDER,
+    (Market.TPEX, REGULAR): _TPEX,
     (Market.TPEX, FIXED_PRICE): {**_TPEX, 40: _DUPLICATE, 41: _BELOW_REFERENCE, 42: _NO_BORROWED},
-    (Market.TWSE, ODD_LOT): _ODD_LOT,
-    (Market.TPEX, ODD_LOT): {**_ODD_LOT, 27: _TYPHOON, 28: _NO_MAINLAND, 29: _NO_DEALER},
+    (Market.TPEX, INTRADAY_ODD_LOT): _TPEX,
+    (Market.TPEX, ODD_LOT): {**_ODD_LOT, 27: _TYPHOON, 28: _NO_MAINLAND, 29: _NO_DEALER, 34: _TYPHOON},
 }
 # In any session, for a cancel.
-BUSY = (3, 4, 33)
+BUSY = (3, 4, 28, 33)
 OUTCOME_UNKNOWN, SOCKET_STOPPED, NOTHING_LEFT, NOT_FILLED = 99, 89, 50, (48, 52)
+SESSION_OVER = 1
+# The next field error after this many stops the socket (O-101 5.8).
+FIELD_ERRORS_ALLOWED = 10
+
+_DUPLICATES = (_DUPLICATE, _NUMBER_REFUSED, _BID_EXISTS)
+_FIELD_ERRORS = {
+    each.template
+    for each in (
+        *(_bad(""), *_DUPLICATES, _NUMBER_UNKNOWN, _NOT_ON_OFFER, _NO_SECURITIES_SHARES),
+        *(_BID_PRICE, _BID_QUANTITY, _BID_MULTIPLE, _ODD_LOT[25]),
+    )
+}
 
 
 def orders(market: Market, business: Business) -> Table:
-    if business.is_pass_through:
-        return {}
-    return _ORDERS.get((market, business), _TWSE if market is Market.TWSE else _TPEX)
+    """Empty where the business's layouts are not at hand."""
+    return _ORDERS.get((market, business), {})
 
 
 def is_not_found(table: Table, code: int) -> bool:
-    return table.get(code) is _NOT_FOUND
+    return table.get(code) in (_NOT_FOUND, _NUMBER_UNKNOWN)
 
 
 def is_duplicate(table: Table, code: int) -> bool:
-    return table.get(code) is _DUPLICATE
+    return table.get(code) in _DUPLICATES
+
+
+def is_field_error(table: Table, code: int) -> bool:
+    """Whether a refusal says that a field is wrong. The manuals do not list the ones that they count."""
+    return code in table and table[code].template in _FIELD_ERRORS
+
+
+def may_have_worked(table: Table, code: int) -> bool:
+    """Whether a refusal leaves the outcome open. O-019 lists "the quantity was cut" as a refusal."""
+    return code == OUTCOME_UNKNOWN or table.get(code) in (_CUT, _OVER_REDUCED)
 
 
 def could_refuse_a_query(table: Table, code: int) -> bool:

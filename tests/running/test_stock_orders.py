@@ -94,11 +94,11 @@ def test_a_cancel_that_finds_nothing_left_waits_for_the_fills(instance, market):
 
 
 def test_a_pass_through_socket_carries_a_body_unchanged(instance, market):
-    lending, regular = market.open(("order", {"business": "lending"}), "order")
+    lending, regular = market.open(("order", {"business": "lending"}), "order", name="tpex")
     body = b"\xef\xef\xfe\xfe\x00" + "標借".encode("cp950")
     sent = instance.post(f"{lending.path}/messages", client_id="a", function_code=1, hex=body.hex())
     reply = bytes.fromhex(instance.wait_for(f"/requests/{sent['id']}", state="done")["reply_hex"])
-    assert (reply[:6], reply[14:]) == (b"310101", body)
+    assert (reply[:6], reply[14:]) == (b"900101", body)
     assert (
         instance.post(f"{lending.path}/messages", client_id="a", function_code=1, hex=body.hex())["id"]
         == sent["id"]
