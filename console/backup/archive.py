@@ -1,7 +1,11 @@
 """The backup file: a ZIP of a manifest and each table's rows. It holds data alone, and no SQL."""
 
+import errno
 import io
+import json
+import lzma
 import os
+import struct
 import tempfile
 import zlib
 from collections.abc import Iterator
@@ -20,7 +24,17 @@ MANIFEST = "twlink-backup.json"
 MAX_MANIFEST_BYTES = 1024 * 1024
 PIECE_BYTES = 1024 * 1024
 # What zipfile raises, depending on which byte is wrong.
-DAMAGE = (BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, OSError)
+DAMAGE = (
+    BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    struct.error,
+    EOFError,
+    KeyError,
+    ValueError,
+    RuntimeError,
+    OSError,
+)
 
 
 class Table(BaseModel):
@@ -83,23 +97,45 @@ def opening(path: Path) -> Iterator[tuple[ZipFile, Manifest]]:
     try:
         file = path.open("rb")
     except OSError as error:
-        text = Text("%(path)s cannot be read: %(error)s", path=str(path), error=str(error.strerror))
-        raise Invalid(text) from error
+        raise _unreadable(path, error) from error
     with file:
         try:
             archive = ZipFile(file)
-            with archive.open(MANIFEST) as member:
-                manifest = Manifest.model_validate_json(member.read(MAX_MANIFEST_BYTES))
+            manifest = _read_manifest(path, archive)
             for table in manifest.tables:
                 for _piece in table_pieces(archive, table):
                     pass  # its checksum is compared at its end
-        except DAMAGE:
+        except DAMAGE as error:
+            # A wrong offset in the file gives EINVAL. Any other number is the disk's own failure.
+            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+                raise _unreadable(path, error) from error
             # Not the parser's own words, which may quote a key.
             raise damaged(path) from None
+        held = {name for name in archive.namelist() if name.startswith("tables/") and name.endswith(".copy")}
+        if not held or held != set(map(_member, manifest.tables)):
+            raise damaged(path)
         yield archive, manifest
 
 
+def _read_manifest(path: Path, archive: ZipFile) -> Manifest:
+    with archive.open(MANIFEST) as member:
+        content = member.read(MAX_MANIFEST_BYTES)
+    match json.loads(content):
+        case {"format": int(number)} if number > 1:
+            raise from_later_version(path)
+    return Manifest.model_validate_json(content)
+
+
+def from_later_version(path: Path) -> Conflict:
+    return Conflict(Text("%(path)s was made by a later version of twlink. Use that version.", path=str(path)))
+
+
+def _unreadable(path: Path, error: OSError) -> Invalid:
+    return Invalid(Text("%(path)s cannot be read: %(error)s", path=str(path), error=str(error.strerror)))
+
+
 def damaged(path: Path) -> Invalid:
+    """Only for a file that fails its own checksums or disagrees with its own manifest."""
     return Invalid(
         Text("%(path)s is damaged, or is not a twlink backup. Nothing has changed.", path=str(path))
     )

@@ -1,6 +1,6 @@
 """Which of a database's tables and sequences are twlink's. A site's own are never copied or dropped."""
 
-from typing import Any
+from typing import Any, cast
 
 from django.apps import apps
 from django.db import connection
@@ -17,8 +17,7 @@ _COLUMNS = """
     ORDER BY attnum
 """
 _SEQUENCES = """
-    SELECT sequencename, last_value FROM pg_sequences
-    WHERE schemaname = current_schema() AND sequencename ^@ ANY(%s)
+    SELECT sequencename FROM pg_sequences WHERE schemaname = current_schema() AND sequencename ^@ ANY(%s)
 """
 
 
@@ -43,10 +42,20 @@ def columns(table: str) -> list[str]:
     return [name for (name,) in rows(_COLUMNS, [table])]
 
 
+def has_rows(table: str) -> bool:
+    return bool(rows(naming("SELECT FROM {} LIMIT 1", [table])))
+
+
 def sequences() -> dict[str, int | None]:
     """Each one's last value, if it has been used."""
     prefixes = ["django_", *(f"{app.label}_" for app in apps.get_app_configs())]
-    return dict(rows(_SEQUENCES, [prefixes]))
+    return {name: _last_value(name) for (name,) in rows(_SEQUENCES, [prefixes])}
+
+
+def _last_value(sequence: str) -> int | None:
+    # One that a migration restarted holds its next value, and not its last.
+    [(last,)] = rows(naming("SELECT nullif(last_value - (NOT is_called)::int, 0) FROM {}", [sequence]))
+    return cast(int | None, last)
 
 
 def rows(query: str | sql.Composed, values: list[Any] | None = None) -> list[Any]:

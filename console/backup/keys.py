@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from django.conf import settings
 from django.utils import timezone
 
 from console.errors import Conflict
@@ -33,6 +34,17 @@ def check_environment(keys: dict[str, str]) -> None:
                 "Unset it, and the backup's key is put in secrets.json."
             )
         )
+
+
+@contextmanager
+def in_settings(keys: dict[str, str]) -> Iterator[None]:
+    """So that a migration can read the backup's passwords, and encrypts new ones under its key."""
+    before = settings.ENCRYPTION_KEY, settings.OLD_ENCRYPTION_KEYS
+    settings.ENCRYPTION_KEY, settings.OLD_ENCRYPTION_KEYS = keys["encryption"], keys["old_encryption"].split()
+    try:
+        yield
+    finally:
+        settings.ENCRYPTION_KEY, settings.OLD_ENCRYPTION_KEYS = before
 
 
 @contextmanager

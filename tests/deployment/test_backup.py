@@ -3,6 +3,7 @@
 import errno
 import itertools
 import json
+import random
 import stat
 import zipfile
 from contextlib import contextmanager
@@ -10,14 +11,15 @@ from datetime import timedelta
 
 import psycopg
 import pytest
+from cryptography.fernet import Fernet
 from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
-from console import schema
+from console import schema, secrets
 from console.access import command_line
-from console.backup import archive, catalogue, restoring, safety, saving
+from console.backup import archive, catalogue, failures, migrating, restoring, safety, saving
 from console.errors import Conflict, Invalid
 from console.launcher.folder import DataFolder
 from console.models import AuditEntry, Event, Worker
@@ -25,6 +27,7 @@ from files_app.models import Account, Errand, Transfer, VenueFile
 from files_app.sockets import asking
 from sessions_app.models import Line, LineStatus, Order, Request
 from sessions_app.stocks import doubts as stock_doubts
+from tests.deployment import every_table
 from tests.web import depository, test_stocks
 from tests.web.conftest import FILES, Api, add_line, add_socket, load
 from tests.web.desk import Desk
@@ -88,6 +91,19 @@ def everything():
     return {name: sorted(catalogue.rows(f"SELECT whole::text FROM {name} AS whole")) for name in tables}
 
 
+def rules():
+    """Constraints, triggers and sequences, which a restore must leave as they were."""
+    return sorted(
+        catalogue.rows("""
+            SELECT conrelid::regclass::text, conname || ' ' || pg_get_constraintdef(oid) FROM pg_constraint
+            WHERE connamespace = 'public'::regnamespace
+            UNION ALL SELECT tgname, tgenabled::text FROM pg_trigger WHERE NOT tgisinternal
+            UNION ALL SELECT sequencename, concat(last_value) FROM pg_sequences
+            WHERE sequencename <> 'django_migrations_id_seq'
+        """)
+    )
+
+
 def rewrite(path, change):
     with zipfile.ZipFile(path) as file:
         members = {name: file.read(name) for name in file.namelist()}
@@ -115,6 +131,94 @@ def test_every_row_and_key_come_back(desk, folder, tmp_path, settings, monkeypat
     assert folder.secret("old_encryption") == "older oldest"
     assert folder.secret("django") == settings.SECRET_KEY
     assert folder.secret("postgres") == own_password
+
+
+def test_every_table_comes_back_as_it_was(desk, folder, tmp_path, monkeypatch):
+    desk.report(desk.open(), "F", leaves=7, last=3)
+    assert desk.api.post("/kill-switches", scope="all", reason="A test").status_code == 201
+    every_table.fill()
+    original = everything() | {"django_migrations": "made anew"}, rules()
+    assert not [table for table, rows in original[0].items() if not rows], "Add rows in every_table.py."
+    saving.save(path := tmp_path / "backup.zip", "tester")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(safety, "make_safe", lambda *args, **kwargs: None)
+        restore(path, folder)
+    assert (everything() | {"django_migrations": "made anew"}, rules()) == original
+    with new_database():
+        restore(path, folder, replace=False)
+        assert {table for table, rows in everything().items() if not rows} == {
+            "console_worker",
+            "django_session",
+        }
+
+
+def test_a_backup_is_loaded_as_it_was_made_and_then_migrated(desk, folder, tmp_path, settings):
+    settings.MIGRATION_MODULES = {"tests": "tests.deployment.later_migrations"}
+    MigrationExecutor(connection).migrate([("tests", "0001_tables")])
+    catalogue.rows("INSERT INTO tests_trader (desk, password) VALUES (1, %s)", [secrets.encrypt("0123")])
+    catalogue.rows("UPDATE tests_desk SET head = 2")
+    catalogue.rows("ALTER SEQUENCE tests_desk_id_seq RESTART 70")
+    saving.save(path := tmp_path / "backup.zip", "tester")
+
+    settings.ENCRYPTION_KEY = Fernet.generate_key().decode()  # as on another machine
+    restore(path, folder)
+    assert catalogue.applied_migrations() == catalogue.known_migrations()
+    assert catalogue.rows("SELECT trader_id, length FROM tests_credential") == [(2, 4)]
+    assert catalogue.rows("SELECT head, hires FROM tests_desk") == [(2, 1)]
+    catalogue.rows("INSERT INTO tests_trader (desk) VALUES (1)")
+    assert catalogue.rows("SELECT hires, nextval('tests_desk_id_seq') FROM tests_desk") == [(2, 70)]
+
+
+def full_disk(*arguments):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+def raise_in_database(code):
+    catalogue.rows(f"DO $$ BEGIN RAISE EXCEPTION 'no' USING ERRCODE = '{code}'; END $$")
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind", "words"),
+    [
+        (lambda: raise_in_database("disk_full"), Conflict, "database's disk is full"),
+        (lambda: raise_in_database("insufficient_privilege"), Conflict, "Nothing was restored"),
+        (lambda: catalogue.rows("SELECT pg_terminate_backend(pg_backend_pid())"), Conflict, "unavailable"),
+        (full_disk, Conflict, "machine's disk failed: No space"),
+        (lambda: secrets.decrypt("not ours"), secrets.Undecryptable, "encryption key"),
+        (lambda: raise_in_database("foreign_key_violation"), failures.OwnFault, "of its own: IntegrityError"),
+        (lambda: {}["absent"], failures.OwnFault, "of its own: KeyError"),
+    ],
+)
+def test_a_failure_is_told_by_its_cause_and_never_as_damage(backup, folder, monkeypatch, fault, kind, words):
+    before = everything(), folder.secret("encryption")
+    monkeypatch.setattr(migrating, "build", lambda migrations: fault())
+    with pytest.raises(kind, match=words):
+        restore(backup, folder)
+    connection.close()
+    assert (everything(), folder.secret("encryption")) == before
+
+
+def test_a_whole_file_that_does_not_load_is_not_called_damaged(backup, folder):
+    rewrite(backup, lambda manifest, members: manifest["tables"]["console_event"]["columns"].append("gone"))
+    with pytest.raises(failures.OwnFault, match='column "gone"'):
+        restore(backup, folder)
+
+
+def test_a_wrong_byte_anywhere_is_called_damage_or_does_no_harm(backup):
+    def read():
+        with archive.opening(backup) as (file, manifest):
+            return manifest, [b"".join(archive.table_pieces(file, name)) for name in manifest.tables]
+
+    good, whole, chance, refusals = backup.read_bytes(), read(), random.Random(1), set()
+    for _ in range(200):
+        at = chance.randrange(len(good))
+        backup.write_bytes(good[:at] + bytes([good[at] ^ chance.randrange(1, 256)]) + good[at + 1 :])
+        try:
+            assert read() == whole
+        except Invalid as error:
+            refusals.add(str(error))
+    assert refusals == {str(archive.damaged(backup))}
 
 
 def test_a_backup_is_of_one_instant_and_holds_up_no_write(desk, tmp_path, monkeypatch):
@@ -211,6 +315,7 @@ def test_a_bad_file_or_target_is_refused_before_anything_changes(backup, folder,
             restore(backup, folder)
     for change, problem in [
         (lambda manifest, members: manifest["migrations"].append(["console", "9999_next"]), "later version"),
+        (lambda manifest, members: manifest.update(format=2), "later version"),
         (lambda manifest, members: manifest["tables"].pop("sessions_app_frame"), "damaged"),
         (lambda manifest, members: members.pop("tables/sessions_app_frame.copy"), "damaged"),
         (lambda manifest, members: manifest["keys"].clear(), "damaged"),
@@ -227,9 +332,6 @@ def test_a_bad_file_or_target_is_refused_before_anything_changes(backup, folder,
 def test_a_backup_overwrites_nothing_and_leaves_no_half_file(backup, tmp_path, monkeypatch):
     with pytest.raises(Conflict, match="exists already"):
         saving.save(backup, "tester")
-
-    def full_disk(descriptor):
-        raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(archive.os, "fsync", full_disk)
     with pytest.raises(Invalid, match="No space left"):

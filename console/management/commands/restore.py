@@ -3,13 +3,11 @@ from pathlib import Path
 from typing import Any
 
 from django.core.management.base import BaseCommand
-from django.db import InternalError, ProgrammingError
 from django.utils.translation import gettext as _
 
 from console.access import command_line
 from console.backup import restoring
 from console.environment import say
-from console.errors import Conflict
 from console.launcher.folder import DataFolder
 from protocols.text import Text
 
@@ -27,11 +25,7 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, file: Path, replace: bool, keep_enabled: bool, **options: Any) -> None:
         folder, actor = DataFolder.from_environment(), command_line().name
-        try:
-            manifest = restoring.restore(file, folder, actor, replace=replace, keep_enabled=keep_enabled)
-        except (InternalError, ProgrammingError) as error:  # a site's own view, or a missing privilege
-            problem = " ".join(str(error).splitlines()[:2])
-            raise Conflict(Text("Nothing was restored: %(error)s", error=problem)) from error
+        manifest = restoring.restore(file, folder, actor, replace=replace, keep_enabled=keep_enabled)
         self.stdout.write(say(Text("Restored the backup of %(time)s.", time=manifest.time)))
         if not keep_enabled:
             self.stdout.write(

@@ -1,0 +1,1 @@
+"""Migrations that do to some tables of their own what is hardest on a restore."""
