@@ -1,4 +1,4 @@
-"""What every subsystem above the link has in common. One lasts from L060 to the next L010."""
+"""The base of every subsystem above the link. An instance lasts from L060 to the next L010."""
 
 import time
 from abc import ABC, abstractmethod
@@ -33,6 +33,11 @@ class Application(ABC):
     @property
     def keep_alive_due(self) -> bool:
         return time.monotonic() - self._last_sent >= self.market.rules.keep_alive_seconds
+
+    def await_reply(self) -> None:
+        """O-101 gives the broker one minute in the report and file subsystems."""
+        rules = self.market.rules
+        self.link.start_timer(min(rules.reply_seconds, rules.idle_seconds) if rules.strict else None)
 
     def send(self, kind: bytes, body: bytes = b"", status: int = 0) -> None:
         self.transmit(write(self.subsystem, kind, body, status))

@@ -4,18 +4,20 @@ import hashlib
 from typing import TYPE_CHECKING, Any
 
 from simulator.arguments import require_range
-from simulator.twse import trades
-from simulator.twse.brokers import Broker, Delivery
-from simulator.twse.dialects import REGULAR
+from simulator.twse import accounts, market_orders, trades
+from simulator.twse.brokers import Broker, Cut, Delivery
+from simulator.twse.dialects import BOOKED, REGULAR
 from simulator.twse.messages import ENCODING
 from simulator.twse.settings import require_code
 from simulator.twse.socket_commands import MAX_COUNT
+from simulator.twse.statuses import Status
 from simulator.twse.transfer import MAX_FILE_BYTES, MAX_SINGLE_BYTES
 
 if TYPE_CHECKING:
     from simulator.twse.market import Market
 
-_SHOWN = ("business", "order_no", "stock", "side", "price", "quantity", "leaves", "filled")
+MAX_SKIPPED = 100_000
+_SHOWN = ("broker", "business", "order_no", "stock", "side", "price", "quantity", "leaves", "filled")
 
 Answer = dict[str, Any]
 
@@ -30,12 +32,13 @@ class BrokerCommands:
             raise ValueError(f"There is no broker {code!r}; there are {', '.join(brokers) or 'none'}.")
         return brokers[code]
 
-    def orders(self, broker: str) -> Answer:
+    def orders(self, broker: str, business: str | None = None) -> Answer:
         found = self._find(broker)
         return {
             "orders": [
                 {name: getattr(order, name) for name in _SHOWN} | {"entries": found.entries[key]}
                 for key, order in found.book.items()
+                if business in (None, order.business)
             ]
         }
 
@@ -48,27 +51,60 @@ class BrokerCommands:
         return {"uploads": list(found.uploads), "messages": list(found.messages)}
 
     def fill(
-        self, broker: str, order_no: str, quantity: int | None = None, business: str = REGULAR
+        self,
+        broker: str,
+        order_no: str,
+        quantity: int | None = None,
+        business: str = REGULAR,
+        branch: str | None = None,
     ) -> Answer:
         found = self._find(broker)
-        order = found.book.get((business, order_no))
+        order = found.book.get(found.key(business, order_no, branch))
         if order is None or not order.leaves:
             raise ValueError(f"Broker {broker} has no open order {order_no!r} in business {business!r}.")
+        if business not in BOOKED:
+            raise ValueError(f"Business {business!r} has no trade reports, so its orders cannot be filled.")
         if not found.report_room:
             raise ValueError(f"Broker {broker} has used every report number of the day.")
         require_range("quantity", quantity, 1, order.leaves)
         trades.fill(self._market, found, order, quantity or order.leaves)
         return {"last_seq": len(found.reports)}
 
-    def generate(self, broker: str, count: int) -> Answer:
+    def generate(self, broker: str, count: int, branch: str | None = None) -> Answer:
         found = self._find(broker)
         require_range("count", count, 0, found.report_room)
-        trades.generate(self._market, found, count)
+        if branch is not None:
+            require_code("branch", branch, 4)
+            if not accounts.same_firm(branch, broker):
+                raise ValueError(f"{branch} is not a branch of {broker}'s firm.")
+        trades.generate(self._market, found, count, branch)
         return {"last_seq": len(found.reports)}
 
-    def skip(self, broker: str) -> None:
+    def skip(self, broker: str, count: int = 1, always: bool = False) -> None:
+        require_range("count", count, 1, MAX_SKIPPED)
         found = self._find(broker)
-        found.withheld.add(max([len(found.reports), *found.withheld]) + 1)
+        first = max([len(found.reports), *found.withheld, *found.always_withheld]) + 1
+        (found.always_withheld if always else found.withheld).update(range(first, first + count))
+
+    def refuse_resend(self, broker: str, code: int = 99) -> None:
+        require_range("code", code, 1, 99)
+        self._find(broker).resend_error = code
+
+    def cut_order(self, broker: str, quantity: int, status: int = Status.QUANTITY_CUT) -> None:
+        require_range("quantity", quantity, 1, 999)
+        if status not in (Status.QUANTITY_CUT, Status.CUT_BY_PRICE_BAND):
+            raise ValueError(f"status must be 31 or 51, not {status}.")
+        self._find(broker).next_cut = Cut(quantity, status)
+
+    def rest_market_orders(self, broker: str, on: bool = True) -> None:
+        self._find(broker).rests_market_orders = on
+
+    def cancel_market_orders(self, broker: str, stock: str | None = None, send_file: bool = True) -> Answer:
+        found = self._find(broker)
+        records = market_orders.cancel(found, stock)
+        if records and send_file:
+            found.deliver(Delivery(market_orders.CANCELLED, "".join(records).encode()))
+        return {"cancelled": len(records)}
 
     def end_reports(self, broker: str) -> None:
         found = self._find(broker)

@@ -1,5 +1,6 @@
 """The listed stocks, and the reference files that describe them. Prices are in ten-thousandths."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -11,10 +12,21 @@ SCALE = 10_000
 SHARES_PER_UNIT = 1000
 # The tick from each price upwards.
 _TICKS = ((1000, 50_000), (500, 10_000), (100, 5000), (50, 1000), (10, 500), (0, 100))
+_WARRANT_TICKS = ((500, 50_000), (100, 10_000), (50, 5000), (10, 1000), (5, 500), (0, 100))
+_FUND_TICKS = ((50, 500), (0, 100))
+_BOND_TICKS = ((1000, 50_000), (150, 10_000), (0, 500))
+# A security's kind follows from its code (O-001, table 2 under T30). The first match wins.
+_KINDS = (
+    (re.compile(r"(0[3-8]|7[0-3])\d{3}[0-9A-Z]"), _WARRANT_TICKS),
+    (re.compile(r"00[4-9].*|01\d{3}T|02.{4}"), _FUND_TICKS),
+    (re.compile(r"(?!91\d{4})[1-9]\d{3}(\d\d?|[CF]\d|G[D-L])"), _BOND_TICKS),
+)
 
 
-def tick(price: int) -> int:
-    return next(step for floor, step in _TICKS if price >= floor * SCALE)
+def tick(price: int, code: str = "") -> int:
+    """The tick at this price, for the security with this code or else for a share."""
+    ticks = next((ticks for pattern, ticks in _KINDS if pattern.fullmatch(code)), _TICKS)
+    return next(step for floor, step in ticks if price >= floor * SCALE)
 
 
 @dataclass(frozen=True)
@@ -23,16 +35,24 @@ class Stock:
     name: str
     industry: str
     reference: int
+    security_class: str = ""
+
+    @property
+    def is_securities_firm(self) -> bool:
+        return self.security_class == "BS"
+
+    def is_on_tick(self, price: int) -> bool:
+        return price % tick(price, self.code) == 0
 
     @property
     def upper(self) -> int:
         limit = self.reference * 11 // 10
-        return limit - limit % tick(limit)
+        return limit - limit % tick(limit, self.code)
 
     @property
     def lower(self) -> int:
         limit = self.reference * 9 // 10
-        return limit + -limit % tick(limit)
+        return limit + -limit % tick(limit, self.code)
 
 
 def _listed(*rows: tuple[str, str, str, str]) -> dict[str, Stock]:
@@ -77,7 +97,7 @@ def _name(stock: Stock) -> bytes:
 
 def _t30(stock: Stock, traded: bytes, market: str) -> bytes:
     prices = b"%09d%09d%09d" % (stock.upper, stock.reference, stock.lower)
-    marks = b"0000%b  1" % stock.industry.encode()
+    marks = f"0000{stock.industry}{stock.security_class:2}1".encode()
     no_restrictions = b"0" * 18
     stk_mark = b"0" if market == "tpex" else b""
     return prices + traded + marks + _name(stock) + no_restrictions + b"1" + stk_mark + b"0X0"
@@ -97,11 +117,11 @@ FILES: dict[str, tuple[int, Callable[[Stock, bytes, str], bytes]]] = {
 }
 
 
-def reference_file(code: str, market: str, day: date) -> bytes:
+def reference_file(code: str, market: str, day: date, stocks: dict[str, Stock] | None = None) -> bytes:
     length, fields = FILES[code]
     last_weekday = day - timedelta(days={0: 3, 6: 2}.get(day.weekday(), 1))
     traded = f"{last_weekday:%Y%m%d}".encode()
     return b"".join(
         (stock.code.encode().ljust(6) + fields(stock, traded, market)).ljust(length)
-        for stock in STOCKS[market].values()
+        for stock in (stocks or STOCKS[market]).values()
     )

@@ -57,6 +57,7 @@ class Connection(asyncio.Protocol):
         else:
             line.second_callers += line.connection is not None
             line.hang_up()
+            line.note_offline()
             line.connection, line.source_port = self, source[1]
             self.line, self.open = line, True
             self.link = Link(self._market, self)
@@ -157,3 +158,4 @@ class Connection(asyncio.Protocol):
             self._note_silence()
             self.open = False
             self.line.connection = None
+            self.line.note_closed()

@@ -1,4 +1,4 @@
-"""Where TWSE and TPEx differ: subsystem numbers, a status code and a file code."""
+"""Where TWSE and TPEx differ: subsystem numbers, status codes, a file code and a field's width."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from simulator.twse.settings import FILE_RECEIVE, FILE_SEND, ORDER, REPORT
 # AP-CODEs.
 REGULAR, FIXED_PRICE, INTRADAY_ODD_LOT, AFTER_HOURS_ODD_LOT = BOOKED = ("0", "7", "C", "2")
 ODD_LOTS = (INTRADAY_ODD_LOT, AFTER_HOURS_ODD_LOT)
+LENDING, AUCTION, TENDER, TPEX_TENDER, FINANCE_TENDER = "4", "5", "6", "8", "B"
 EXTENDED_FILES, EXTENDED_REPORTS = "9", "A"
 
 
@@ -19,6 +20,10 @@ class Dialect:
     orders: dict[str, bytes]  # by AP-CODE
     duplicate_order: int
     socket_list: str
+    dealer_barred: int = 27
+    sequence_digits: int = 8
+    # The sessions that have the layouts of TWSE's lending, auction and tender manuals.
+    auctions: tuple[str, ...] = (LENDING, AUCTION, TENDER, FINANCE_TENDER)
 
     def subsystems(self, function: str) -> dict[str, bytes]:
         """The AP-CODEs that a socket of this function may log on with, and where each leads."""
@@ -50,5 +55,16 @@ _TPEX_ORDERS = {
 
 DIALECTS = {
     "twse": Dialect("TWSE", b"10", b"20", b"50", _TWSE_ORDERS, duplicate_order=40, socket_list="B36"),
-    "tpex": Dialect("TPEx", b"91", b"92", b"95", _TPEX_ORDERS, duplicate_order=41, socket_list="B38"),
+    "tpex": Dialect(
+        "TPEx",
+        b"91",
+        b"92",
+        b"95",
+        _TPEX_ORDERS,
+        duplicate_order=41,
+        socket_list="B38",
+        dealer_barred=28,
+        sequence_digits=6,
+        auctions=(LENDING, TPEX_TENDER, FINANCE_TENDER),
+    ),
 }

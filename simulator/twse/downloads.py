@@ -1,4 +1,4 @@
-"""The broker's receive socket, where the exchange starts every exchange: files, notices and keep-alives."""
+"""The broker's receive socket, on which the exchange sends files, notices and keep-alives."""
 
 from collections.abc import Iterator
 from itertools import count
@@ -37,10 +37,11 @@ class Downloads(Transfer):
         if self._sent or not (step := next(self._steps, None) or self._next_job()):
             return
         self._sent = step
-        self.link.start_timer()
         if step.kind == KEEP_ALIVE:
+            self.link.start_timer()
             self.send(KEEP_ALIVE)
         else:
+            self.await_reply()
             self.send_body(step.kind, step.echo + step.data, step.status)
 
     def receive(self, message: Message) -> None:
@@ -65,8 +66,10 @@ class Downloads(Transfer):
         try:
             body = self.body_of(message)
         except Refusal as refusal:
-            # A reply has no reply to carry 86 to 88, and on L010 86 would mean "may not trade".
+            self.relink_if_bad_header(refusal)
             raise LinkFault(Fault.LENGTH if refusal.status == Status.BODY_LENGTH else Fault.FORMAT) from None
+        if self.market.rules.strict and step.status == Status.ABORTED != message.status:
+            raise LinkFault(Fault.STATUS)
         if not message.status and (body[:3] if step.kind == SINGLE else body) != step.echo:
             raise LinkFault(Fault.FORMAT)
 
@@ -75,9 +78,9 @@ class Downloads(Transfer):
             return None
         if self.ending:
             return Step(END)
-        if not self.broker.outbox:
+        delivery = self.broker.take_delivery(self.line, by_route=self.market.follows_twse_manuals)
+        if delivery is None:
             return Step(KEEP_ALIVE) if self.extended and self.keep_alive_due else None
-        delivery = self.broker.outbox.popleft()
         code = delivery.code.encode()
         if delivery.single:
             return Step(SINGLE, code, delivery.content)
@@ -91,7 +94,8 @@ class Downloads(Transfer):
                 self.line.hang_up()
                 return
             if sent == delivery.abort_after_blocks:
-                yield Step(self.data_kind, code + b"0", status=Status.ABORTED)
+                eof = b"1" if self.market.rules.strict else b"0"
+                yield Step(self.data_kind, code + eof, status=Status.ABORTED)
                 return
             start, end = sent * self.block_bytes, (sent + 1) * self.block_bytes
             last = end >= len(delivery.content)

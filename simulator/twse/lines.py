@@ -27,6 +27,18 @@ class Faults:
     lost_replies: int = 0
     lost_reply_seconds: float = 0
     cut_after_bytes: int | None = None
+    refused_orders: int = 0
+    refusal_status: int = 0
+    applies_refused: bool = False
+    # How long the exchange will take to notice that the socket is down.
+    half_open_seconds: float = 0
+
+    def take_refusal(self) -> int:
+        """The status that the next request must get, or 0."""
+        if not self.refused_orders:
+            return 0
+        self.refused_orders -= 1
+        return self.refusal_status
 
 
 class Line:
@@ -43,7 +55,14 @@ class Line:
         # Connections that displaced one that was still up.
         self.second_callers = 0
         self.longest_silence = 0.0
-        self.last_replies: dict[str, bytes] = {}  # by AP-CODE
+        self.field_errors = 0
+        # Stopped for too many field errors.
+        self.stopped = False
+        # All by AP-CODE. T060 reads the first. The second is copied to the third, which T070 reads.
+        self.last_replies: dict[str, bytes] = {}
+        self.last_accepted: dict[str, bytes] = {}
+        self._on_file: dict[str, bytes] = {}
+        self._noticed_at: float | None = None
         self.report_position = 0
         self.faults = Faults()
         self.received: deque[tuple[str, bytes]] = deque(maxlen=MAX_RECORDED)
@@ -55,6 +74,20 @@ class Line:
         if self.lock is None and time.monotonic() < self.faults.refused_until:
             return SocketError.NOT_READY
         return self.lock
+
+    def replies_on_file(self) -> dict[str, bytes]:
+        """The last acceptances as of when the exchange last saw this socket go down (O-101 5.2)."""
+        if self._noticed_at is not None and time.monotonic() >= self._noticed_at:
+            self.note_offline()
+        return self._on_file
+
+    def note_offline(self) -> None:
+        self._on_file, self._noticed_at = dict(self.last_accepted), None
+
+    def note_closed(self) -> None:
+        """The connection has ended. The exchange notices at once, unless `half_open` delays it."""
+        self._noticed_at = time.monotonic() + self.faults.half_open_seconds
+        self.faults.half_open_seconds = 0
 
     def hang_up(self) -> None:
         if self.connection:
@@ -76,5 +109,9 @@ class Line:
         self.hang_up()
         self.logons = self.report_position = 0
         self.last_replies.clear()
+        self.last_accepted.clear()
+        self.note_offline()
+        if not self.stopped:
+            self.field_errors = 0
         if self.lock is None:
             self.bad_logons = 0

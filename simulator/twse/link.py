@@ -22,13 +22,14 @@ if TYPE_CHECKING:
 L010, L030, L050, L070, L080 = b"1000", b"2002", b"2004", b"3006", b"3007"
 NAMES = {L010: "L010", b"1001": "L020", b"2003": "L040", b"2005": "L060", L070: "L070", L080: "L080"}
 BAD_APPEND_NO, BAD_BROKER, BAD_AP_CODE, BAD_KEY = 1, 2, 3, 4
+SOCKET_STOPPED = 86
 APPLICATIONS: dict[str, Callable[["Link", str], Application]] = {
     ORDER: OrderEntry,
     REPORT: Reports,
     FILE_SEND: Uploads,
     FILE_RECEIVE: Downloads,
 }
-# The longest single message fits whole. Of a data block, the headers and a glimpse are enough.
+# The longest single message fits whole. Of a data block, the headers and the first bytes are enough.
 RECORDED_BYTES, RECORDED_BLOCK_BYTES = 1024, 64
 
 
@@ -70,6 +71,7 @@ class Link:
         self._interrupted = True
 
     def go_offline(self) -> None:
+        self.line.note_offline()
         self._step(L070, "L080")
         self._interrupted = True
 
@@ -77,8 +79,8 @@ class Link:
         """The broker has ended the subsystem, and may go offline next."""
         self.application, self._expected, self._deadline = None, "L070", None
 
-    def start_timer(self) -> None:
-        self._deadline = time.monotonic() + self.market.rules.reply_seconds
+    def start_timer(self, seconds: float | None = None) -> None:
+        self._deadline = time.monotonic() + (seconds or self.market.rules.reply_seconds)
 
     def stop_timer(self) -> None:
         self._deadline = None
@@ -89,6 +91,7 @@ class Link:
 
     def tick(self, now: float) -> None:
         if self._deadline is not None and now > self._deadline:
+            self.line.note_offline()
             self.restart(Fault.TIMEOUT)
         self.wake()
 
@@ -119,6 +122,9 @@ class Link:
             raise LinkFault(Fault.OUT_OF_STEP)
 
     def _receive_own(self, message: Message) -> None:
+        if self.line.stopped:
+            self._step(L010, None, status=SOCKET_STOPPED)
+            return
         if message.name == "L010":
             self._on_wake_up(message)
             return

@@ -1,4 +1,4 @@
-"""One exchange: its brokers, the ports that lead to it, and the clock that drives it."""
+"""One exchange: its brokers, its listening ports and its timer."""
 
 import asyncio
 import time
@@ -10,12 +10,13 @@ from typing import Any
 
 from simulator.arguments import CommandSet
 from simulator.ports import LOOPBACK, require_loopback
-from simulator.twse import trades
+from simulator.twse import accounts, phases, trades
 from simulator.twse.broker_commands import BrokerCommands
-from simulator.twse.brokers import Broker
+from simulator.twse.brokers import Broker, Order
 from simulator.twse.catalogue import STOCKS
 from simulator.twse.connection import Connection
 from simulator.twse.dialects import DIALECTS
+from simulator.twse.market_commands import MarketCommands
 from simulator.twse.messages import TAIPEI
 from simulator.twse.settings import Rules, SocketSpec, Source
 from simulator.twse.socket_commands import SocketCommands
@@ -23,7 +24,7 @@ from simulator.twse.socket_commands import SocketCommands
 TICK_SECONDS = 0.02
 MAX_CATCH_UP_SECONDS = 1
 TURNOVER = timedelta(hours=6)
-# After an outage every socket dials at once.
+# After an outage every socket connects at once.
 BACKLOG = 1024
 DEFAULT_RULES = Rules()
 
@@ -39,18 +40,23 @@ class Market:
         self.name = name
         self.rules = rules
         self.dialect = DIALECTS[name]
-        self.stocks = STOCKS[name]
+        self.stocks = dict(STOCKS[name])
+        self.sequence_digits = rules.sequence_digits or (self.dialect.sequence_digits if rules.strict else 6)
+        # TPEx's manuals are not at hand, so it accepts more where only TWSE's manuals give a rule.
+        self.follows_twse_manuals = rules.strict and name == "twse"
+        # By AP-CODE and stock. A stock of None stands for the whole session.
+        self.phases: dict[tuple[str, str | None], str] = {}
         self.random = Random(rules.seed)
         self.day = trading_day(datetime.now(UTC))
         self.last_trade_no = 0
         self.brokers = {
-            code: Broker(code, [spec for spec in specs if spec.broker == code])
+            code: Broker(code, [spec for spec in specs if spec.broker == code], self.sequence_digits)
             for code in dict.fromkeys(spec.broker for spec in specs)
         }
         self.lines = {spec.key: self.brokers[spec.broker].lines[spec.socket_id] for spec in specs}
         self.sources = {source: self.lines[spec.key] for spec in specs for source in _sources(spec)}
         self.connections: set[Connection] = set()
-        self._commands = CommandSet(SocketCommands(self), BrokerCommands(self))
+        self._commands = CommandSet(SocketCommands(self), BrokerCommands(self), MarketCommands(self))
         self._servers: list[asyncio.Server] = []
         self._next_tick: asyncio.TimerHandle | None = None
         self._fills_owed = 0.0
@@ -81,6 +87,19 @@ class Market:
     def control(self, command: str, /, **args: Any) -> dict[str, Any]:
         return self._commands.run(command, args)
 
+    def phase(self, business: str, stock: str | None = None) -> str:
+        """The stock's own phase if it has one, unless the whole session is over."""
+        session = self.phases.get((business, None), phases.OPEN)
+        return session if session == phases.OVER else self.phases.get((business, stock), session)
+
+    def find_order(self, branch: str, business: str, order_no: str) -> Order | None:
+        """A branch's order, whichever of the firm's sockets it came in on."""
+        for broker in self.brokers.values():
+            order = broker.book.get(broker.key(business, order_no, branch))
+            if order and accounts.same_firm(broker.code, branch):
+                return order
+        return None
+
     def turn_over(self, now: datetime) -> None:
         if self.day != trading_day(now):
             self.day = trading_day(now)
@@ -88,17 +107,18 @@ class Market:
 
     def start_day(self) -> None:
         self.last_trade_no = 0
+        self.phases.clear()
         for broker in self.brokers.values():
             broker.start_day()
 
     def _tick(self, previous: float) -> None:
         now = time.monotonic()
         self._next_tick = asyncio.get_running_loop().call_later(TICK_SECONDS, self._tick, now)
-        self._trade_elsewhere(min(now - previous, MAX_CATCH_UP_SECONDS))
+        self._make_background_fills(min(now - previous, MAX_CATCH_UP_SECONDS))
         for connection in list(self.connections):
             connection.tick(now)
 
-    def _trade_elsewhere(self, seconds: float) -> None:
+    def _make_background_fills(self, seconds: float) -> None:
         due, self._fills_owed = divmod(self._fills_owed + seconds * self.rules.background_rate, 1)
         for broker in self.brokers.values() if due else ():
             if not broker.reports_ended:

@@ -27,7 +27,7 @@ class Fault(IntEnum):
 class LinkFault(Exception):
     """Answered by L010 with this status."""
 
-    def __init__(self, status: Fault) -> None:
+    def __init__(self, status: int) -> None:
         self.status = status
 
 

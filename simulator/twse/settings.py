@@ -71,10 +71,23 @@ class Rules:
     background_rate: float = 0.0
     seed: int = 0
     empty_query: str = "T050"
+    strict: bool = False
+    sequence_digits: int | None = None
+    idle_seconds: float = 60.0
+    field_error_limit: int = 10
+    branches: str = ""
+    auction_unit: int = 1
 
     def __post_init__(self) -> None:
         for name in ("heartbeat_seconds", "silence_seconds", "keep_alive_seconds", "reply_seconds"):
             require_range(name, getattr(self, name), 0.01, 86_400)
+        require_range("idle_seconds", self.idle_seconds, 0.01, 86_400)
+        require_range("field_error_limit", self.field_error_limit, 0, 1_000_000)
+        require_range("auction_unit", self.auction_unit, 1, 9999)
+        if self.sequence_digits not in (None, 6, 8):
+            raise ValueError(f"sequence_digits must be 6 or 8, not {self.sequence_digits}.")
+        if not re.fullmatch(r"[0-9A-Za-z]{0,62}", self.branches):
+            raise ValueError(f"branches must be up to 62 letters or digits, not {self.branches!r}.")
         require_range("heartbeat_limit", self.heartbeat_limit, 1, 1_000_000)
         require_range("bad_logon_limit", self.bad_logon_limit, 1, 1_000_000)
         require_range("fill_chance", self.fill_chance, 0, 1)

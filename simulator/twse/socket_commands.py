@@ -70,6 +70,7 @@ class SocketCommands:
     def unlock(self, socket: str) -> None:
         line = self._find(socket)
         line.lock, line.bad_logons = None, 0
+        line.stopped, line.field_errors = False, 0
 
     def relink(self, socket: str, status: int = 0) -> None:
         require_range("status", status, 0, 99)
@@ -101,6 +102,23 @@ class SocketCommands:
         faults = self._find(socket, ORDER).faults
         faults.lost_replies, faults.lost_reply_seconds = count, seconds
 
+    def half_open(self, socket: str, seconds: float = 60) -> None:
+        require_range("seconds", seconds, 0, MAX_SECONDS)
+        line = self._find(socket, ORDER)
+        line.faults.half_open_seconds = seconds
+        if not seconds and line.connection is None:
+            line.note_offline()
+
+    def refuse_orders(self, socket: str, status: int, count: int = 1, apply: bool = False) -> None:
+        require_range("status", status, 1, 99)
+        require_range("count", count, 0, MAX_COUNT)
+        faults = self._find(socket, ORDER).faults
+        faults.refused_orders, faults.refusal_status, faults.applies_refused = count, status, apply
+
+    def set_field_errors(self, socket: str, count: int) -> None:
+        require_range("count", count, 0, self._market.rules.field_error_limit)
+        self._find(socket, ORDER).field_errors = count
+
     def cut(self, socket: str, after_bytes: int) -> None:
         require_range("after_bytes", after_bytes, 0, MAX_COUNT)
         self._find(socket).faults.cut_after_bytes = after_bytes
@@ -128,7 +146,8 @@ def _describe(line: Line) -> Answer:
         "source_port": line.source_port,
         "bad_logons": line.bad_logons,
         "second_callers": line.second_callers,
-        "locked": line.lock is not None,
+        "locked": line.lock is not None or line.stopped,
+        "field_errors": line.field_errors,
         "logons": line.logons,
         "last_error": line.errors[-1] if line.errors else None,
         "password": line.password,

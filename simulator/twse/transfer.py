@@ -22,11 +22,14 @@ class Status(IntEnum):
     UNKNOWN_FILE = 10
     BAD_EOF = 11
     WRONG_SIZE = 12
+    NOT_READY = 14
+    EMPTY = 17
     ABORTED = 19
     STILL_HANDLING = 79
     SOURCE_ID = 86
     OBJECT_ID = 87
     BODY_LENGTH = 88
+    TOO_MANY_REQUESTS = 93
 
 
 def reply_to(kind: bytes) -> bytes:
@@ -40,6 +43,11 @@ class Transfer(Application):
         self.data_kind = EXTENDED_DATA if self.extended else ORIGINAL_DATA
         self.block_bytes = BLOCK_BYTES[self.data_kind]
         self._broker_id = self.broker.code.encode()
+
+    def relink_if_bad_header(self, refusal: Refusal) -> None:
+        """A bad transfer header gets no reply: its status goes on L010 (O-101 4.4)."""
+        if self.market.rules.strict and refusal.status >= Status.SOURCE_ID:
+            raise LinkFault(refusal.status)
 
     def send_body(self, kind: bytes, body: bytes = b"", status: int = 0) -> None:
         self.send(kind, b"%b%b%04d%b" % (EXCHANGE_ID, self._broker_id, len(body), body), status)

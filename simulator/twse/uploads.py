@@ -1,10 +1,10 @@
-"""The broker's send socket, where it starts every exchange: uploads, requests for files and notices."""
+"""The broker's send socket, on which it sends uploads, requests for files and notices."""
 
 import hashlib
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from simulator.twse import catalogue, passwords
-from simulator.twse.brokers import Delivery
+from simulator.twse import file_requests, passwords
 from simulator.twse.messages import ENCODING, Fault, LinkFault, Message, Refusal, text_of
 from simulator.twse.transfer import (
     END,
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from simulator.twse.link import Link
 
 NOTICE = "S00"
+# A keep-alive that is due after 60 seconds is waited for until 90.
+KEEP_ALIVE_GRACE = 1.5
 
 
 class Upload:
@@ -47,6 +49,8 @@ class Uploads(Transfer):
             {self.data_kind: "F210", KEEP_ALIVE: "F170"} if self.extended else {self.data_kind: "F030"}
         )
         self._upload: Upload | None = None
+        self._route = self.broker.route_of(self.line)
+        self._await_keep_alive()
 
     def receive(self, message: Message) -> None:
         # Whatever goes wrong ends the upload, so only a good block puts it back.
@@ -56,6 +60,7 @@ class Uploads(Transfer):
         if not (upload and message.status == Status.ABORTED):
             message.require(0 if message.kind == KEEP_ALIVE else None)
         self.link.stop_timer()
+        self._await_keep_alive()
         try:
             if upload:
                 self._on_block(message, upload)
@@ -70,7 +75,14 @@ class Uploads(Transfer):
             else:
                 self.send(reply_to(KEEP_ALIVE))
         except Refusal as refusal:
+            self.relink_if_bad_header(refusal)
             self._reply(message, refusal.status)
+
+    def _await_keep_alive(self) -> None:
+        """An idle extended socket must send F170 every minute (TCP/IP manual 5.2.3)."""
+        rules = self.market.rules
+        if rules.strict and self.extended:
+            self.link.start_timer(rules.idle_seconds * KEEP_ALIVE_GRACE)
 
     def _checked_body(self, message: Message, shortest: int, longest: int) -> bytes:
         body = self.body_of(message)
@@ -85,7 +97,7 @@ class Uploads(Transfer):
 
     def _await_block(self, upload: Upload) -> None:
         self._upload = upload
-        self.link.start_timer()
+        self.await_reply()
 
     def _on_start(self, message: Message) -> None:
         body = self._checked_body(message, 11, 11)
@@ -93,6 +105,8 @@ class Uploads(Transfer):
             raise LinkFault(Fault.FORMAT)
         if not body[:1].isalpha():
             raise Refusal(Status.UNKNOWN_FILE)
+        if text_of(body[:3]) == passwords.CHANGES:
+            file_requests.count_transfer(self.market, self.broker, passwords.CHANGES)
         self._await_block(Upload(text_of(body[:3]), int(body[3:])))
         self._reply(message)
 
@@ -104,7 +118,9 @@ class Uploads(Transfer):
         if eof not in (b"0", b"1"):
             raise Refusal(Status.BAD_EOF)
         if message.status == Status.ABORTED:
-            self._reply(message)
+            # An abort has EOF 1, and its reply repeats the 19 (O-101 4.4.2).
+            status = Status.ABORTED if eof == b"1" else Status.BAD_EOF
+            self._reply(message, status if self.market.rules.strict else 0)
             return
         upload.add(body[4:])
         if upload.received > upload.size or (eof == b"1" and upload.received < upload.size):
@@ -117,27 +133,21 @@ class Uploads(Transfer):
             {"code": upload.code, "size": upload.size, "md5": upload.digest.hexdigest()}
         )
         if upload.code == passwords.CHANGES:
-            passwords.change(self.broker, bytes(upload.kept))
+            passwords.change(self.broker, bytes(upload.kept), self._route, self.market.follows_twse_manuals)
 
     def _on_single(self, message: Message) -> None:
         body = self._checked_body(message, 3, 3 + MAX_SINGLE_BYTES)
         code = text_of(body[:3])
         status, self.broker.request_refusal = self.broker.request_refusal, 0
         if status:
-            raise Refusal(status)
+            self._reply(message, status)
+            return
         if code == NOTICE:
             self.broker.messages.append({"code": code, "text": body[3:].decode(ENCODING, "replace")})
             self._reply(message)
             return
         if any(waiting.requested and waiting.code == code for waiting in self.broker.outbox):
             raise Refusal(Status.STILL_HANDLING)
-        content = self._file(code)
+        delivery = file_requests.answer(self.market, self.broker, code, text_of(body[3:]))
         self._reply(message)
-        self.broker.deliver(Delivery(code, content, requested=True))
-
-    def _file(self, code: str) -> bytes:
-        if code == self.market.dialect.socket_list:
-            return passwords.socket_list(self.broker)
-        if code not in catalogue.FILES:
-            raise Refusal(Status.UNKNOWN_FILE)
-        return catalogue.reference_file(code, self.market.name, self.market.day)
+        self.broker.deliver(replace(delivery, route=self._route))

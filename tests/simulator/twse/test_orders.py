@@ -29,7 +29,14 @@ async def test_an_orders_life_across_two_sockets(venue):
     assert await ask(first, 4) == (0, 3, 0)
     assert [await ask(first, op) for op in (3, 4, 5, 6, 1)] == [50, 50, (0, 0, 0), 50, 40]
     assert venue.control("orders")["orders"] == [
-        {"business": "0", "order_no": "A0001", "stock": "2330", "side": "B", "price": 10_050_000}
+        {
+            "broker": "9999",
+            "business": "0",
+            "order_no": "A0001",
+            "stock": "2330",
+            "side": "B",
+            "price": 10_050_000,
+        }
         | {"quantity": 5, "leaves": 0, "filled": 1, "entries": 2}
     ]
     assert await ask(first, 2, "A0002", side="S") == (0, 0, 5)
@@ -41,7 +48,7 @@ async def test_each_field_is_checked(venue):
     wire = await venue.live()
     cases = [
         ({"broker": "8889"}, 12),
-        ({"broker": "999A"}, 13),
+        ({"broker": "999-"}, 13),
         ({"account": "123456\xb2"}, 14),
         ({"pvc": "05"}, 15),
         ({"order_no": " 0001"}, 16),
