@@ -13,6 +13,7 @@ from protocols.twse.link import Link, Settings
 from protocols.twse.markets import BUSINESSES, REGULAR, Market
 from protocols.twse.order_link import OrderLink, Question
 from protocols.twse.report_link import ReportLink
+from protocols.twse.trades import in_file, read_trade
 
 SETTINGS = Settings(Market.TWSE, "9999", "04", is_extended=True, silence_seconds=200)
 ORDER = b"999904A00011234567 2330  010000000000005B0020"
@@ -26,13 +27,15 @@ def file_message(codes: bytes, body: bytes, status: int = 0) -> bytes:
     return message(b"20" + codes, b"00009999%04d%b" % (len(body), body), status)
 
 
-def trades(*numbers: int) -> bytes:
-    records = [b"2330  000000010100000000946341230BA000112345670%06d9999%08d " % (n, n) for n in numbers]
-    return message(b"501000", b"%04d%02d%b" % (66 * len(records), len(records), b"".join(records)))
+def trades(*numbers: int, digits: int = 8) -> bytes:
+    records = b"".join(
+        b"2330  000000010100000000946341230BA000112345670%0*d9999%08d " % (digits, n, n) for n in numbers
+    )
+    return message(b"501000", b"%04d%02d%b" % (len(records), len(numbers), records))
 
 
 LOGON = [message(b"101000"), message(b"102002", b"567"), message(b"102004")]
-RESUME = message(b"500001", b"9999000001")
+RESUME = message(b"500001", b"999900000001")
 # What the exchange says after a logon, for each link in the order of `_link`.
 TALKS = [
     [message(b"300101", ORDER + b"20260105094634123000000000005"), message(b"300103", status=21)],
@@ -43,9 +46,10 @@ TALKS = [
         message(b"500004"),
         trades(4),
         *LOGON,
-        RESUME,
-        trades(4, 1),
-        message(b"502000", b"000004"),
+        message(b"500001", b"9999000003"),
+        trades(4, 1, digits=6),
+        message(b"502000", b"00000004"),
+        message(b"101000", status=99),
     ],
     [file_message(b"0001", b"B3700005000"), *(file_message(b"0113", b"B37" + end) for end in (b"0", b"1"))],
     [
@@ -81,6 +85,11 @@ def read_message(data: bytes) -> None:
     showable(codec.decode(framing.wrap(data[: framing.MAX_BODY])).to_json())
 
 
+def read_resent_trades(data: bytes) -> None:
+    for record in in_file(data):
+        showable(read_trade(record)._asdict())
+
+
 def hold(data: bytes) -> None:
     link = _link(data[0] % len(TALKS) if data else 0)
 
@@ -105,5 +114,8 @@ def _days() -> Iterator[bytes]:
 TARGETS = {
     "twse-frames": Target(deframe, lambda: [framing.wrap(each) * 2 for each in every_message()]),
     "twse-codec": Target(read_message, every_message, (RecordError,)),
+    "twse-trades": Target(
+        read_resent_trades, lambda: [trades(1, 2, digits=digits)[20:] for digits in (6, 8)], (RecordError,)
+    ),
     "twse-links": Target(hold, _days),
 }

@@ -9,19 +9,19 @@ from protocols.link import key_value as key_value
 from protocols.records import Layout, RecordError, Values
 from protocols.records import text_of as text_of
 from protocols.text import Text
-from protocols.twse import framing, order_messages
+from protocols.twse import framing, order_messages, trades
 from protocols.twse.layouts import (
     BODIES,
     CONTROL,
     CONTROL_SIZE,
     FILE_NAMES,
     LINK_NAMES,
-    MARK_S,
     REPORT_NAMES,
-    SEQNO,
     TAILS,
     TRADE,
-    TRADE_SIZE,
+    WIDE_BODIES,
+    WIDE_TRADE,
+    WIDE_TRADE_SIZE,
 )
 from protocols.twse.markets import EXCHANGE_ID, Market
 
@@ -114,12 +114,13 @@ def decode(frame: bytes) -> Message:
 def _fields(name: str, head: Head, body: bytes) -> Values:
     fields, end = CONTROL.read(body)
     # A refusal may be the header alone.
+    if name == "R3" and not (head.status and end == len(body)):
+        records = trades.in_message(body[end:])
+        sizes = {"BODY-LENGTH": sum(map(len, records)), "BODY-CNT": len(records)}
+        return fields | sizes | {"RECORDS": [trade_fields(each) for each in records]}
     if name in BODIES and not (head.status and end == len(body)):
-        more, end = BODIES[name].read(body, end)
+        more, end = WIDE_BODIES.get((name, len(body) - end), BODIES[name]).read(body, end)
         fields |= more
-    if name == "R3":
-        starts = range(end, end + fields.get("BODY-CNT", 0) * TRADE_SIZE, TRADE_SIZE)
-        fields["RECORDS"], end = [TRADE.read(body, start)[0] for start in starts], starts.stop
     if name in TAILS or (name not in BODIES and end < len(body)):
         fields[TAILS.get(name, "BODY")] = text_of(body[end:])
     elif end < len(body):
@@ -128,9 +129,15 @@ def _fields(name: str, head: Head, body: bytes) -> Values:
 
 
 def read(layout: Layout, raw: bytes) -> Values:
-    return layout.read(raw)[0]
+    """TRADE stands for a trade of either width, since the journal holds both."""
+    return trade_fields(raw) if layout is TRADE else layout.read(raw)[0]
+
+
+def trade_fields(trade: bytes) -> Values:
+    return (WIDE_TRADE if len(trade) == WIDE_TRADE_SIZE else TRADE).read(trade)[0]
 
 
 def fingerprint(trade: bytes) -> int:
-    """64 bits that stay the same when a trade is sent again, under any number."""
-    return int.from_bytes(blake2b(trade[: SEQNO.start] + trade[SEQNO.stop : MARK_S], digest_size=8).digest())
+    """64 bits that stay the same when a trade is sent again, under any number and in either width."""
+    content = trade[: trades.SEQNO_START] + trade[trades.SEQNO_END : -1]
+    return int.from_bytes(blake2b(content, digest_size=8).digest())

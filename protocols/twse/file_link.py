@@ -5,11 +5,10 @@ from math import inf
 
 from protocols import link as events
 from protocols.link import Now
-from protocols.records import RecordError
 from protocols.text import Text
 from protocols.twse import codec, framing, status
 from protocols.twse.codec import Head
-from protocols.twse.layouts import CODES, CONTROL_SIZE, FILE_HEADER_SIZE, TAILS
+from protocols.twse.layouts import CODES, FILE_HEADER_SIZE, TAILS
 from protocols.twse.link import HEAD_BYTES, Link, Settings, Step
 from protocols.twse.markets import EXCHANGE_ID
 
@@ -17,7 +16,8 @@ BLOCK_BYTES, EXTENDED_BLOCK_BYTES, MAX_MESSAGE_BYTES = 994, 3976, 995
 KEEP_ALIVE_SECONDS, QUIET_SECONDS = 60, 90
 # They hold passwords in clear.
 SECRET_CODES = ("B36", "B37", "B38")
-BAD_CODE, BAD_EOF, WRONG_SIZE, FIRST_FATAL = 10, 11, 12, 81
+BAD_CODE, BAD_EOF, WRONG_SIZE, ABORTED, FIRST_FATAL = 10, 11, 12, 19, 81
+BAD_STATUS, BAD_SOURCE, BAD_OBJECT, BAD_BODY_LENGTH = 85, 86, 87, 88
 # Offsets in a frame.
 CODE = slice(framing.HEAD_SIZE + FILE_HEADER_SIZE, framing.HEAD_SIZE + FILE_HEADER_SIZE + 3)
 EOF = slice(CODE.stop, CODE.stop + 1)
@@ -49,10 +49,23 @@ class FileLink(Link):
     def _say_bare(self, name: str, now: Now) -> None:
         self._send(Head(self._subsystem, *CODES[name], 0), b"", now)
 
-    def _check_header(self, name: str, frame: bytes) -> None:
-        length = len(frame) - framing.EMPTY_SIZE - FILE_HEADER_SIZE
-        if not frame.startswith(b"%b%04d" % (self._theirs, length), framing.HEAD_SIZE + CONTROL_SIZE):
-            raise RecordError(Text("%(type)s has a wrong SOURCE-ID, OBJECT-ID or BODY-LENGTH.", type=name))
+    def _passes_header(self, name: str, frame: bytes, now: Now) -> bool:
+        """A wrong header gets no reply. It relinks, with the status of the wrong field (O-101, 4.4)."""
+        header = frame[HEAD_BYTES : CODE.start]
+        if header == b"%b%04d" % (self._theirs, len(frame) - framing.EMPTY_SIZE - FILE_HEADER_SIZE):
+            return True
+        code = BAD_BODY_LENGTH if header[:8] == self._theirs else BAD_OBJECT
+        text = Text("%(type)s has a wrong SOURCE-ID, OBJECT-ID or BODY-LENGTH.", type=name)
+        self._relink(text, now, code if header[:4] == self._theirs[:4] else BAD_SOURCE)
+        return False
+
+    def _on_link_status(self, name: str, code: int, now: Now) -> None:
+        """An L010 that ends file transfer has that subsystem's status, in which 86 and 89 stop nothing."""
+        if self._step is Step.RUNNING and code >= FIRST_FATAL and code in status.FILES:
+            self._ask_to_phone(code)
+            self._restart(name, status.explain(status.FILES, code), now)
+        else:
+            super()._on_link_status(name, code, now)
 
 
 class SendLink(FileLink):
@@ -116,7 +129,8 @@ class SendLink(FileLink):
             self._become_free(now)
             return held(now) if held else None
         if not head.status:
-            self._check_header(name, frame)
+            if not self._passes_header(name, frame, now):
+                return None
             if frame[CODE] != self._code:
                 return self._out_of_step(name, now)
         if self._left and not head.status:
@@ -147,13 +161,13 @@ class ReceiveLink(FileLink):
         super().__init__(settings)
         self._code, self._size, self._received = b"", 0, 0
         # The reply that waits for `acknowledge`.
-        self._owed: tuple[str, bytes] | None = None
+        self._owed: tuple[str, bytes, int] | None = None
 
     def acknowledge(self, logons: int, now: Now) -> None:
         """Call once a whole file or message is stored, with `logons` as it was when that came."""
         if self._owed and logons == self.logons:
-            owed, self._owed = self._owed, None
-            self._reply(*owed, now)
+            (name, body, code), self._owed = self._owed, None
+            self._reply(name, body, now, code)
 
     def _start(self, now: Now) -> None:
         self._listen(now)
@@ -169,9 +183,13 @@ class ReceiveLink(FileLink):
         if name == "F190":
             self._say_bare("F200", now)
             return self._listen(now)
-        self._check_header(name, frame)
+        if not self._passes_header(name, frame, now):
+            return None
         if name in ("F110", "F230") and self._code:
             self._on_block("F120" if name == "F110" else "F240", head, frame, now)
+        elif name == "F090" and head.status == ABORTED:
+            self._give_up(status.explain(status.FILES, ABORTED))
+            self._reply("F100", frame[CODE.start : END], now, ABORTED)
         elif name == "F090":
             self._give_up(Text("The exchange began another file part-way."))
             self._size, self._received = codec.decode(frame)["FILE-SIZE"], 0
@@ -179,7 +197,7 @@ class ReceiveLink(FileLink):
             self._events.append(events.FileBegan(codec.text_of(self._code), self._size))
             self._reply("F100", frame[CODE.start : END], now)
         elif name == "F130" and len(frame) + END >= CODE.stop:
-            self._owed = "F140", frame[CODE]
+            self._owed = "F140", frame[CODE], ABORTED if head.status == ABORTED else 0
             code, text = codec.text_of(frame[CODE]), frame[CODE.stop : END]
             self._events.append(events.MessageCame(code, head.status, text))
         elif name == "F150":
@@ -193,10 +211,12 @@ class ReceiveLink(FileLink):
         self._received += len(data)
         if fault := head.status or self._fault(frame, is_last):
             self._give_up(status.explain(status.FILES, fault))
-            return self._reply(reply, echo, now, 0 if head.status else fault)
+            if head.status in (0, ABORTED):
+                return self._reply(reply, echo, now, fault)
+            return self._relink(status.explain(status.FILES, fault), now, BAD_STATUS)
         self._events.append(events.FileData(data))
         if is_last:
-            self._code, self._owed = b"", (reply, echo)
+            self._code, self._owed = b"", (reply, echo, 0)
             self._events.append(events.FileCame())
         else:
             self._reply(reply, echo, now)

@@ -24,14 +24,23 @@ ORDER = Layout.parse(_ORDER)
 ACCEPTANCE = Layout.parse(
     [*_ORDER, "ORDER-DATE X(8)", "ORDER-TIME X(9)", "BEFORE-QUANTITY 9(6)", "AFTER-QUANTITY 9(6)"]
 )
-TRADE = Layout.parse(
-    [
-        *("STKNO X(6)", "MTHQTY 9(8)", "MTHPR 9(5)V9(4)", "MTHTIME X(9)", "EXCD 9(1)", "BUY-SELL X(1) [BS]"),
-        *("ORDER-NO X(5)", "IVACNO X(7) [0-9]{7}", "ODRTPE X(1)", "SEQNO 9(6)", "BROKER-ID X(4)"),
-        *("RECNO 9(8)", "MARK-S X(1)"),
-    ]
+_TRADE = [
+    *("STKNO X(6)", "MTHQTY 9(8)", "MTHPR 9(5)V9(4)", "MTHTIME X(9)", "EXCD 9(1)", "BUY-SELL X(1) [BS]"),
+    *("ORDER-NO X(5)", "IVACNO X(7) [0-9]{7}", "ODRTPE X(1)"),
+]
+# TRADE, TRADE_SIZE, SEQNO, MARK_S and BODIES have six-digit report numbers. The WIDE_ ones have eight.
+TRADE, WIDE_TRADE = (
+    Layout.parse([*_TRADE, f"SEQNO 9({digits})", "BROKER-ID X(4)", "RECNO 9(8)", "MARK-S X(1)"])
+    for digits in (6, 8)
 )
-SEQNO, MARK_S = slice(47, 53), 65
+SEQNO, MARK_S, WIDE_TRADE_SIZE = slice(47, 53), 65, 68
+_WIDE_RESUME = Layout.parse(["BROKER-ID X(4)", "START-SEQ 9(8)"])
+# By a message's name and the size of its body.
+WIDE_BODIES = {
+    ("R1", 12): _WIDE_RESUME,
+    ("R2", 12): _WIDE_RESUME,
+    ("R6", 8): Layout.parse(["TOTAL-RECORD 9(8)"]),
+}
 
 _FILE_HEADER = ["SOURCE-ID X(4)", "OBJECT-ID X(4)", "BODY-LENGTH 9(4)"]
 _FILE = [*_FILE_HEADER, "FILE-CODE X(3)"]

@@ -19,11 +19,13 @@ from protocols.twse.markets import Market
 NEEDS_A_PERSON, SYSTEM_NOT_READY = (b"22", b"24", b"26"), b"29"
 NOT_READY_SECONDS, CLOSED_SECONDS = 10, 60
 # The link's statuses.
-BAD_LOGON, CLOSED, STOPPED = (1, 2, 3, 4), (5, 6), (86, 89, 99)
-TIMED_OUT, BAD_FORMAT, OUT_OF_STEP = 91, 93, 95
+BAD_LOGON, CLOSED, STOPPED = (1, 2, 3, 4), (5, 6), (86, 89)
+TIMED_OUT, BAD_LENGTH, BAD_FORMAT, OUT_OF_STEP, CALL_THE_EXCHANGE = 91, 92, 93, 95, 99
 MAX_RELINKS, RELINK_WINDOW = 5, 60
 # Enough to show what a frame was, and too little to hold a password.
 HEAD_BYTES = framing.HEAD_SIZE + CONTROL_SIZE
+# A step of the logon has three minutes (O-101, 3.4), which is twice what an order has.
+LOGON_WAIT_FACTOR = 2
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,9 @@ class Link(Outputs, ABC):
         self._reply_by = self._idle_at = inf
         self._relinks: deque[float] = deque(maxlen=MAX_RELINKS)
         self._out_of_turn: tuple[int, bytes] | None = None
+        # The number of the exchange's last report, if it is known to be below ours.
+        self._venue_seq: int | None = None
+        self._has_asked_to_phone = False
 
     def open(self, now: Now) -> None:
         self.last_heard = self._last_written = now.monotonic
@@ -92,8 +97,10 @@ class Link(Outputs, ABC):
         if moment >= self._reply_by and self._step is Step.RESTING:
             self._wake(now)
         elif moment >= self._reply_by:
-            text = Text("The exchange did not answer in %(seconds)s s.", seconds=int(settings.reply_seconds))
-            self._relink(text, now, TIMED_OUT)
+            seconds = int(settings.reply_seconds * (1 if self._step is Step.RUNNING else LOGON_WAIT_FACTOR))
+            self._relink(
+                Text("The exchange did not answer in %(seconds)s s.", seconds=seconds), now, TIMED_OUT
+            )
         elif moment >= self._idle_at:
             self._idle_at = inf
             self._on_idle(now)
@@ -103,7 +110,7 @@ class Link(Outputs, ABC):
     def log_on(self, stored_seq: int, password: str, now: Now) -> bool:
         if self._step is not Step.INVITED:
             return False
-        self.last_seq, self._out_of_turn = stored_seq, None
+        self.last_seq, self._out_of_turn, self._venue_seq = stored_seq, None, None
         start = self._link_head("L040").encode(now.epoch)
         start += f"{self._append_no:03}{self.settings.broker}{self._ap_code}".encode()
         key = b"%02d" % codec.key_value(self._append_no, password)
@@ -192,16 +199,16 @@ class Link(Outputs, ABC):
             self._send(self._link_head("L080"), b"", now)
             self._rest(Text("The exchange has taken the socket offline. It tries again every minute."), now)
         elif head.status:
-            self._on_link_status(head.status, now)
+            self._on_link_status(name, head.status, now)
+        elif name == "L010" and self._step is Step.WAKING:
+            self._acknowledge_wake_up(now)
         elif name == "L010":
             reason = Text("The exchange restarted the link.") if self._step is Step.RUNNING else NO_TEXT
-            if self._step is Step.WAKING or self._may_relink(reason, now):
-                self._send(self._link_head("L020"), b"", now)
-                self._await(Step.AWAKE, now)
+            self._restart(name, reason, now)
         elif name == "L030" and self._step in (Step.WAKING, Step.AWAKE):
             self._append_no = codec.decode(frame)["APPEND-NO"]
             self._await(Step.INVITED, now)
-            self._events.append(events.LogonInvited(None, self._out_of_turn))
+            self._events.append(events.LogonInvited(self._venue_seq, self._out_of_turn))
         elif name == "L030" and self._step is Step.LOGGING_ON:
             self._close(
                 events.Refused(Text("The exchange asked again for a logon, and so refused it."), True)
@@ -215,7 +222,7 @@ class Link(Outputs, ABC):
         else:
             self._out_of_step(name, now)
 
-    def _on_link_status(self, code: int, now: Now) -> None:
+    def _on_link_status(self, name: str, code: int, now: Now) -> None:
         reason, is_logging_on = status.explain(status.LINK, code), self._step is Step.LOGGING_ON
         if code in BAD_LOGON or code in STOPPED:
             self._close(events.Refused(reason, spent_logon=is_logging_on))
@@ -224,9 +231,28 @@ class Link(Outputs, ABC):
                 self._events.append(events.LogonDeferred())
             self._rest(reason, now)
         else:
-            self._relink(reason, now)
+            self._ask_to_phone(code)
+            self._restart(name, reason, now)
+
+    def _ask_to_phone(self, code: int) -> None:
+        """Status 99 means both: log on again, and have someone phone (O-101, table 3.5-2)."""
+        if code == CALL_THE_EXCHANGE and not self._has_asked_to_phone:
+            self._has_asked_to_phone = True
+            text = Text("The exchange restarted the link with status 99. Phone it to learn why.")
+            self._events.append(events.Warned(text, is_grave=True))
 
     # Starting over
+
+    def _restart(self, name: str, reason: Text, now: Now) -> None:
+        """Log on again as the exchange asks. Its L010 is answered by L020 (O-101, 3.4.1.2 D)."""
+        if name != "L010":
+            self._relink(reason, now)
+        elif self._may_relink(reason, now):
+            self._acknowledge_wake_up(now)
+
+    def _acknowledge_wake_up(self, now: Now) -> None:
+        self._send(self._link_head("L020"), b"", now)
+        self._await(Step.AWAKE, now)
 
     def _out_of_step(self, name: str, now: Now) -> None:
         self._relink(Text("%(type)s came out of step.", type=name), now, OUT_OF_STEP)
@@ -260,7 +286,7 @@ class Link(Outputs, ABC):
 
     def _await(self, step: Step, now: Now) -> None:
         self._leave(step)
-        self._expect_reply(now)
+        self._reply_by = now.monotonic + LOGON_WAIT_FACTOR * self.settings.reply_seconds
 
     def _leave(self, step: Step) -> None:
         if self._step is Step.RUNNING:

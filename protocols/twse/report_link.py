@@ -1,27 +1,70 @@
 """A report socket: trades in SEQNO order, from the one after the last that is stored."""
 
+from dataclasses import dataclass
+from typing import Self
+
 from protocols import link as events
 from protocols.link import Now, Stage
 from protocols.records import RecordError
 from protocols.text import NO_TEXT, Text
-from protocols.twse import codec, framing, status
+from protocols.twse import codec, framing, status, trades
 from protocols.twse.codec import Head
-from protocols.twse.layouts import CODES, MARK_S, SEQNO, TRADE_SIZE
-from protocols.twse.link import Link, Settings, Step
+from protocols.twse.layouts import CODES, CONTROL_SIZE
+from protocols.twse.link import BAD_FORMAT, BAD_LENGTH, OUT_OF_STEP, Link, Settings, Step
+from protocols.twse.markets import Market
 
 RECORDS_START = 20
 RESENT = ord("*")
 # The exchange sends R4 after a minute of nothing.
 QUIET_SECONDS = 60
+# How an L010 says that R1 could not be read.
+UNREADABLE_STATUSES = (BAD_LENGTH, BAD_FORMAT, OUT_OF_STEP)
+# Where R2's START-SEQ begins in its body.
+START_SEQ = CONTROL_SIZE + 4
+
+
+@dataclass
+class SequenceWidth:
+    """How many digits R1's START-SEQ has. A line passes the same one to each of its connections."""
+
+    digits: int
+    # Set by the manual or by an admin, so that the other width is never tried.
+    is_fixed: bool = False
+    # The width that the exchange last accepted, or 0.
+    proven: int = 0
+    # R1s in a row that got no R2.
+    failures: int = 0
+
+    @classmethod
+    def of(cls, market: Market, setting: int | None = None, proven: int = 0) -> Self:
+        """TWSE has eight. TPEx was last seen with six, and may have followed."""
+        if setting:
+            return cls(setting, is_fixed=True)
+        return cls(proven or (8 if market is Market.TWSE else 6), proven=proven)
+
+    def accept(self) -> None:
+        self.failures = 0
+        if not self.is_fixed:
+            self.proven = self.digits
+
+    def fail(self, *, was_refused: bool) -> None:
+        """One lost answer does not discredit a width that has worked."""
+        self.failures += 1
+        if not self.is_fixed and (was_refused or self.digits != self.proven or self.failures > 1):
+            self.digits = 6 if self.digits == 8 else 8
 
 
 class ReportLink(Link):
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, width: SequenceWidth | None = None) -> None:
         super().__init__(settings, "A" if settings.is_extended else "3", settings.market.report_subsystem)
-        self._is_resumed = False
+        self.width = width or SequenceWidth.of(settings.market)
+        self._is_resumed = self._awaits_r2 = False
+        self._refusals = 0
         self._quiet_since, self._has_ended = 0.0, False
         # Each is asked about once: the first missing number, and a number that came twice.
         self._asked_for = self._doubted = 0
+        # R6's total, until we hold that many or have given up asking.
+        self._total_owed = 0
 
     def caution(self, now: Now) -> Text:
         if not self._has_ended and now.monotonic - self._quiet_since > 2 * QUIET_SECONDS:
@@ -29,52 +72,103 @@ class ReportLink(Link):
         return NO_TEXT
 
     def _start(self, now: Now) -> None:
-        self._is_resumed = self._has_ended = False
+        self._is_resumed, self._has_ended, self._awaits_r2 = False, False, True
         # Never 0, which would resume from where the exchange thinks that we are.
-        self._say("R1", f"{self.settings.broker}{self.last_seq + 1:06}".encode(), now)
+        self._say("R1", f"{self.settings.broker}{self.last_seq + 1:0{self.width.digits}}".encode(), now)
         self._expect_reply(now)
         self._events.append(events.StageChanged(Stage.REPLAYING))
+
+    def _stop(self) -> None:
+        if self._awaits_r2:
+            self._awaits_r2 = False
+            self.width.fail(was_refused=False)
+
+    def _leave(self, step: Step) -> None:
+        if step is Step.RESTING:  # an exchange that is shut says nothing of the width
+            self._awaits_r2 = False
+        super()._leave(step)
+        if step in (Step.RESTING, Step.CLOSED):
+            # The exchange may go offline after R6, and then only a file can bring the rest.
+            if self._total_owed > self.last_seq:
+                self._events.append(events.GapLeft(self.last_seq + 1, self._total_owed))
+            self._total_owed = 0
+
+    def _on_link_status(self, name: str, code: int, now: Now) -> None:
+        is_about_r1 = self._awaits_r2 and code in UNREADABLE_STATUSES
+        if not is_about_r1 or self._may_ask_again(status.explain(status.LINK, code)):
+            super()._on_link_status(name, code, now)
 
     def _on_message(self, name: str, head: Head, frame: bytes, now: Now) -> None:
         self._quiet_since = now.monotonic
         if name == "R2" and head.status:
-            text = Text(
-                "The exchange refused to send reports. %(problem)s", problem=status.explain({}, head.status)
-            )
-            self._close(events.Broken(text, wait=QUIET_SECONDS))
+            self._on_refusal(status.explain({}, head.status), now)
         elif name == "R2" and not self._is_resumed:
-            self._is_resumed = True
-            self._expect_nothing(now)
-            self._go_live()
+            self._on_resumption(frame, now)
         elif name == "R3" and self._is_resumed:
             self._on_trades(framing.body_of(frame), now)
         elif name == "R4":
             self._say("R5", b"", now)
         elif name == "R6":
-            total = codec.decode(frame).fields.get("TOTAL-RECORD", 0)
-            if total < self.last_seq:
-                text = Text(
-                    "The exchange counts %(total)s reports, and we hold %(held)s. Check the fills with it.",
-                    total=total,
-                    held=self.last_seq,
-                )
-                self._events.append(events.Warned(text, is_grave=True))
-            self._has_ended = total <= self.last_seq or self._passes_gap(total, now)
+            self._on_total(codec.decode(frame).fields.get("TOTAL-RECORD", 0), now)
         else:
             self._out_of_step(name, now)
 
+    def _on_refusal(self, problem: Text, now: Now) -> None:
+        text = Text("The exchange refused to send reports. %(problem)s", problem=problem)
+        if self.width.is_fixed or self._is_resumed:
+            self._close(events.Broken(text, wait=QUIET_SECONDS))
+        elif self._may_ask_again(problem):
+            self._relink(text, now)
+
+    def _may_ask_again(self, problem: Text) -> bool:
+        """R1 was refused. It goes once more, in the other width if that is allowed; then the socket waits."""
+        digits, self._awaits_r2 = self.width.digits, False
+        self.width.fail(was_refused=True)
+        self._refusals += 1
+        if self._refusals > 1:
+            text = Text(
+                "The exchange refused R1 twice, last with %(digits)s digits. "
+                "Check sequence_digits. %(problem)s",
+                digits=digits,
+                problem=problem,
+            )
+            self._close(events.Broken(text, wait=QUIET_SECONDS))
+        return not self._is_closed
+
+    def _on_resumption(self, frame: bytes, now: Now) -> None:
+        """R2 gives the number that the exchange will start from (O-101, 6.9)."""
+        start, digits = codec.decode(frame)["START-SEQ"], len(framing.body_of(frame)) - START_SEQ
+        if digits != self.width.digits and start != self.last_seq + 1:
+            return self._on_refusal(Text("R2 has %(digits)s digits, so R1 was misread.", digits=digits), now)
+        self._awaits_r2, self._refusals = False, 0
+        self.width.accept()
+        if 0 < start <= self.last_seq:
+            self._venue_seq = start - 1
+            return self._relink(
+                Text("The exchange would resume from report %(seq)s, which we hold.", seq=start), now
+            )
+        self._is_resumed = True
+        self._expect_nothing(now)
+        self._go_live()
+
+    def _on_total(self, total: int, now: Now) -> None:
+        if total < self.last_seq:
+            text = Text(
+                "The exchange counts %(total)s reports, and we hold %(held)s. Check the fills with it.",
+                total=total,
+                held=self.last_seq,
+            )
+            self._events.append(events.Warned(text, is_grave=True))
+        self._total_owed = total
+        self._has_ended = total <= self.last_seq or self._passes_gap(total, now)
+        if self._has_ended:
+            self._total_owed = 0
+
     def _on_trades(self, body: bytes, now: Now) -> None:
-        size = len(body) - RECORDS_START
-        if size % TRADE_SIZE or body[RECORDS_START - 6 : RECORDS_START] != b"%04d%02d" % (
-            size,
-            size // TRADE_SIZE,
-        ):
-            raise RecordError(Text("%(type)s cannot be %(size)s bytes long.", type="R3", size=len(body)))
-        for start in range(RECORDS_START, len(body), TRADE_SIZE):
-            trade = body[start : start + TRADE_SIZE]
-            if not trade[SEQNO].isdigit():
+        for trade in trades.in_message(body[CONTROL_SIZE:]):
+            if not (number := trade[trades.SEQNO_START : trades.SEQNO_END]).isdigit():
                 raise RecordError(Text("A trade's SEQNO is not a number."))
-            seq, is_resent = int(trade[SEQNO]), trade[MARK_S] == RESENT
+            seq, is_resent = int(number), trade[-1] == RESENT
             if seq > self.last_seq and (seq == self.last_seq + 1 or self._passes_gap(seq - 1, now)):
                 self.last_seq, self._doubted = seq, 0
                 self._entries.append((False, "R3", seq, is_resent, trade))

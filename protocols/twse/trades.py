@@ -3,6 +3,7 @@
 SEQNO has had eight digits at TWSE since 2026-06-15, and six before. A record's length tells which it is.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from protocols.records import RecordError
@@ -12,6 +13,8 @@ from protocols.text import Text
 SIZES = {6: 66, 8: 68}
 # SEQNO starts here. BROKER-ID, RECNO and MARK-S follow it, so they are counted from the end.
 SEQNO_START, SEQNO_END = 47, -13
+# BODY-LENGTH and BODY-CNT.
+COUNTS_SIZE = 6
 
 
 class Trade(NamedTuple):
@@ -53,3 +56,30 @@ def read_trade(data: bytes) -> Trade:
         text[-13:-9].rstrip(),
         int(text[-9:-1]),
     )
+
+
+def in_message(body: bytes) -> list[bytes]:
+    """Cut what follows an R3's control header into records. Raises RecordError."""
+    # The manual prints BODY-LENGTH with a leading space.
+    counts, records = body[:COUNTS_SIZE].replace(b" ", b"0"), body[COUNTS_SIZE:]
+    for size in SIZES.values():
+        if not len(records) % size and counts == b"%04d%02d" % (len(records), len(records) // size):
+            return _cut(records, size)
+    raise RecordError(
+        Text("BODY-LENGTH and BODY-CNT do not fit %(size)s bytes of trades.", size=len(records))
+    )
+
+
+def in_file(content: bytes) -> list[bytes]:
+    """Cut an R40 into records. Some sizes fit both widths, so every record must read. Raises RecordError."""
+    content = b"".join(content.splitlines())
+    for size in SIZES.values():
+        with suppress(RecordError):
+            records = _cut(content, size)
+            if not len(content) % size and all(map(read_trade, records)):
+                return records
+    raise RecordError(Text("It is not a series of trades of 66 or 68 bytes."))
+
+
+def _cut(records: bytes, size: int) -> list[bytes]:
+    return [records[start : start + size] for start in range(0, len(records), size)]

@@ -38,12 +38,12 @@ def file_message(codes, body, status=0):
     return tmp(b"20" + codes, b"00009999%04d%b" % (len(body), body), status)
 
 
-def trade(seq, mark=b" "):
-    return b"2330  000000010100000000946341230BA000112345670%06d9999%08d%b" % (seq, seq, mark)
+def trade(seq, mark=b" ", digits=8):
+    return b"2330  000000010100000000946341230BA000112345670%0*d9999%08d%b" % (digits, seq, seq, mark)
 
 
-def r3(*trades):
-    return tmp(b"501000", b"%04d%02d%b" % (66 * len(trades), len(trades), b"".join(trades)))
+def r3(*trades, subsystem=b"50"):
+    return tmp(subsystem + b"1000", b"%04d%02d%b" % (sum(map(len, trades)), len(trades), b"".join(trades)))
 
 
 class Script:
@@ -87,8 +87,9 @@ class Script:
         return said
 
     def log_on(self):
-        self.hear(control(b"10"), tmp(b"101000"), tmp(b"102002", b"567"))
-        return self.hear(tmp(b"102004"))
+        link = b"%02d" % self.link.settings.market.link_subsystem
+        self.hear(control(b"10"), tmp(link + b"1000"), tmp(link + b"2002", b"567"))
+        return self.hear(tmp(link + b"2004"))
 
     def of(self, kind):
         return [each for each in self.events if isinstance(each, kind)]
@@ -212,20 +213,74 @@ def test_each_market_and_session_reads_a_status_its_own_way():
 
 def test_reports_resume_after_the_stored_one_and_a_gap_is_asked_for_once():
     script = Script(ReportLink(TWSE), stored=4)
-    assert script.log_on() == [b"10200500", b"500000009999000005"]
-    resumed = tmp(b"500001", b"9999000005")
+    assert script.log_on() == [b"10200500", b"50000000999900000005"]
+    resumed = tmp(b"500001", b"999900000005")
     assert script.hear(resumed, r3(trade(4, b"*"), trade(5), trade(7))) == [b"10100000"]
     assert script.log_on()[-1].endswith(b"000006")
-    assert script.hear(resumed, r3(trade(7)), tmp(b"500004")) == [b"50000500"]
+    assert script.hear(tmp(b"500001", b"999900000006"), r3(trade(7)), tmp(b"500004")) == [b"50000500"]
     assert (script.reports, script.of(events.GapLeft)) == ([5, 7], [events.GapLeft(6, 6)])
-    assert script.hear(tmp(b"502000", b"000009")) == [b"10100000"]
+    assert script.hear(tmp(b"502000", b"00000009")) == [b"10100000"]
 
 
 def test_a_number_that_comes_again_unmarked_is_taken_to_the_journal():
     script = live(ReportLink(TWSE), stored=4)
-    script.hear(tmp(b"500001", b"9999000005"), r3(trade(1)))
+    script.hear(tmp(b"500001", b"999900000005"), r3(trade(1)))
     script.log_on()
     assert script.of(events.LogonInvited)[-1].out_of_turn == (1, trade(1))
+
+
+@pytest.mark.parametrize("status", [91, 92, 94, 95, 99])
+def test_an_l010_with_a_status_is_acknowledged_and_only_99_asks_for_a_call(status):
+    """O-101, 3.4.1.2 (D) and table 3.5-2."""
+    script = live(OrderLink(TWSE, REGULAR))
+    for _ in range(2):
+        assert script.hear(tmp(b"101000", status=status)) == [b"10100100"]
+        script.hear(tmp(b"102002", b"567"))
+        assert script.hear(tmp(b"102004")) == [b"10200500"]
+    assert not script.of(events.Refused)
+    assert [each.is_grave for each in script.of(events.Warned)] == [True] * (status == 99)
+
+
+@pytest.mark.parametrize("code", [86, 89])
+def test_86_and_89_end_a_file_transfer_but_stop_only_a_logon(code):
+    """O-101: in the file subsystem's table they are a wrong SOURCE-ID and an internal error."""
+    script = live(SendLink(TWSE))
+    assert script.hear(tmp(b"101000", status=code)) == [b"10100100"]
+    assert not script.of(events.Refused)
+    script.hear(tmp(b"101000", status=code))
+    assert script.of(events.Refused)
+
+
+def test_a_step_of_the_logon_has_three_minutes():
+    """O-101, 3.4."""
+    (script := Script(OrderLink(TWSE, REGULAR))).hear(control(b"10"))
+    assert (script.wait(179), script.wait(1)) == ([b"11", b"11"], [b"10100091"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "block", "reply"), [(TWSE, b"0102", b"0103"), (EXTENDED, b"0112", b"0113")]
+)
+def test_an_abort_is_echoed_with_19(settings, block, reply):
+    """O-101, 4.4.5.2, 4.4.6.2 (C) 3 (3) and 4.4.7.2."""
+    script = live(ReceiveLink(settings))
+    script.hear(file_message(b"0000", b"T3000000100"), file_message(block, b"T300ab"))
+    assert script.hear(file_message(block, b"T301", 19)) == [b"20%b19999900000004T301" % reply]
+    assert script.hear(file_message(b"0000", b"T3100000100", 19)) == [b"20000119999900000011T3100000100"]
+    script.hear(file_message(b"0204", b"S10", 19))
+    assert script.do(script.link.acknowledge, 1) == [b"20020519999900000003S10"]
+    assert [len(script.of(kind)) for kind in (events.FileBegan, events.FileBroke, events.FileCame)] == [
+        1,
+        1,
+        0,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "code"), [(b"000199990011", b"86"), (b"000088880011", b"87"), (b"000099990012", b"88")]
+)
+def test_a_wrong_file_header_relinks_with_the_status_of_its_field(header, code):
+    """O-101, 4.4.5.2 (C). There 93 would mean that a file was asked for too often."""
+    assert live(ReceiveLink(TWSE)).hear(tmp(b"200000", header + b"T3000000100")) == [b"101000" + code]
 
 
 @given(st.binary(min_size=1, max_size=9000), st.integers(1, 5000))
@@ -279,9 +334,9 @@ CODES = [
     b"502000",
 ]
 BODIES = st.sampled_from(
-    [b"", b"567", ACCEPTANCE, b"006601" + trade(1), b"B3600000002", b"B361xy"]
+    [b"", b"567", ACCEPTANCE, b"006801" + trade(1), b"999900000001", b"B3600000002", b"B361xy"]
 ) | st.binary(max_size=40)
-STATUSES = st.sampled_from([0, 0, 0, 5, 19, 95])
+STATUSES = st.sampled_from([0, 0, 0, 5, 19, 92, 95, 99])
 FRAMES = (
     st.builds(tmp, st.sampled_from(CODES), BODIES, STATUSES)
     | st.builds(
@@ -313,6 +368,6 @@ def test_status_89_stops_only_the_socket_that_drew_it(question, stops):
 
 def test_a_total_below_what_is_held_is_an_alarm_and_a_short_reply_timer_spares_an_idle_socket():
     script = live(ReportLink(TWSE), stored=4)
-    script.hear(tmp(b"500001", b"9999000005"), tmp(b"502000", b"000002"))
+    script.hear(tmp(b"500001", b"999900000005"), tmp(b"502000", b"00000002"))
     assert [each.is_grave for each in script.of(events.Warned)] == [True]
     assert live(ReceiveLink(Settings(Market.TWSE, "9999", "02", True, reply_seconds=5))).wait(59) == []
