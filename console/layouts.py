@@ -75,6 +75,16 @@ def get(code: str) -> SiteLayout:
     raise NotFound(Text("There is no layout for %(code)s.", code=code))
 
 
+def first_of(*codes: str) -> SiteLayout | None:
+    """The first that exists, except that one which the site wrote comes before twlink's own."""
+    known = everything()
+    return min(
+        (known[code] for code in codes if code in known),
+        key=lambda each: not each.setting.fields,
+        default=None,
+    )
+
+
 class LayoutSection(RowSection):
     section = "layout"
     keys = ("code", "fields")

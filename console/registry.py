@@ -50,6 +50,8 @@ layouts: dict[str, dict[str, Any]] = {}
 # Usual hours, by name, as `[[schedule]]` tables; and what a schedule's periods may be for.
 schedule_presets: dict[str, dict[str, Any]] = {}
 businesses: list[str] = []
+# Each takes a `[[schedule]]` table, and returns the keys to change if it has the hours of an outdated preset.
+schedule_corrections: list[Callable[[dict[str, Any]], dict[str, Any]]] = []
 # WebSocket consumers' import paths, by the pattern of their route.
 sockets: dict[str, str] = {}
 # By Celery queue: a worker that consumes the queue runs the service until it stops.

@@ -1,9 +1,10 @@
 """The `[[schedule]]` section of the configuration, and the pages that edit it."""
 
+import json
 import re
 from datetime import time
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from django import forms
 from django.contrib import messages
@@ -13,13 +14,16 @@ from django.utils import timezone
 from django.utils.dates import WEEKDAYS_ABBR
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_POST
 
 from console import registry
 from console.access import Permission, actor_of, requires
 from console.config import sections
 from console.config.rows import RowError, RowSection, cleaned
 from console.config.sections import Row
+from console.errors import Conflict
 from console.fields import Clock, Dates, Lines, Name
+from console.locks import Lock
 from console.models import Schedule
 from console.models.schedules import DAY_NAMES, Period
 from protocols.text import Text
@@ -117,10 +121,44 @@ class ScheduleSection(RowSection):
         Schedule(**values).save()
 
 
+class Offer(NamedTuple):
+    """Corrected hours for a schedule that has an outdated preset's. Only an admin's click applies them."""
+
+    before: Row
+    after: Row
+
+    @property
+    def shown(self) -> str:
+        """Comes back with the click, to prove that what is applied is what was reviewed."""
+        return json.dumps([self.before, self.after], sort_keys=True)
+
+
+def offer_for(schedule: Schedule) -> Offer | None:
+    before = after = _as_row(vars(schedule))
+    for corrections in registry.schedule_corrections:
+        after = after | corrections(after)
+    # A longer period may run into one that the site has added.
+    return Offer(before, after) if after != before and ScheduleForm(after).is_valid() else None
+
+
+@require_POST
+@requires(Permission.CONFIGURE)
+def update(request: HttpRequest, name: str) -> HttpResponse:
+    with Lock.CONFIGURATION.transaction():
+        offer = offer_for(get_object_or_404(Schedule, pk=name))
+        if not offer or request.POST.get("shown") != offer.shown:
+            raise Conflict(Text("The schedule has changed since it was shown. Check it again."))
+        sections.apply({"schedule": [offer.after]}, actor_of(request))
+    messages.success(request, gettext("Applied."))
+    return redirect("schedules")
+
+
 def overview(request: HttpRequest) -> HttpResponse:
     now = timezone.now()
     rows = [(each, each.is_open(now), each.next_start(now)) for each in Schedule.objects.all()]
-    return render(request, "console/schedules.html", {"rows": rows, "presets": registry.schedule_presets})
+    offers = [offer for schedule, *_rest in rows if (offer := offer_for(schedule))]
+    context = {"rows": rows, "presets": registry.schedule_presets, "offers": offers}
+    return render(request, "console/schedules.html", context)
 
 
 @requires(Permission.CONFIGURE)

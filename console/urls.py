@@ -23,6 +23,7 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("schedules", schedules.overview, name="schedules"),
     path("schedules/new", schedules.edit, name="schedule-add"),
     path("schedules/<name>/edit", schedules.edit, name="schedule-edit"),
+    path("schedules/<name>/update", schedules.update, name="schedule-update"),
     path("layouts", layouts.overview, name="layouts"),
     path("layouts/<code>/confirm", layouts.confirm, name="layout-confirm"),
 ]

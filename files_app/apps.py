@@ -10,6 +10,7 @@ class FilesConfig(AppConfig):
         from files_app import panels
         from files_app.sftp import config, controls
         from files_app.sockets.courier import FileCourier
+        from protocols.twse import hours
         from sessions_app.market.notices import file_announced
         from sessions_app.worker.service import transfer_couriers
 
@@ -17,5 +18,6 @@ class FilesConfig(AppConfig):
         transfer_couriers.append(FileCourier)
         file_announced.connect(controls.on_notice)
         registry.config_sections["sftp"] = config.AccountSection()
+        registry.schedule_corrections.append(hours.corrections)
         registry.repeat("files_app.tasks.dispatch", seconds=1)
         registry.menu.append(registry.MenuItem(_("Files"), "files", order=30))

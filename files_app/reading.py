@@ -17,7 +17,9 @@ from files_app.models import VenueFile
 from protocols.records import ENCODING, Embedded, RecordError, Values
 from protocols.taifex import addresses, codec
 from protocols.text import NO_TEXT, Text
-from protocols.twse.files import EITHER_MARKET, market_of_t30
+from protocols.twse import trades
+from protocols.twse.codec import trade_fields
+from protocols.twse.files import EITHER_MARKET, RESENT, market_of_t30
 
 MAX_BYTES = 64 * 1024 * 1024
 BYTE_ORDER_MARKS = (codecs.BOM_UTF8, *(mark for mark, _ in MARKED_ENCODINGS))
@@ -28,12 +30,16 @@ def layout_of(file: VenueFile) -> SiteLayout | None:
     """The markets use many of TAIFEX's codes for other things, so theirs end in the market."""
     code = "B36" if file.is_sealed and file.code == "B38" else file.code
     codes = [f"{code}-{file.market}", f"{code}-{EITHER_MARKET}"] if file.market else [code]
-    known = layouts.everything()
-    return next((known[each] for each in codes if each in known), None)
+    return layouts.first_of(*codes)
+
+
+def has_trades(file: VenueFile) -> bool:
+    """R40's records have two widths, so no one layout reads it."""
+    return bool(file.market) and file.code == RESENT
 
 
 def is_readable(file: VenueFile) -> bool:
-    return bool(layout_of(file)) or (file.code in ADDRESS_CODES and not file.market)
+    return bool(layout_of(file)) or has_trades(file) or (file.code in ADDRESS_CODES and not file.market)
 
 
 def tell_market(file: VenueFile) -> None:
@@ -60,6 +66,8 @@ def _check_size(name: str, size: int) -> None:
 def records(file: VenueFile) -> Iterator[Values]:
     """Raises RecordError or Invalid, perhaps part-way."""
     _check_size(file.name, file.size)
+    if has_trades(file):
+        return map(trade_fields, trades.in_file(b"".join(file.content())))
     if not (site := layout_of(file)):
         return addresses.records(as_the_exchange_wrote_it(b"".join(file.content())), file.system_type)
     if file.is_sealed:

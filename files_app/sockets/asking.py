@@ -3,6 +3,7 @@
 import re
 
 from django.db import transaction
+from django.utils import timezone
 
 from console import layouts
 from console.access import Actor
@@ -16,14 +17,20 @@ from files_app import intake, reading
 from files_app.models import Transfer
 from protocols.text import Text
 from protocols.twse.file_link import MAX_MESSAGE_BYTES, SECRET_CODES
+from protocols.twse.files import usual_text
+from protocols.twse.markets import Market
 from sessions_app import board
 from sessions_app.models import Function, Line, LineState
-from sessions_app.stocks import sockets
+from sessions_app.stocks import day, sockets
 from sessions_app.stocks.passing import as_cp950
 
 TRANSFERS = "transfers"
 MAX_QUEUED = 50
 OUR_NOTICE = "S00"
+# What TWSE's manual gives, in place of each provisional layout.
+TWSE_LAYOUTS = {"B36-stock": "B36-twse", "B37-request": "B37-twse-request"}
+# TWSE takes this many of B36, and of B37 (O-101, chapter 8). They are counted for each day.
+MAX_SECRET_TRANSFERS = 30
 
 Kind = Transfer.Kind
 
@@ -38,7 +45,9 @@ def sender_for(line: Line) -> Line:
 
 def layout_for(line: Line, code: str) -> SiteLayout:
     """Refuses a provisional layout for a real venue. The worker checks again, against the socket itself."""
-    if not ((site := layouts.get(code)).is_trusted or line.stays_on_this_machine):
+    is_twse = sockets.market_of(line) is Market.TWSE
+    site = layouts.first_of(TWSE_LAYOUTS.get(code, code) if is_twse else code, code) or layouts.get(code)
+    if not (site.is_trusted or line.stays_on_this_machine):
         raise Conflict(site.refusal)
     return site
 
@@ -51,15 +60,16 @@ def request(line: Line, code: str, text: str, actor: Actor) -> Transfer:
     if code == "B37":
         raise _only_by_its_page()
     kind = Kind.MESSAGE if code == OUR_NOTICE else Kind.REQUEST
+    # A blank RQST-TYPE asks for everything, and a form drops its two spaces.
+    text = (text.ljust(6) if text and code in SECRET_CODES else text) or usual_text(code, line.broker)
     return enqueue(Transfer(line=line, kind=kind, code=code, text=text), actor)
 
 
 def fetch_assignments(line: Line, actor: Actor) -> Transfer:
     sender = sender_for(line)
     site, code = layout_for(sender, "B36-stock"), sockets.market_of(line).assignments_file
-    return enqueue(
-        Transfer(line=sender, kind=Kind.REQUEST, code=code, loopback_only=not site.is_trusted), actor
-    )
+    asked = {"code": code, "text": usual_text(code, line.broker), "loopback_only": not site.is_trusted}
+    return enqueue(Transfer(line=sender, kind=Kind.REQUEST, **asked), actor)
 
 
 @transaction.atomic
@@ -83,6 +93,7 @@ def enqueue(transfer: Transfer, actor: Actor) -> Transfer:
         raise TooMany(
             Text("The queue of %(name)s is full: %(count)s are waiting.", name=line.name, count=MAX_QUEUED)
         )
+    _check_count(transfer)
     transfer.actor = actor.name
     transfer.save()
     AuditEntry.record(actor.name, f"transfer.{transfer.kind}", line.name, code=transfer.code)
@@ -98,6 +109,25 @@ def _check_sender(line: Line) -> None:
         raise Conflict(Text("%(name)s is stopped, or needs attention.", name=line.name))
     if not line.is_in_hours:
         raise Conflict(Text("%(name)s is outside its hours.", name=line.name))
+
+
+def _check_count(transfer: Transfer) -> None:
+    if transfer.code not in SECRET_CODES or sockets.market_of(transfer.line) is not Market.TWSE:
+        return
+    today = Transfer.objects.filter(
+        line__in=sockets.beside(transfer.line),
+        kind=transfer.kind,
+        code=transfer.code,
+        created_at__gte=day.session_start(timezone.now()),
+    )
+    if today.count() >= MAX_SECRET_TRANSFERS:
+        raise TooMany(
+            Text(
+                "%(code)s has been sent %(count)s times today, which is all that the exchange allows.",
+                code=transfer.code,
+                count=MAX_SECRET_TRANSFERS,
+            )
+        )
 
 
 def _code(typed: str) -> str:

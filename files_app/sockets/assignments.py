@@ -9,9 +9,11 @@ from files_app.models import PasswordChange, VenueFile
 from files_app.sockets import passwords
 from protocols.records import Values
 from protocols.text import Text
+from protocols.twse.files import TMP_SOCKET
 from sessions_app.models import Function, Line
 from sessions_app.stocks import sockets
 
+# The TYPE of the record that names the main file route.
 NOT_A_SOCKET = "01"
 FUNCTIONS = {"0": Function.ORDER, "3": Function.REPORT}
 FILES = "1"
@@ -26,7 +28,7 @@ def latest(line: Line) -> VenueFile | None:
 
 def disagreements(line: Line, file: VenueFile) -> Iterator[tuple[str, Text]]:
     """By socket ID, for every socket beside this one."""
-    records = (each for each in reading.records(file) if each["TYPE"] != NOT_A_SOCKET)
+    records = (each for each in reading.records(file) if each["TYPE"] == TMP_SOCKET)
     theirs = {each["PVC-ID"]: each for each in records if each["BROKER-ID"] == line.broker}
     ours = {each.socket_id: each for each in sockets.beside(line)}
     changed = PasswordChange.objects.filter(

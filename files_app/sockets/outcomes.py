@@ -21,8 +21,9 @@ from files_app.ready import Ready
 from files_app.sockets import passwords
 from protocols.link import MessageCame, SendingAnswered, SendingBroke
 from protocols.text import NO_TEXT, Text
-from protocols.twse import codec, status
+from protocols.twse import codec, file_status, status
 from protocols.twse.file_link import SECRET_CODES
+from protocols.twse.files import RESEND, RESEND_REFUSED, RESENT
 from sessions_app.models import Line, LineState
 from sessions_app.stocks import sockets
 
@@ -124,6 +125,9 @@ def message_came(line: Line, message: MessageCame) -> None:
         Transfer.objects.create(line=line, kind=Kind.NOTICE, code=message.code, state=State.DONE, answer=text)
     else:
         problem = status.explain(status.FILES, message.status) if message.status else NO_TEXT
+        if code == RESEND_REFUSED:  # its ERROR-CODE follows two broker codes
+            error = message.text[8:10]
+            problem = status.explain(file_status.R50, int(error) if error.isdigit() else 0)
         _answer(line, code, Kind.NOTICE, State.FAILED if problem else State.DONE, problem, answer=text)
     line.event(
         Level.WARNING, Text("%(code)s from the exchange: %(text)s", code=message.code, text=text)
@@ -152,6 +156,7 @@ def tend() -> None:
 
 def _asked_for(line: Line, code: str) -> QuerySet[Transfer]:
     """Nothing numbers a request, so its broker, market and code are all that pair it with its answer."""
+    code = RESEND if code in (RESENT, RESEND_REFUSED) else code
     requests = Transfer.objects.filter(kind=Kind.REQUEST, code=code, line__in=sockets.beside(line))
     is_recent = Q(state=State.IN_DOUBT, changed_at__gt=timezone.now() - PATIENCE)
     oldest = requests.filter(Q(state__in=[State.SENT, State.ACCEPTED]) | is_recent).order_by("id")

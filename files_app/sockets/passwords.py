@@ -1,6 +1,7 @@
 """Changing a socket's password by B37. Both the old and the new are kept until the result is known."""
 
 import re
+from contextlib import suppress
 from datetime import timedelta
 
 from django.db import transaction
@@ -9,7 +10,7 @@ from django.utils import timezone
 
 from console import secrets
 from console.access import Actor
-from console.errors import Conflict, Invalid, NotFound
+from console.errors import Conflict, Invalid, NotFound, Refusal
 from console.fields import half_width
 from console.live.nudges import nudge_browsers
 from console.locks import Lock
@@ -19,7 +20,9 @@ from files_app.models import PasswordChange, Transfer, VenueFile
 from files_app.sockets import asking
 from protocols.records import RecordError, Values
 from protocols.text import NO_TEXT, Text
-from protocols.twse import status
+from protocols.twse import file_status, status
+from protocols.twse.files import TMP_SOCKET
+from protocols.twse.markets import Market
 from sessions_app.models import Line
 from sessions_app.stocks import sockets
 
@@ -77,15 +80,28 @@ def learn_from(receiver: Line, file: VenueFile) -> None:
         if any(each["PASSWORD"] == secrets.decrypt(pending.encrypted_password) for each in own):
             _settle(pending, State.CHANGED, Text("%(code)s shows the new password.", code=file.code))
     elif own and own[0]["ERROR"]:
-        _settle(pending, State.UNCHANGED, status.explain(status.PASSWORDS, own[0]["ERROR"]))
+        _settle(pending, State.UNCHANGED, status.explain(file_status.B37, own[0]["ERROR"]))
     elif own or re.fullmatch(rb"0{4}..0{4}|0{8}", reading.unsealed(file)[:10]):
         _settle(pending, State.CHANGED)
+        _confirm_by_b36(pending)
     else:
         _doubt(pending)
 
 
+def _confirm_by_b36(changed: PasswordChange) -> None:
+    """TWSE asks for this after each change (O-101, chapter 8). The Sockets page shows any difference."""
+    if sockets.market_of(changed.line) is Market.TWSE:
+        with suppress(Refusal):
+            asking.fetch_assignments(changed.line, Actor(changed.transfer.actor, frozenset()))
+
+
 def _is_about(record: Values, line: Line) -> bool:
-    return (record["BROKER-ID"], record["PVC-ID"]) == (line.broker, line.socket_id) and record["TYPE"] != "01"
+    """A FIX socket may have the same ID, under another TYPE."""
+    return (record["BROKER-ID"], record["TYPE"], record["PVC-ID"]) == (
+        line.broker,
+        TMP_SOCKET,
+        line.socket_id,
+    )
 
 
 def tend() -> None:

@@ -7,7 +7,17 @@ from typing import NamedTuple
 from django.db import InterfaceError, OperationalError
 from django.urls import reverse
 
-from operations_app.preopen.checks import assignments, clocks, credentials, dns, feeds, files, lines, machines
+from operations_app.preopen.checks import (
+    assignments,
+    clocks,
+    credentials,
+    dns,
+    feeds,
+    files,
+    lines,
+    machines,
+    socket_hours,
+)
 from operations_app.preopen.results import Finding, Outcome, Report, Result, fail, not_applicable
 from operations_app.preopen.scope import Scope
 from protocols.text import Text
@@ -28,6 +38,7 @@ CHECKS = {
     "dns": Check(Text("DNS"), dns.names),
     "assignments": Check(Text("Assignments"), assignments.against_the_exchange),
     "lines": Check(Text("Lines"), lines.live),
+    "socket_hours": Check(Text("Socket hours"), socket_hours.cover_the_day),
     "feeds": Check(Text("Feeds"), feeds.flowing),
     "clocks": Check(Text("Clocks"), clocks.skew),
     "credentials": Check(Text("Credentials"), credentials.usable),

@@ -13,6 +13,7 @@ from files_app.sockets import assignments, outcomes, passwords
 from protocols.link import MessageCame, SendingAnswered, SendingBroke
 from sessions_app.forms import settings_of
 from sessions_app.models import Line
+from tests.protocols.test_twse import trade
 from tests.web.conftest import add_socket
 
 
@@ -53,7 +54,7 @@ def test_a_schedule_has_a_business_for_each_period_and_is_shut_between():
 
     sections.apply({"schedule": [{"name": "s", "preset": "stock-orders"}]}, command_line())
     schedule = Schedule.objects.get()
-    clocks = [at(each) for each in ("08:29", "08:30", "13:30", "14:00", "14:30")]
+    clocks = [at(each) for each in ("07:59", "08:00", "13:35", "14:00", "14:30")]
     assert [schedule.is_open(each) and schedule.business_at(each) for each in clocks] == [
         False,
         "regular",
@@ -156,6 +157,7 @@ def send(sender, *, is_loopback=True):
 
 
 def test_b36_shows_where_the_exchange_disagrees(sender, receiver, admin):
+    """O-101, chapter 8: TYPE 03 and 04 are about FIX sockets, whose IDs may be those of TMP ones."""
     add_socket(4), add_socket(5), add_socket(7)
     records = [
         "0101000000000000",
@@ -164,6 +166,9 @@ def test_b36_shows_where_the_exchange_disagrees(sender, receiver, admin):
         "0204000000077770",
         "0205000000012343",
         "0206000000012340",
+        "0307000000012340",
+        "0308000000012340",
+        "040812          ",
     ]
     receive(receiver, "B36", "".join(f"9999{each}" for each in records).encode())
     assert [
@@ -186,6 +191,7 @@ def test_b36_shows_where_the_exchange_disagrees(sender, receiver, admin):
         (b"9999020400", "changed", "0042"),
         (b"9999020402", "unchanged", "1234"),
         (b"9999020702", "in_doubt", "1234"),
+        (b"9999030400", "in_doubt", "1234"),
         (b"", "in_doubt", "1234"),
     ],
 )
@@ -215,7 +221,52 @@ def test_a_person_settles_a_change_whose_link_broke(admin, sender, kept, passwor
     assert passwords.current(Line.objects.get()) == password
 
 
-def test_a_provisional_b37_goes_only_to_loopback(api, sender):
+def test_b37_goes_to_twse_unconfirmed_and_b36_then_checks_it(sender, receiver):
+    """O-101, chapter 8, gives both layouts, and asks for a B36 after each change."""
+    Line.objects.update(host="192.0.2.1")
+    passwords.change(sender, "0042", command_line())
+    outcomes.sending_ended(send(sender, is_loopback=False)[0][0], SendingAnswered(0, b""))
+    receive(receiver, "B37", b"0" * 10)
+    ((asked, _),) = send(sender, is_loopback=False)
+    assert (asked.code, asked.text) == ("B36", "999902")
+
+
+@pytest.mark.parametrize(
+    ("code", "typed", "sent"),
+    [("B36", "", "999902"), ("B36", "****", "****  "), ("T88", "", "9999"), ("T30", "", "")],
+)
+def test_a_request_has_the_body_that_its_manual_gives(api, sender, code, typed, sent):
+    """O-101, chapter 8 (B035); O-001, 8 and 29."""
+    assert api.post("/lines/tse-1/transfers", code=code, text=typed).json()["text"] == sent
+
+
+def test_b36_is_asked_for_only_thirty_times_a_day(api, sender):
+    """O-101, chapter 8."""
+    assert {api.post("/lines/tse-1/transfers", code="B36").status_code for _ in range(30)} == {201}
+    assert "30 times today" in api.post("/lines/tse-1/transfers", code="B36").json()["detail"]
+
+
+def test_r40_and_r50_answer_r30(api, admin, sender, receiver):
+    """O-001, 18 to 20."""
+    for _ in range(2):
+        api.post("/lines/tse-1/transfers", code="R30", text="00000001000000029999")
+        outcomes.sending_ended(send(sender)[0][0], SendingAnswered(0, b""))
+    receive(receiver, "R40", trade(1, b"*") + trade(2, b"*"))
+    outcomes.message_came(receiver, MessageCame("R50", 0, b"9999999911"))
+    refused, answered = Transfer.objects.all()
+    assert (answered.state, answered.file.records, refused.state) == ("done", 2, "failed")
+    assert "more than three times" in str(refused.problem)
+    assert "A0001" in admin.get(answered.file.get_absolute_url()).text
+
+
+def test_a_layout_that_the_site_wrote_comes_before_one_that_twlink_ships(receiver):
+    sections.apply({"layout": [{"code": "BCZ-stock", "fields": ["all X(3)"]}]}, command_line())
+    receive(receiver, "BCZ", b"abcdef")
+    assert Transfer.objects.get().file.records == 2
+
+
+def test_a_provisional_b37_goes_only_to_loopback(api):
+    sender = add_socket(1, "file-send", protocol="tpex-tmp")
     assert api.post("/lines/tse-1/password-changes", password="0042").status_code == 201
     assert send(sender, is_loopback=False) == []
     Line.objects.update(host="192.0.2.1")

@@ -24,6 +24,7 @@ PAGES = {
     **dict.fromkeys(["POST block-trades/1/confirm", "POST block-trades/1/1"], TRADE),
     **dict.fromkeys(["POST market/request", "POST files/import"], OPERATE),
     **dict.fromkeys(["POST schedules/new", "POST schedules/1/edit", "POST layouts/1/confirm"], CONFIGURE),
+    "POST schedules/1/update": CONFIGURE,
     **dict.fromkeys(["GET addresses", "GET files/archive", "GET files/1", "GET sftp/1"], VIEW),
     **dict.fromkeys(
         ["POST lines/1/switch/1", "POST sftp/1/1", "POST sftp/1/browse", "POST sftp/1/upload"], OPERATE
