@@ -1,1 +1,5 @@
-"""The kill switch. Every change to one is made under a single lock, so they happen in one order."""
+"""The kill switch.
+
+`machine` decides everything and does no I/O. It has two stores: PostgreSQL (`store`, used by `switches` and
+`dispatch`), and the data folder (`break_glass`). Each change in PostgreSQL is made under one lock.
+"""

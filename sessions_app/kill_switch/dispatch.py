@@ -1,8 +1,6 @@
-"""A worker's part in the kill switch: choose a line, store a number, and read the venue's answer."""
+"""A line worker's part in the kill switch: store the commands that are due, and the venue's answers."""
 
-from collections import Counter
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
 from typing import Any
 
 from django.contrib.postgres.expressions import ArraySubquery
@@ -14,16 +12,15 @@ from console.locks import Lock
 from console.models import Level
 from console.statements import AnyOf, Slot, Statement
 from protocols.link import KillSwitchAnswered
-from protocols.text import NO_TEXT, Text
-from sessions_app.kill_switch import numbers, switches
-from sessions_app.kill_switch.switches import LegState
+from protocols.text import Text
+from sessions_app.kill_switch import numbers, store, switches
+from sessions_app.kill_switch.machine import legs, numbering
+from sessions_app.kill_switch.machine.legs import Leg, Sender
+from sessions_app.kill_switch.machine.states import LegState
 from sessions_app.models import KillCommand, KillLeg, Line, LineState, LineStatus
-from sessions_app.venues import VENUES
-from sessions_app.venues.base import KillRules, Verdict
 
-ANSWER_TIMEOUT = timedelta(seconds=3)
-MAX_ATTEMPTS = 6
-STRIDES, SPARE_NUMBERS = numbers.STRIDES, numbers.SPARE_NUMBERS
+ANSWER_TIMEOUT, MAX_ATTEMPTS = legs.ANSWER_TIMEOUT, legs.MAX_ATTEMPTS
+STRIDES, SPARE_NUMBERS = numbering.STRIDES, numbering.SPARE_NUMBERS
 
 
 @dataclass
@@ -32,11 +29,11 @@ class Carrier:
 
     line: Line
     fence: int
+    # How many commands its flow limit allows now.
     room: int
 
 
 def _due_legs() -> QuerySet[KillLeg]:
-    # A release, too, waits for the answer to a command in flight: sent by another line, it could overtake it.
     not_waiting = Q(answer_by__isnull=True) | Q(answer_by__lte=Now())
     return KillLeg.objects.filter(
         not_waiting, is_local=False, state__in=[LegState.REQUESTED, LegState.SENT, LegState.UNANSWERED]
@@ -45,8 +42,8 @@ def _due_legs() -> QuerySet[KillLeg]:
 
 def _due_legs_in_full() -> QuerySet[KillLeg]:
     lines = KillLeg.lines.through.objects.filter(killleg=OuterRef("pk")).values("line")
-    legs = _due_legs().annotate(line_ids=ArraySubquery(lines), now=Now())
-    return legs.select_related("switch").order_by("switch__released_by", "id")  # engagements first
+    rows = _due_legs().annotate(line_ids=ArraySubquery(lines), now=Now())
+    return rows.select_related("switch").order_by("switch__released_by", "id")  # engagements first
 
 
 def _possible_carriers() -> QuerySet[LineStatus]:
@@ -58,7 +55,6 @@ def _possible_carriers() -> QuerySet[LineStatus]:
 _ANY_DUE = Statement(lambda: _due_legs().only("pk").order_by()[:1])
 _DUE = Statement(_due_legs_in_full)
 _CARRIERS = Statement(_possible_carriers)
-_HISTORY = Statement(lambda: KillCommand.objects.filter(leg=Slot("leg")))
 
 
 def due_commands(holder: str, carriers: dict[int, Carrier]) -> list[KillCommand]:
@@ -68,145 +64,94 @@ def due_commands(holder: str, carriers: dict[int, Carrier]) -> list[KillCommand]
     with Lock.KILL_SWITCHES.transaction():
         statuses = _CARRIERS(holder=holder, ours=list(carriers))
         live = [each for each in statuses if each.holder != holder or each.fence == carriers[each.pk].fence]
-        return [command for leg in _DUE() if (command := _advance(leg, live, carriers))]
+        return [command for row in _DUE() if (command := _advance(row, live, carriers))]
 
 
-def _advance(leg: Any, live: list[LineStatus], carriers: dict[int, Carrier]) -> KillCommand | None:
-    """`leg` is one of `_due_legs_in_full`."""
-    releases = bool(leg.switch.released_by)
-    if releases and switches.release_quietly(leg):
-        _on_released(leg)
+def _advance(row: Any, live: list[LineStatus], carriers: dict[int, Carrier]) -> KillCommand | None:
+    """Take the next step on one row of `_due_legs_in_full`."""
+    if row.switch.released_by and switches.release_quietly(row):
+        _after_release(row)
         return None
-    history = [command for command in _HISTORY(leg=leg.pk) if command.releases == releases]
-    able = [s for s in live if s.line.protocol == leg.protocol and _rules(leg).can_carry(s.line, leg.target)]
-    if leg.state == LegState.UNANSWERED:
-        # Given up on, until a line logs on afresh.
-        if not any(status.state == LineState.LIVE and status.since > history[-1].sent_at for status in able):
-            return None
-        leg.attempts = 0
-    elif leg.attempts >= MAX_ATTEMPTS:
-        _give_up(leg, LegState.UNANSWERED, Text("Sent %(count)s times with no answer.", count=leg.attempts))
+    leg, command = legs.advance(store.load(row, row.line_ids), _senders(row, live, carriers), row.now)
+    _save(row, leg)
+    if command is None:
         return None
-
-    # Every worker ranks the lines alike, so one sends: a line that answers, and then the target's own.
-    ignored = Counter(command.line_id for command in history if command.status is None)
-    for status in sorted(able, key=lambda s: (ignored[s.pk], s.pk not in leg.line_ids, s.pk)):
-        if number := _next_number(status.line, leg, history):
-            carrier = carriers.get(status.pk)
-            return _store_command(leg, carrier, number, leg.now) if carrier and carrier.room else None
-    if able:
-        _give_up(
-            leg,
-            LegState.REFUSED,
-            Text("Every live line has used up its kill-switch numbers. Phone the exchange."),
-        )
-    return None
-
-
-def _next_number(line: Line, leg: KillLeg, history: list[KillCommand]) -> int | None:
-    rules = _rules(leg)
-    too_low = [
-        command.number
-        for command in history[len(history) - leg.attempts :]
-        if command.line_id == line.pk
-        and command.status
-        and rules.verdict(command.status, releases=command.releases) is Verdict.NUMBER_TOO_LOW
-    ]
-    return numbers.next_number(numbers.last_command(line), line.trading_session, too_low, rules)
-
-
-def _store_command(leg: KillLeg, carrier: Carrier, number: int, now: datetime) -> KillCommand:
-    releases = bool(leg.switch.released_by)
+    carrier = carriers[command.line_id]
     carrier.room -= 1
-    _change(
-        leg,
-        state=LegState.SENT,
-        attempts=leg.attempts + 1,
-        may_be_engaged=True,
-        answer_by=now + ANSWER_TIMEOUT,
-    )
-    command = KillCommand(
-        leg=leg,
+    stored = KillCommand(
+        leg=row,
         line=carrier.line,
         trading_session=carrier.line.trading_session,
-        number=number,
-        releases=releases,
-        data=_rules(leg).command(leg.target, number, releases=releases),
+        number=command.number,
+        releases=command.releases,
+        data=store.rules_for(row).command(row.target, command.number, releases=command.releases),
     )
-    statements.insert(command)
-    return command
+    statements.insert(stored)
+    return stored
+
+
+def _senders(row: KillLeg, live: list[LineStatus], carriers: dict[int, Carrier]) -> list[Sender]:
+    rules = store.rules_for(row)
+    able = [s for s in live if s.line.protocol == row.protocol and rules.can_carry(s.line, row.target)]
+    last = numbers.last_commands(status.pk for status in able) if able else {}
+    return [
+        Sender(
+            status.pk,
+            numbering.counter(last.get(status.pk), status.line.trading_session, rules.max_number),
+            status.since if status.state == LineState.LIVE else None,
+            can_send_now=status.pk in carriers and carriers[status.pk].room > 0,
+        )
+        for status in able
+    ]
 
 
 def record_answer(line_id: int, answer: KillSwitchAnswered) -> None:
     with Lock.KILL_SWITCHES.transaction():
-        commands = KillCommand.objects.select_related("leg__switch", "line")
+        commands = KillCommand.objects.select_related("leg__switch", "line").annotate(now=Now())
         command = commands.filter(line=line_id, data=answer.command).last()
         if command is None or command.status is not None:
             return  # not ours, or heard before; the journal has it
+        row, line = command.leg, command.line
+        before = store.load(row)
+        index = row.commands.filter(pk__lt=command.pk).count()
+        verdict = store.rules_for(row).verdict(answer.status, releases=command.releases)
+        leg = legs.answer(before, index, verdict, line.venue.explain(answer.status), command.now)
         command.status = answer.status
         command.save(update_fields=["status"])
-        leg = command.leg
-        verdict = _rules(leg).verdict(answer.status, releases=command.releases)
-        is_latest = command == leg.commands.last()
-        if is_latest and verdict is not Verdict.TRY_AGAIN:
-            _change(leg, answer_by=None)
-        if command.releases != bool(leg.switch.released_by):
-            _on_stale_engagement(leg, verdict)
-        elif verdict is Verdict.DONE:
-            _on_done(leg, command)
-        elif is_latest and leg.state == LegState.SENT:
-            problem = command.line.venue.explain(answer.status)
-            if verdict is Verdict.REFUSED or leg.attempts >= MAX_ATTEMPTS:
-                _give_up(leg, LegState.REFUSED, problem)
-            else:
-                _change(leg, problem=problem)
+        _save(row, leg)
+        if leg.state is before.state:
+            return
+        values: dict[str, Text | str] = {"target": row.label, "line": line.name}
+        if leg.state is LegState.CONFIRMED:
+            row.switch.record(
+                Level.INFO, Text("The exchange blocked %(target)s, through %(line)s.", **values)
+            )
+        elif leg.state is LegState.RELEASED:
+            text = Text("The exchange released %(target)s, through %(line)s.", **values)
+            row.switch.record(Level.INFO, text)
+            _after_release(row)
 
 
-def _on_done(leg: KillLeg, command: KillCommand) -> None:
-    values: dict[str, Text | str] = {"target": leg.label, "line": command.line.name}
-    if command.releases:
-        leg.switch.record(Level.INFO, Text("The exchange released %(target)s, through %(line)s.", **values))
-        _change(leg, state=LegState.RELEASED, may_be_engaged=False, problem=NO_TEXT)
-        _on_released(leg)
-    elif leg.state != LegState.REQUESTED:  # asked for anew since this command left
-        leg.switch.record(Level.INFO, Text("The exchange blocked %(target)s, through %(line)s.", **values))
-        _change(leg, state=LegState.CONFIRMED, problem=NO_TEXT)
+def _save(row: KillLeg, leg: Leg) -> None:
+    has_given_up = leg.state != row.state and leg.state in (LegState.REFUSED, LegState.UNANSWERED)
+    if has_given_up and row.may_be_engaged and _has_inherited_block(row):
+        leg = replace(leg, may_be_engaged=True)
+    if store.save(row, leg):
+        store.settle(row.switch)
+    if has_given_up:
+        text = Text("%(target)s is not confirmed. %(problem)s", target=row.label, problem=leg.problem)
+        row.switch.record(Level.ERROR, text)
 
 
-def _on_released(leg: KillLeg) -> None:
-    # The spec does not say whether one release leaves another block on the same line standing.
-    if leg.commands.filter(releases=True).exists():
-        switches.restart(switches.overlapping(leg))
-    switches.settle(leg.switch)
+def _has_inherited_block(row: KillLeg) -> bool:
+    """Whether another switch was released without telling the venue, since this leg needed its block."""
+    same = KillLeg.objects.filter(protocol=row.protocol, target=row.target)
+    since = Q(switch__released_at=None) | Q(switch__released_at__gte=row.switch.engaged_at)
+    return same.filter(since, state=LegState.RELEASED, may_be_engaged=True).exists()
 
 
-def _on_stale_engagement(leg: KillLeg, verdict: Verdict) -> None:
-    """An engagement answered after its release has left may have landed after it too: release again."""
-    if verdict is Verdict.DONE and leg.commands.filter(releases=True).exists():
-        _change(leg, state=LegState.REQUESTED, attempts=0, may_be_engaged=True)
-
-
-def _give_up(leg: KillLeg, state: KillLeg.State, problem: Text) -> None:
-    # If the venue said no each time, it holds nothing, and would refuse a release for the same reason.
-    answers = leg.commands.filter(releases=False).values_list("status", flat=True)
-    if answers and all(
-        each and _rules(leg).verdict(each, releases=False) is Verdict.REFUSED for each in answers
-    ):
-        _change(leg, may_be_engaged=False)
-    _change(leg, state=state, problem=problem, answer_by=None)
-    leg.switch.record(
-        Level.ERROR, Text("%(target)s is not confirmed. %(problem)s", target=leg.label, problem=problem)
-    )
-
-
-def _change(leg: KillLeg, **fields: Any) -> None:
-    for name, value in fields.items():
-        setattr(leg, name, value)
-    statements.update(leg, *fields)
-    switches.settle(leg.switch)
-
-
-def _rules(leg: KillLeg) -> KillRules:
-    rules = VENUES[leg.protocol].kill_rules
-    assert rules is not None
-    return rules
+def _after_release(row: KillLeg) -> None:
+    # The spec does not say whether one release also lifts another block on the same line.
+    if row.commands.filter(releases=True).exists():
+        switches.restart(switches.overlapping(row))
+    store.settle(row.switch)

@@ -1,25 +1,26 @@
 """What people do to kill switches. Committing a switch is what blocks orders locally."""
 
-from collections.abc import Iterable
+from functools import partial
 
 from django.db.models import Q, QuerySet
-from django.utils import timezone
 
 from console import statements
 from console.access import Actor
 from console.errors import Conflict, Invalid, NotFound
-from console.live.nudges import nudge_browsers
 from console.locks import Lock
 from console.models import AuditEntry, Level
-from console.runtime.signals import notify
-from console.statements import Slot, Statement
-from protocols.text import NO_TEXT, Text
-from sessions_app.kill_switch import approval
+from console.statements import AnyOf, Slot, Statement
+from protocols.text import Text
+from sessions_app.kill_switch import approval, store
+from sessions_app.kill_switch.machine import legs as machine
+from sessions_app.kill_switch.machine import scopes
+from sessions_app.kill_switch.store import KILL_SWITCHES as KILL_SWITCHES
+from sessions_app.kill_switch.store import announce as announce
+from sessions_app.kill_switch.store import settle as settle
 from sessions_app.models import KillLeg, KillSwitch, Line
 from sessions_app.models.kill_switch import STANDING
 from sessions_app.orders import queue
 
-KILL_SWITCHES = "kill-switches"
 MAX_REASON = 500
 
 Scope, State, LegState = KillSwitch.Scope, KillSwitch.State, KillLeg.State
@@ -27,15 +28,7 @@ GIVEN_UP = (LegState.REFUSED, LegState.UNANSWERED)
 
 _EVERY_LINE = Statement(lambda: Line.objects.select_related("schedule"))
 _NAMED = Statement(lambda: Line.objects.filter(name=Slot("target")))
-_OF_BROKER = Statement(lambda: Line.objects.filter(broker=Slot("target")))
-_STATES = """
-    SELECT state, ARRAY(SELECT state::text FROM sessions_app_killleg WHERE switch_id = switch.id)
-    FROM sessions_app_killswitch AS switch WHERE id = %s
-"""
-_COVER = """
-    INSERT INTO sessions_app_killleg_lines (killleg_id, line_id)
-    SELECT * FROM unnest(%s::int8[], %s::int8[]) ON CONFLICT DO NOTHING
-"""
+_OF_BROKERS = Statement(lambda: Line.objects.filter(AnyOf("broker", "codes")))
 
 
 def standing() -> QuerySet[KillSwitch]:
@@ -67,15 +60,12 @@ def engage(scope: str, target: str, reason: str, actor: Actor) -> KillSwitch:
     if not 0 < len(reason) <= MAX_REASON:
         raise Invalid(Text("Give a reason, of up to %(most)s characters.", most=MAX_REASON))
     target = "" if Scope(scope) == Scope.ALL else target.strip()
-    # Only a securities broker's code can have small letters, and there they tell branches apart.
-    if scope == Scope.BROKER and not _OF_BROKER(target=target):
-        target = target.upper()
     with Lock.KILL_SWITCHES.transaction():
-        lines = _lines_for(scope, target)
+        target, lines = scopes.select(scope, target, _candidates(scope, target))
         statements.insert(
             switch := KillSwitch(scope=scope, target=target, reason=reason, engaged_by=actor.name)
         )
-        _add_legs(switch, lines, [])
+        store.add_legs(switch, scopes.plan_legs(scope, lines))
         text = Text(
             "%(name)s engaged the kill switch on %(scope)s: %(reason)s",
             name=actor.name,
@@ -110,7 +100,7 @@ def release(switch_id: int, actor: Actor) -> KillSwitch:
 
 
 def release_by_phone(switch_id: int, actor: Actor) -> KillSwitch:
-    """A person's word that the venue holds no block, where it cannot be got to say so on a line."""
+    """Release on a person's word that the venue holds no block, when the venue will not say so on a line."""
     with Lock.KILL_SWITCHES.transaction():
         if not (switch := get(switch_id)).is_releasing:
             raise Conflict(
@@ -118,9 +108,7 @@ def release_by_phone(switch_id: int, actor: Actor) -> KillSwitch:
             )
         if not approval.is_given(switch, KillSwitch.Step.RELEASE_BY_PHONE, actor):
             return switch
-        switch.legs.filter(state__in=STANDING).update(
-            state=LegState.RELEASED, problem=Text("Released by phone.")
-        )
+        store.change(switch.legs.all(), partial(machine.release_here, note=Text("Released by phone.")))
         AuditEntry.record(
             actor.name, "kill_switch.release_by_phone", switch.target or switch.scope, id=switch.pk
         )
@@ -148,11 +136,11 @@ def send_again(switch_id: int, actor: Actor) -> None:
 
 
 def cover(lines: list[Line]) -> None:
-    """Bring new or changed lines under the switches that stand."""
+    """Bring new or changed lines under the active switches."""
     with Lock.KILL_SWITCHES.transaction():
         for switch in standing().filter(released_by="").exclude(scope=Scope.LINE):
-            covered = [line for line in lines if switch.scope == Scope.ALL or line.broker == switch.target]
-            _add_legs(switch, covered, list(switch.legs.all()))
+            covered = [line for line in lines if scopes.covers(switch.scope, switch.target, line)]
+            store.add_legs(switch, scopes.plan_legs(switch.scope, covered), list(switch.legs.all()))
             settle(switch)
 
 
@@ -164,6 +152,7 @@ def reassert(line: Line) -> None:
 
 
 def overlapping(leg: KillLeg) -> QuerySet[KillLeg]:
+    """Return the engaged legs that share this one's target or any of its lines."""
     return engaged_legs().filter(Q(target=leg.target) | Q(lines__in=leg.lines.all()), protocol=leg.protocol)
 
 
@@ -172,74 +161,26 @@ def release_quietly(leg: KillLeg) -> bool:
     heirs = engaged_legs().filter(protocol=leg.protocol, target=leg.target)
     if leg.may_be_engaged and not heirs.update(may_be_engaged=True):
         return False
-    leg.state = LegState.RELEASED
-    leg.save()
+    store.change([leg], machine.release_here)
     return True
 
 
 def start_over(legs: QuerySet[KillLeg]) -> int:
-    return legs.update(state=LegState.REQUESTED, attempts=0, problem=NO_TEXT)
+    """Give each leg a new round of tries, and return how many there are."""
+    store.change(rows := list(legs), machine.restart)
+    return len(rows)
 
 
 def restart(legs: QuerySet[KillLeg]) -> None:
+    """Send these legs to their venues again, and update their switches."""
     ids = list(legs.values_list("pk", flat=True))
     start_over(KillLeg.objects.filter(pk__in=ids, is_local=False))
     for switch in KillSwitch.objects.filter(legs__in=ids).distinct():
         settle(switch)
 
 
-def settle(switch: KillSwitch) -> None:
-    """Work out the switch's state from its legs, claiming no more than all of them have reached."""
-    ((switch.state, leg_states),) = statements.execute(_STATES, [switch.pk])
-    # For a blind leg there is nothing more to wait for.
-    states = set(leg_states) - {LegState.BLOCKED}
-    state: str
-    if switch.released_by and states <= {LegState.RELEASED}:
-        state = State.RELEASED
-    elif LegState.REFUSED in states:
-        state = State.REFUSED
-    elif switch.released_by:
-        state = State.SENT if switch.state in (State.REFUSED, State.RELEASED) else switch.state
-    elif states <= {LegState.REQUESTED}:
-        state = State.REQUESTED
-    else:
-        state = State.CONFIRMED if states == {LegState.CONFIRMED} else State.SENT
-    if state != switch.state:
-        switch.state = state
-        switch.released_at = timezone.now() if state == State.RELEASED else None
-        statements.update(switch, "state", "released_at")
-    announce()
-
-
-def announce() -> None:
-    notify(KILL_SWITCHES)
-    nudge_browsers()
-
-
-def _lines_for(scope: str, target: str) -> list[Line]:
+def _candidates(scope: str, target: str) -> list[Line]:
+    """Read no more lines than the scope could cover."""
     if scope == Scope.ALL:
         return _EVERY_LINE()
-    found = (_NAMED if scope == Scope.LINE else _OF_BROKER)(target=target)
-    if lines := [line for line in found if line.venue.blocks(line, whole_broker=False)]:
-        return lines
-    if scope == Scope.LINE:
-        raise NotFound(Text("No order line is named %(name)s.", name=target))
-    raise NotFound(Text("No order line belongs to broker %(code)s.", code=target))
-
-
-def _add_legs(switch: KillSwitch, lines: Iterable[Line], legs: list[KillLeg]) -> None:
-    memberships = []
-    for line in lines:
-        for target, label, is_blind in line.venue.blocks(line, whole_broker=switch.scope != Scope.LINE):
-            leg = next((leg for leg in legs if (leg.protocol, leg.target) == (line.protocol, target)), None)
-            if leg is None:
-                leg = KillLeg(switch=switch, protocol=line.protocol, target=target, label=label)
-                leg.is_local = not line.venue.kill_rules
-                if is_blind:
-                    leg.state = LegState.BLOCKED
-                    leg.problem = Text("twlink cannot cancel what these sockets sent. Phone the exchange.")
-                statements.insert(leg)
-                legs.append(leg)
-            memberships.append((leg.pk, line.pk))
-    if memberships:
-        statements.execute(_COVER, [list(ids) for ids in zip(*memberships, strict=True)])
+    return _NAMED(target=target) if scope == Scope.LINE else _OF_BROKERS(codes=[target, target.upper()])

@@ -9,7 +9,8 @@ from sessions_app.venues.base import Target, Verdict
 
 NUMBER_DID_NOT_RISE = (150, 155)
 NOTHING_TO_RELEASE = 46
-BUSY = (4, 91, statuses.OVER_FLOW_LIMIT, 241)
+# These mean "later": not open yet, busy, the no-cancel period, a time-out, and the flow limit (3.3.1).
+BUSY = (2, 4, 16, 91, statuses.OVER_FLOW_LIMIT, 241)
 
 
 class TaifexKillRules:

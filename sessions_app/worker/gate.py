@@ -1,13 +1,20 @@
-from collections.abc import Callable, Iterator, Mapping
+"""Holds back a worker's orders while it is stopping, or while break-glass waits for the database."""
 
+from collections.abc import Iterator, Mapping
+
+from console.runtime.host import Host
+from sessions_app.kill_switch.break_glass.disk_store import DiskStore
 from sessions_app.worker.runner import LineRunner
 
 
-class Gate(Mapping[int, LineRunner]):
-    """A worker's lines as the order courier sees them: none at all, while no order may leave."""
+class OpenLines(Mapping[int, LineRunner]):
+    """The lines that may send orders now: all of the worker's, or none.
 
-    def __init__(self, runners: Mapping[int, LineRunner], is_shut: Callable[[], bool]) -> None:
-        self._runners, self._is_shut = runners, is_shut
+    Break-glass stops every line, since sockets share queues. With the database up, that lasts milliseconds.
+    """
+
+    def __init__(self, host: Host, runners: Mapping[int, LineRunner], disk_store: DiskStore) -> None:
+        self._host, self._runners, self._disk_store = host, runners, disk_store
 
     def __getitem__(self, line_id: int) -> LineRunner:
         return self._open()[line_id]
@@ -19,4 +26,5 @@ class Gate(Mapping[int, LineRunner]):
         return len(self._open())
 
     def _open(self) -> Mapping[int, LineRunner]:
-        return {} if self._is_shut() else self._runners
+        is_held = self._disk_store.is_ahead_of_database or self._host.stopping.is_set()
+        return {} if is_held else self._runners

@@ -13,13 +13,14 @@ from protocols.link import TransferEvent
 from protocols.text import Text
 from sessions_app import failover
 from sessions_app.controls import LINES, announce_change
+from sessions_app.kill_switch.break_glass.disk_store import DiskStore
 from sessions_app.models import Line, LineState
 from sessions_app.worker import leases
+from sessions_app.worker.break_glass import BreakGlassServer
 from sessions_app.worker.call import Listeners
 from sessions_app.worker.dialler import can_bind
-from sessions_app.worker.gate import Gate
-from sessions_app.worker.glass import Glass
-from sessions_app.worker.kill_courier import KillCourier
+from sessions_app.worker.gate import OpenLines
+from sessions_app.worker.kill_sender import KillSwitchSender
 from sessions_app.worker.logbook import Scribe
 from sessions_app.worker.order_courier import OrderCourier
 from sessions_app.worker.runner import LineRunner, Shared
@@ -55,15 +56,17 @@ class LineService:
         self._host = host
         self._runners: dict[int, LineRunner] = {}
         self._free_since: dict[int, float] = {}
-        self._glass = Glass(host, self._runners)
-        self._courier = KillCourier(host, self._runners, self._glass)
-        gate = Gate(self._runners, lambda: self._glass.blocks_orders or host.stopping.is_set())
-        self._order_courier = OrderCourier(host, gate)
+        # Every line, as last read from the database.
+        self._lines: list[Line] = []
+        disk_store = DiskStore()
+        self._break_glass = BreakGlassServer(host, self._runners, self._lines, disk_store)
+        self._kill_sender = KillSwitchSender(host, self._runners, self._break_glass)
+        self._order_courier = OrderCourier(host, OpenLines(host, self._runners, disk_store))
         self._host_failures: asyncio.Queue[Line] = asyncio.Queue()
         self._transfer_couriers = [make(host, self._runners) for make in transfer_couriers]
         listeners = Listeners(
             self._on_live,
-            self._courier.take_answer,
+            self._kill_sender.take_answer,
             self._host_failures.put_nowait,
             self._order_courier.wake_for_requests,
             self._on_transfer,
@@ -71,7 +74,7 @@ class LineService:
         self._shared = Shared(Scribe(), Database("logons"), listeners)
 
     def _on_live(self) -> None:
-        self._courier.wake()
+        self._kill_sender.wake()
         self._order_courier.wake()
         for courier in self._transfer_couriers:
             courier.wake()
@@ -84,9 +87,13 @@ class LineService:
         async with asyncio.TaskGroup() as tasks:
             helpers = [
                 tasks.create_task(work)
-                for work in (self._shared.scribe.run(), self._courier.run(), self._pass_on_host_failures())
+                for work in (
+                    self._shared.scribe.run(),
+                    self._kill_sender.run(),
+                    self._pass_on_host_failures(),
+                )
             ]
-            helpers.append(tasks.create_task(self._glass.run()))
+            helpers.append(tasks.create_task(self._break_glass.run()))
             helpers += [tasks.create_task(courier.run()) for courier in self._transfer_couriers]
             orders = tasks.create_task(self._order_courier.run())
             steering = tasks.create_task(self._steer())
@@ -115,7 +122,7 @@ class LineService:
                         runner = self._runners[status.pk] = LineRunner(status.line, status, self._shared)
                         runner.last_kill_command = last_kill_command
                         runner.task.add_done_callback(lambda _: host.bells[LINES].ring())
-                self._glass.lines = [*lines.values(), *await host.database.run(leases.stopped_lines)]
+                self._lines[:] = [*lines.values(), *await host.database.run(leases.stopped_lines)]
             await host.bells[LINES].wait(self._pause())
 
     def _pause(self) -> float:

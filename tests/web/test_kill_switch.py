@@ -5,7 +5,7 @@ import pytest
 from console.access import command_line
 from protocols.link import KillSwitchAnswered
 from sessions_app.kill_switch import dispatch, switches
-from sessions_app.models import KillCommand, LineStatus
+from sessions_app.models import KillCommand, KillLeg, LineStatus
 from tests.web.conftest import add_line
 
 
@@ -86,3 +86,39 @@ def test_a_release_that_no_line_can_carry_may_be_taken_by_phone(line, api):
     assert api.post(f"/kill-switches/{switch.pk}/release-by-phone").status_code == 409
     api.post(f"/kill-switches/{switch.pk}/release")
     assert api.post(f"/kill-switches/{switch.pk}/release-by-phone").json()["state"] == "released"
+
+
+def end_pause():
+    KillLeg.objects.update(answer_by=None)
+
+
+@pytest.mark.parametrize("status", [2, 4, 16, 240, 241])
+def test_a_status_that_means_later_uses_up_no_try(line, status):
+    """TAIFEX TMP 3.3.1: these say to send later, or by another session."""
+    switch = engage(line)
+    for _ in range(dispatch.MAX_ATTEMPTS * 2):
+        (command,) = send(line)
+        dispatch.record_answer(line.pk, KillSwitchAnswered(command.data, status))
+        assert (send(line), switches.get(switch.pk).state) == ([], "sent")
+        assert f"Status {status}" in str(KillLeg.objects.get().problem)
+        end_pause()
+    dispatch.record_answer(line.pk, KillSwitchAnswered(send(line)[0].data, 0))
+    assert switches.get(switch.pk).state == "confirmed"
+
+
+def test_a_release_does_not_wait_for_a_pause(line):
+    switch = engage(line)
+    dispatch.record_answer(line.pk, KillSwitchAnswered(send(line)[0].data, 2))
+    switches.release(switch.pk, command_line())
+    assert [command.releases for command in send(line)] == [True]
+
+
+def test_a_block_taken_over_from_another_switch_is_released_at_the_exchange(line):
+    first = engage(line)
+    dispatch.record_answer(line.pk, KillSwitchAnswered(send(line)[0].data, 0))
+    second = engage(line)
+    (command,) = send(line)
+    assert switches.release(first.pk, command_line()).state == "released"
+    dispatch.record_answer(line.pk, KillSwitchAnswered(command.data, 12))
+    assert switches.release(second.pk, command_line()).state != "released"
+    assert [command.releases for command in send(line)] == [True]

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 from console.access import command_line
 from console.errors import Invalid, NotFound
 from protocols.text import Text, TextError
-from sessions_app.break_glass import appealing, ordinary, records
-from sessions_app.break_glass.records import MAX_WAIT, Demand, Scope
+from sessions_app.kill_switch.break_glass import direct, ordinary, records
+from sessions_app.kill_switch.break_glass.records import MAX_WAIT, Scope, SwitchRequest
 from sessions_app.kill_switch.switches import MAX_REASON
 
 
@@ -24,7 +24,7 @@ class Command(BaseCommand):
         parser.add_argument("--wait", type=float, default=10, help=_("seconds to wait for the exchanges"))
 
     def handle(self, *args: Any, scope: str, target: str, reason: str, wait: float, **options: Any) -> None:
-        demand = _demand(Scope(scope), target.strip(), reason.strip())
+        request = _request(Scope(scope), target.strip(), reason.strip())
         if not 0 <= wait <= MAX_WAIT:
             raise Invalid(Text("--wait must be from 0 to %(most)s.", most=MAX_WAIT))
         if not (folder := records.data_folder()).secret("django"):
@@ -32,13 +32,13 @@ class Command(BaseCommand):
                 Text("%(path)s is not twlink's data folder. Set TWLINK_DATA.", path=str(folder.path))
             )
         try:
-            result = ordinary.engage(demand, wait)
+            result = ordinary.engage(request, wait)
         except ordinary.DatabaseAway as away:
             cause = str(away) or Text("no answer.")
             self._say(
                 Text("Going straight to the line workers, as the database failed: %(cause)s", cause=cause)
             )
-            result = appealing.engage(demand, wait)
+            result = direct.engage(request, wait)
         for sentence in result.sentences:
             self._say(sentence)
         if not result.is_confirmed:
@@ -50,11 +50,11 @@ class Command(BaseCommand):
         self.stdout.flush()
 
 
-def _demand(scope: Scope, target: str, reason: str) -> Demand:
+def _request(scope: Scope, target: str, reason: str) -> SwitchRequest:
     if bool(target) == (scope == Scope.ALL):
         raise Invalid(Text("Give --target with the scopes line and broker, and only with those."))
     try:
-        return Demand(actor=command_line().name, scope=scope, target=target, reason=reason)
+        return SwitchRequest(actor=command_line().name, scope=scope, target=target, reason=reason)
     except ValidationError as error:
         if error.errors()[0]["loc"] == ("reason",):
             raise Invalid(Text("Give a reason, of up to %(most)s characters.", most=MAX_REASON)) from error

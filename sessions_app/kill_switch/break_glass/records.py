@@ -1,4 +1,4 @@
-"""What is kept in the data folder meanwhile, and what the command and a worker say to each other."""
+"""Break-glass's files in the data folder, and the messages between the command and a worker."""
 
 import os
 import secrets
@@ -11,17 +11,17 @@ from typing import Annotated, Any
 
 from django.conf import settings
 from django.utils import timezone
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AliasChoices, AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
-from console.errors import NotFound
 from console.launcher.folder import DataFolder
 from protocols.text import Text
+from sessions_app.kill_switch.machine import scopes
 from sessions_app.kill_switch.switches import MAX_REASON
 from sessions_app.models import KillSwitch, Line
 
 FOLDER = "break-glass"
 MAX_WAIT = 300
-MAX_CALL_BYTES = 16 * 1024
+MAX_REQUEST_BYTES = 16 * 1024
 # The least that any system allows a socket's path.
 MAX_SOCKET_PATH = 100
 
@@ -32,8 +32,13 @@ Storable = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 class Message(BaseModel):
     model_config = ConfigDict(frozen=True)
 
+    def to_json(self) -> str:
+        return self.model_dump_json(by_alias=True)
 
-class Demand(Message):
+
+class SwitchRequest(Message):
+    """Who asked for which kill switch, when and why."""
+
     id: str = Field(default_factory=lambda: secrets.token_hex(8), pattern=r"^[0-9a-f]{16}$")
     at: AwareDatetime = Field(default_factory=timezone.now)
     actor: Storable = Field(max_length=200)
@@ -42,24 +47,18 @@ class Demand(Message):
     reason: Storable = Field(min_length=1, max_length=MAX_REASON)
 
     def lines_among(self, lines: Iterable[Line]) -> list[Line]:
-        """The order lines that it covers, by the same rules as with a database."""
-        lines = [line for line in lines if line.venue.blocks(line, whole_broker=False)]
-        if self.scope == Scope.ALL:
-            return lines
-        if self.scope == Scope.LINE:
-            found = [line for line in lines if line.name == self.target]
-            problem = Text("No order line is named %(name)s.", name=self.target)
-        else:
-            code = self.target if any(line.broker == self.target for line in lines) else self.target.upper()
-            found = [line for line in lines if line.broker == code]
-            problem = Text("No order line belongs to broker %(code)s.", code=code)
-        if not found:
-            raise NotFound(problem)
-        return found
+        """Return the order lines that it covers. Raise `NotFound` if its target names none."""
+        return scopes.select(self.scope, self.target, lines)[1]
+
+
+# Its key in JSON is "demand", which records on disk and running workers of the release expect.
+StoredRequest = Annotated[
+    SwitchRequest, Field(validation_alias=AliasChoices("demand", "request"), serialization_alias="demand")
+]
 
 
 class Sending(Message):
-    """A `KillCommand` in waiting."""
+    """One command sent to a venue. It becomes a `KillCommand` when the database is back."""
 
     line_id: int
     protocol: str
@@ -74,27 +73,27 @@ class Sending(Message):
 class Record(Message):
     """One file. Each stands alone, so that any worker can store it, whoever wrote it."""
 
-    demand: Demand
+    request: StoredRequest
     sending: Sending | None = None
 
     @property
     def name(self) -> str:
         suffix = f"-{self.sending.line_id}-{self.sending.number}" if self.sending else ""
-        return f"{self.demand.id}{suffix}.json"
+        return f"{self.request.id}{suffix}.json"
 
     def sync(self) -> None:
-        data_folder().write_private(f"{FOLDER}/{self.name}", self.model_dump_json())
+        data_folder().write_private(f"{FOLDER}/{self.name}", self.to_json())
 
 
-class Appeal(Message):
+class WorkerRequest(Message):
     """From the command to a worker."""
 
-    demand: Demand
+    request: StoredRequest
     wait: float = Field(ge=0, le=MAX_WAIT)
 
 
 class Reach(IntEnum):
-    """Of what the workers say about one line, the furthest counts."""
+    """How far a line's block has got. If several workers report a line, the highest counts."""
 
     NONE = 0
     SOME = 1
@@ -108,7 +107,7 @@ class Outcome(Message):
     text: dict[str, Any]
 
 
-class Account(Message):
+class WorkerReply(Message):
     """From a worker to the command."""
 
     outcomes: list[Outcome] = []
@@ -124,12 +123,17 @@ def folder() -> Path:
     return data_folder().path / FOLDER
 
 
+def not_written(error: OSError) -> Text:
+    cause = error.strerror or Text("no answer.")
+    return Text("The record could not be written, so a restart would forget it: %(cause)s", cause=cause)
+
+
 def has_any() -> bool:
     return any(folder().glob("*.json"))
 
 
 def read_all() -> dict[str, Record | None]:
-    """By file name. None for one that is damaged."""
+    """Return every record by its file name, with None for a damaged one."""
     found: dict[str, Record | None] = {}
     for path in folder().glob("*.json"):
         try:

@@ -1,4 +1,4 @@
-"""With the database back, a demand becomes an ordinary kill switch. Safe to repeat, by any worker."""
+"""With the database back, a request becomes an ordinary kill switch. Safe to repeat, by any worker."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,10 +11,10 @@ from console.errors import Refusal
 from console.locks import Lock
 from console.models import AuditEntry, Event, Level
 from protocols.text import Text
-from sessions_app.break_glass import records
-from sessions_app.break_glass.records import Demand, Record, Sending
-from sessions_app.kill_switch import switches
-from sessions_app.kill_switch.switches import LegState
+from sessions_app.kill_switch import store, switches
+from sessions_app.kill_switch.break_glass import records
+from sessions_app.kill_switch.break_glass.records import Record, Sending, SwitchRequest
+from sessions_app.kill_switch.machine import legs
 from sessions_app.models import KillSwitch, Line
 
 ACTION = "kill_switch.break_glass"
@@ -23,13 +23,13 @@ CLOCK_SLACK = timedelta(days=1)
 
 
 def store_all(in_memory: Iterable[Record] = ()) -> None:
-    """Whatever is in the folder, and what the caller could not put there. Stored files are removed."""
+    """Store the folder's records, and those that the caller could not write there. Then remove the files."""
     found = records.read_all() | {record.name: record for record in in_memory}
     readable = [record for record in found.values() if record]
     with Lock.KILL_SWITCHES.transaction():
         # In the order sent, since a line's latest command is its counter.
-        for record in sorted(readable, key=lambda r: r.sending.sent_at if r.sending else r.demand.at):
-            if (switch := _switch_for(record.demand)) and record.sending:
+        for record in sorted(readable, key=lambda r: r.sending.sent_at if r.sending else r.request.at):
+            if (switch := _switch_for(record.request)) and record.sending:
                 _store_sending(switch, record.sending)
         for name in (name for name, record in found.items() if not record):
             text = Text(
@@ -42,26 +42,28 @@ def store_all(in_memory: Iterable[Record] = ()) -> None:
             path.unlink() if stored else path.rename(path.with_suffix(".damaged"))
 
 
-def _switch_for(demand: Demand) -> KillSwitch | None:
+def _switch_for(request: SwitchRequest) -> KillSwitch | None:
     audited = AuditEntry.objects.filter(
-        at__gte=demand.at - CLOCK_SLACK, action=ACTION, detail__record=demand.id
+        at__gte=request.at - CLOCK_SLACK, action=ACTION, detail__record=request.id
     )
     if entry := audited.first():
         return KillSwitch.objects.filter(pk=entry.detail.get("id")).first()
-    when = f"{timezone.localtime(demand.at):%Y-%m-%d %H:%M:%S}"
-    audit = (demand.actor, ACTION, demand.target or demand.scope)
-    detail = {"record": demand.id, "broken_at": when, "reason": demand.reason}
-    actor = Actor(demand.actor, frozenset({Permission.KILL_SWITCH}))
+    when = f"{timezone.localtime(request.at):%Y-%m-%d %H:%M:%S}"
+    audit = (request.actor, ACTION, request.target or request.scope)
+    detail = {"record": request.id, "broken_at": when, "reason": request.reason}
+    actor = Actor(request.actor, frozenset({Permission.KILL_SWITCH}))
     try:
-        switch = switches.engage(demand.scope, demand.target, demand.reason, actor)
+        switch = switches.engage(request.scope, request.target, request.reason, actor)
     except Refusal as refusal:
         AuditEntry.record(*audit, **detail, problem=str(refusal.text))
-        values: dict[str, Text | str] = {"name": demand.actor, "time": when, "problem": refusal.text}
+        values: dict[str, Text | str] = {"name": request.actor, "time": when, "problem": refusal.text}
         _raise_alarm(Text("%(name)s broke the glass at %(time)s, to no effect. %(problem)s", **values))
         return None
-    KillSwitch.objects.filter(pk=switch.pk).update(engaged_at=demand.at)
+    KillSwitch.objects.filter(pk=switch.pk).update(engaged_at=request.at)
     AuditEntry.record(*audit, **detail, id=switch.pk)
-    text = Text("%(name)s broke the glass at %(time)s, with the database away.", name=demand.actor, time=when)
+    text = Text(
+        "%(name)s broke the glass at %(time)s, with the database away.", name=request.actor, time=when
+    )
     switch.record(Level.WARNING, text)
     return switch
 
@@ -75,11 +77,9 @@ def _store_sending(switch: KillSwitch, sending: Sending) -> None:
     if command.status is None and sending.status is not None:
         leg.commands.filter(pk=command.pk).update(status=sending.status)
     if is_new:
-        # Said again even if it was confirmed, since a release by another worker may have come in between.
-        leg.state = LegState.REQUESTED if switch.released_by else LegState.SENT
-        leg.attempts, leg.may_be_engaged = 0, True
-        leg.save()
-        switches.settle(switch)
+        # Send it again even if it was confirmed: another worker may have sent a release in between.
+        store.change([leg], legs.late_block if switch.released_by else legs.sent_elsewhere)
+        store.settle(switch)
 
 
 def _raise_alarm(text: Text) -> None:

@@ -10,8 +10,8 @@ from django import db
 
 from console.access import command_line
 from protocols.text import NO_TEXT, Text
-from sessions_app.break_glass.records import Demand
 from sessions_app.kill_switch import switches
+from sessions_app.kill_switch.break_glass.records import SwitchRequest
 from sessions_app.kill_switch.switches import GIVEN_UP, LegState
 from sessions_app.models import KillLeg
 
@@ -28,14 +28,14 @@ class Result(NamedTuple):
     is_confirmed: bool
 
 
-def engage(demand: Demand, wait: float) -> Result:
+def engage(request: SwitchRequest, wait: float) -> Result:
     # In a thread, since no timeout of the database's own ends a commit that waits for a dead disk.
     news: SimpleQueue[Result | Exception | None] = SimpleQueue()
     given_up = Event()
 
     def work() -> None:
         try:
-            for result in _follow(demand, wait):
+            for result in _follow(request, wait):
                 if given_up.is_set():
                     return
                 news.put(result)
@@ -58,8 +58,8 @@ def engage(demand: Demand, wait: float) -> Result:
     return latest
 
 
-def _follow(demand: Demand, wait: float) -> Iterator[Result]:
-    switch = switches.engage(demand.scope, demand.target, demand.reason, command_line())
+def _follow(request: SwitchRequest, wait: float) -> Iterator[Result]:
+    switch = switches.engage(request.scope, request.target, request.reason, command_line())
     deadline = time.monotonic() + wait
     heading = Text("Kill switch %(id)s is engaged, the ordinary way.", id=switch.pk)
     while True:

@@ -1,4 +1,4 @@
-"""Carries kill-switch commands from the database to this worker's live lines, and answers back."""
+"""Sends the kill-switch commands that are due on this worker's live lines, and stores the answers."""
 
 import time
 from collections.abc import Mapping
@@ -11,16 +11,16 @@ from protocols.link import KillSwitchAnswered, PipelinedLink
 from sessions_app.kill_switch import dispatch
 from sessions_app.kill_switch.dispatch import Carrier
 from sessions_app.kill_switch.switches import KILL_SWITCHES
-from sessions_app.worker.glass import Glass
+from sessions_app.worker.break_glass import BreakGlassServer
 from sessions_app.worker.runner import LineRunner
 
 POLL_SECONDS = 0.25
 
 
-class KillCourier:
-    def __init__(self, host: Host, runners: Mapping[int, LineRunner], glass: Glass) -> None:
+class KillSwitchSender:
+    def __init__(self, host: Host, runners: Mapping[int, LineRunner], break_glass: BreakGlassServer) -> None:
         self._host = host
-        self._glass = glass
+        self._break_glass = break_glass
         self._runners = runners
         self._bell = host.bells[KILL_SWITCHES]
         self._answers: list[tuple[int, KillSwitchAnswered]] = []
@@ -29,7 +29,7 @@ class KillCourier:
         self._bell.ring()
 
     def take_answer(self, line_id: int, answer: KillSwitchAnswered) -> None:
-        if not self._glass.take_answer(line_id, answer):
+        if not self._break_glass.take_answer(line_id, answer):
             self._answers.append((line_id, answer))
             self.wake()
 
@@ -47,7 +47,7 @@ class KillCourier:
             database.close()
 
     async def _deliver(self, database: Database) -> None:
-        if self._glass.holds_numbers:
+        if self._break_glass.is_using_numbers:
             return
         while self._answers:
             await database.run(dispatch.record_answer, *self._answers[0])
