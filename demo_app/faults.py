@@ -91,6 +91,16 @@ SOCKET_FAULTS = {
     "use_primary": Fault(_("Move it back"), _("As the exchange would, after a phone call."), {"on": False}),
     "fill": FAULTS["fill"],
     "skip": FAULTS["skip"],
+    "report_gap": Fault(
+        _("Leave a gap in the reports"),
+        _("The next three never come on a report socket, so R30 must fetch them."),
+        {"count": 3, "always": True},
+    ),
+    "fail_over": Fault(
+        _("Move to the backup site"),
+        _("Disaster recovery: the last order and three trades are lost. T37, T38 and T39 follow."),
+        {"lost_orders": 1, "lost_trades": 3, "seconds": 5},
+    ),
     "generate": FAULTS["generate"],
     "notice": Fault(
         _("Send a notice"), _("An S10 for the Transfers page."), {"text": "模擬通知 Simulated notice"}
@@ -102,7 +112,9 @@ SOCKET_FAULTS = {
     ),
     "lose_result": Fault(_("Lose a password's result"), _("The next B37 is applied, and not answered.")),
 }
-FOR_A_BROKER = ("skip", "generate", "notice", "send_file", "lose_result")
+# The faults whose names differ from the simulator's commands.
+_SOCKET_COMMANDS = {"use_primary": "use_backup", "report_gap": "skip"}
+FOR_A_BROKER = ("skip", "report_gap", "generate", "notice", "send_file", "lose_result")
 
 
 def faults_for(line: Line) -> dict[str, Fault]:
@@ -144,7 +156,9 @@ def _commands(name: str, line: Line) -> list[tuple[str, dict[str, Any]]]:
 
 
 def _socket_commands(name: str, line: Line) -> list[tuple[str, dict[str, Any]]]:
-    command = f"{sockets.market_of(line)}.{name.replace('use_primary', 'use_backup')}"
+    command = f"{sockets.market_of(line)}.{_SOCKET_COMMANDS.get(name, name)}"
+    if name == "fail_over":
+        return [(command, SOCKET_FAULTS[name].arguments)]
     if name == "fill":
         ours = line.orders.filter(state=OrderState.OPEN)
         terms = [{"order_no": each.order_no, "business": BUSINESSES[each.business].ap_code} for each in ours]

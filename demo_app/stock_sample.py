@@ -1,4 +1,4 @@
-"""The demo's securities broker, from both ends."""
+"""The demo's securities broker: its sockets at the simulator, and its lines in the console."""
 
 from typing import Any, NamedTuple
 
@@ -73,7 +73,7 @@ def addresses(folder: DataFolder) -> list[Row]:
 
 
 def lines(folder: DataFolder) -> list[Row]:
-    """TWSE's file sockets are extended, and TPEx's are not."""
+    """TWSE's file and report sockets are extended. TPEx's are not, and its reports have six digits."""
     return [
         {
             **address,

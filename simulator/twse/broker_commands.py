@@ -133,7 +133,7 @@ class BrokerCommands:
         for name, value in (faults | {"size": size}).items():
             require_range(name, value, 0, MAX_FILE_BYTES)
         content = _encode(text or "", MAX_FILE_BYTES) if size is None else self._market.random.randbytes(size)
-        found.deliver(Delivery(code, content, single=False, requested=False, **faults))
+        found.deliver(Delivery(code, content, single=False, requested=False, route=None, **faults))
         return {"size": len(content), "md5": hashlib.md5(content, usedforsecurity=False).hexdigest()}
 
     def notice(self, broker: str, text: str, code: str = "S10") -> None:

@@ -71,7 +71,7 @@ class Rules:
     background_rate: float = 0.0
     seed: int = 0
     empty_query: str = "T050"
-    strict: bool = False
+    strict: bool = True
     sequence_digits: int | None = None
     idle_seconds: float = 60.0
     field_error_limit: int = 10

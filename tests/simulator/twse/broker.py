@@ -19,7 +19,7 @@ FUNCTIONS = {
 }
 # By AP-CODE, and "L" for the link.
 SUBSYSTEMS = {
-    "twse": dict(zip("L193A0247C", (10, 20, 20, 50, 50, 30, 40, 31, 32, 33), strict=True)),
+    "twse": dict(zip("L193A0247C56B", (10, 20, 20, 50, 50, 30, 40, 31, 32, 33, 70, 41, 42), strict=True)),
     "tpex": dict(zip("L193A0247C", (91, 92, 92, 95, 95, 93, 94, 90, 98, 83), strict=True)),
 }
 HEARTBEAT = b"\xfe\xfe11\x00\x00\xef\xef"
@@ -35,7 +35,7 @@ def order_body(order_no="A0001", **changes):
         "broker": "9999",
         "pvc": ORDER,
         "order_no": order_no,
-        "account": "1234567",
+        "account": "1234563",
         "flag": " ",
         "stock": "2330  ",
         "price": "010000000",
@@ -52,6 +52,7 @@ class Wire:
     def __init__(self, market, reader, writer):
         self.subsystems, self.reader, self.writer = SUBSYSTEMS[market], reader, writer
         self.ap_code = "L"
+        self.digits = 8 if market == "twse" else 6
 
     @classmethod
     async def dial(cls, market, port, source):
@@ -160,10 +161,17 @@ class Wire:
         assert len(content) == size
         return code, content
 
+    async def start_reports(self, start):
+        """The first number that R2 promises."""
+        kind, status, body = await self.ask("0000", f"9999{start:0{self.digits}}")
+        assert (kind, status, body[:4], len(body)) == ("0001", 0, "9999", 4 + self.digits)
+        return int(body[4:])
+
     async def records(self):
         kind, status, body = await self.receive()
-        records = [body[start : start + 66] for start in range(6, len(body), 66)]
-        assert (kind, status, body[:6]) == ("1000", 0, f"{66 * len(records):04}{len(records):02}")
+        length = 60 + self.digits
+        records = [body[start : start + length] for start in range(6, len(body), length)]
+        assert (kind, status, body[:6]) == ("1000", 0, f"{length * len(records):04}{len(records):02}")
         return records
 
 
@@ -198,7 +206,8 @@ class Venue:
 
     async def reporting(self, ap_code="3", start=0):
         wire = await self.live(REPORT, ap_code)
-        assert await wire.ask("0000", f"9999{start:06}") == ("0001", 0, f"9999{start:06}")
+        wire.digits = self.market.rules.sequence_digits or wire.digits
+        await wire.start_reports(start)
         return wire
 
 

@@ -9,8 +9,8 @@ async def pair(venue, ap_code="9"):
     return await venue.live(SEND, ap_code), await venue.live(RECEIVE, ap_code)
 
 
-async def fetch(send, receive, code):
-    assert await send.ask_file("0204", code) == ("0205", 0, code)
+async def fetch(send, receive, code, text=""):
+    assert await send.ask_file("0204", code + text) == ("0205", 0, code)
     arrived, content = await receive.download()
     assert arrived == code
     return content
@@ -72,8 +72,8 @@ async def test_a_file_goes_down_and_up(venue, ap_code, size):
         ("X012abc", 0, 11),
         ("X011ab", 0, 12),
         ("X010abcd", 0, 12),
-        pytest.param("X011" + "a" * 995, 0, 88, id="oversize"),
-        ("X011abc", 19, 0),
+        ("X011abc", 19, 19),
+        ("X010abc", 19, 11),
     ],
 )
 @scenario()
@@ -87,9 +87,12 @@ async def test_a_bad_or_aborting_block_ends_the_upload(venue, block, status, ans
 
 @scenario()
 async def test_the_transfer_header_is_checked(venue):
+    """O-101 4.4: a bad header gets no reply, and its status goes on L010."""
     send = await venue.live(SEND, "1")
-    bodies = ("888800000003T30", "999900010003T30", "999900000004T30")
-    assert [(await send.ask("0204", body))[1] for body in bodies] == [86, 87, 88]
+    for body, status in [("888800000003T30", 86), ("999900010003T30", 87), ("999900000004T30", 88)]:
+        send.send("0204", body)
+        assert await send.restarted() == status
+        await send.log_on("1")
     assert (await send.ask_file("0000", "12300000001"))[1] == 10
     for kind, status in [("0112", 83), ("0408", 82), ("0102", 95)]:
         send.send_file_message(kind, "X011a")
@@ -139,8 +142,8 @@ async def test_downloads_that_go_wrong(venue):
     assert await receive.file_message() == ("0000", 0, "X0100000009")
     receive.send_file_message("0001", "X0100000009", status=10)
     assert await receive.accept_file() == ("X02", 5000)
-    assert await receive.file_message() == ("0102", 19, "X020")
-    receive.send_file_message("0103", "X020")
+    assert await receive.file_message() == ("0102", 19, "X021")
+    receive.send_file_message("0103", "X021", status=19)
     assert await receive.accept_file() == ("X03", 5000)
     await receive.file_message()
     receive.send_file_message("0103", "X030")
@@ -158,7 +161,7 @@ async def test_a_bad_reply_restarts_the_link(venue, body, status, reason):
 
 
 @pytest.mark.parametrize(("name", "code"), [("twse", "B36"), ("tpex", "B38")])
-@scenario()
+@scenario(strict=False)
 async def test_a_password_change_shows_in_the_socket_list(venue, name, code):
     send, receive = await pair(venue)
     await send.upload("B37", "9999020412340042")

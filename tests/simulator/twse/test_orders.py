@@ -11,23 +11,25 @@ async def ask(wire, op, order_no="A0001", **changes):
     kind, status, body = await wire.ask(f"{op:02}00", sent)
     if kind == f"{op:02}03" and not body:
         return status
-    assert (kind, body[:45], len(body)) == (f"{op:02}01", sent, 74)
+    assert (kind, body[:34], body[40:45], len(body)) == (f"{op:02}01", sent[:34], sent[40:], 74)
+    assert body[34:40] == (body[68:] if op in (1, 2, 5) else sent[34:40])
     assert body[45:].isdigit()
     return status, int(body[62:68]), int(body[68:])
 
 
 @scenario()
 async def test_an_orders_life_across_two_sockets(venue):
+    """O-001, appendix: the quantities in each reply."""
     first, second = await venue.live(), await venue.live(SECOND_ORDER)
     assert await ask(first, 1) == (0, 0, 5)
     assert await ask(second, 3, pvc="05", quantity="000001") == (0, 5, 4)
-    assert await ask(first, 6, price="010050000", quantity="000000") == (0, 4, 4)
+    assert await ask(first, 6, price="010050000", quantity="000000") == (0, 0, 4)
     venue.control("fill", order_no="A0001", quantity=1)
-    assert await ask(first, 5) == (0, 3, 3)
+    assert await ask(first, 5) == (0, 0, 3)
     assert venue.market.control("status")["open_orders"] == {"9999": 1}
     assert await ask(first, 4, stock="2317  ") == 20
     assert await ask(first, 4) == (0, 3, 0)
-    assert [await ask(first, op) for op in (3, 4, 5, 6, 1)] == [50, 50, (0, 0, 0), 50, 40]
+    assert [await ask(first, op) for op in (3, 4, 5, 6, 1)] == [50, 50, 50, 50, 40]
     assert venue.control("orders")["orders"] == [
         {
             "broker": "9999",
@@ -43,12 +45,17 @@ async def test_an_orders_life_across_two_sockets(venue):
     assert await ask(first, 3, "A0002", side="S", quantity="000009") == (32, 5, 0)
 
 
-@scenario()
+@scenario(field_error_limit=99, branches="1")
 async def test_each_field_is_checked(venue):
+    """O-001, T010 and its status table."""
     wire = await venue.live()
     cases = [
         ({"broker": "8889"}, 12),
-        ({"broker": "999-"}, 13),
+        ({"broker": "9992"}, 13),
+        ({"account": "1234567"}, 14),
+        ({"flag": "1"}, 19),
+        ({"price": "010010000"}, 21),
+        ({"quantity": "000500"}, 22),
         ({"account": "123456\xb2"}, 14),
         ({"pvc": "05"}, 15),
         ({"order_no": " 0001"}, 16),
@@ -89,21 +96,13 @@ async def test_tpex_has_its_own_stocks_and_duplicate_code(venue, name):
 )
 @scenario()
 async def test_the_other_sessions(venue, business, codes, not_found, keep_alive, reply, query):
-    assert await ask(await venue.live(SECOND_ORDER), 1, pvc="05") == (0, 0, 5)
+    price = "000000000" if business == "7" else "010000000"
     wire = await venue.live(ap_code=business)
     assert [await wire.ask(keep_alive), await wire.ask(query)] == [(reply, 0, "")] * 2
-    assert [await ask(wire, op, codes=codes) for op in (4, 6, 1)] == [not_found, 11, (0, 0, 5)]
+    assert [await ask(wire, op, codes=codes, price=price) for op in (4, 6, 1)] == [not_found, 11, (0, 0, 5)]
     assert (await wire.ask(query))[0] == "0101"
     venue.control("fill", order_no="A0001", business=business)
     assert venue.control("reports")["reports"][0][32] == codes[0]
-
-
-@scenario()
-async def test_an_auction_is_passed_through(venue):
-    wire = await venue.live(ap_code="4")
-    assert await wire.ask("0300", "anything") == ("0301", 0, "anything")
-    assert await wire.ask("0002") == ("0005", 0, "")
-    assert venue.on(ORDER, "record")["received"][-2] == {"type": "T010", "text": "31030009300000anything"}
 
 
 @scenario()
@@ -112,7 +111,7 @@ async def test_a_market_order_fills_at_the_reference_price(venue):
     assert await ask(wire, 1, price="000000000", codes="0013") == (0, 0, 5)
     (record,) = await reports.records()
     assert record[:23] == "2330  00000005010000000"
-    assert record[32:] == "0BA000112345670000001999900000001 "
+    assert record[32:] == "0BA00011234563000000001999900000001 "
 
 
 @scenario(fill_chance=1)

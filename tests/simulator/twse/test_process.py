@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from simulator.control import ControlError, request
-from simulator.twse import Market, Rules, SocketSpec
+from simulator.twse import Market, Rules, SocketSpec, snapshot
 from tests.simulator.test_runner import complaint_of, free_ports, running
 from tests.simulator.twse.broker import Wire, order_body
 
@@ -67,12 +67,26 @@ def test_a_restart_keeps_the_day_and_the_next_day_keeps_passwords_and_locks(tmp_
         assert (status["password"], status["locked"]) == ("0042", True)
 
 
+def test_a_state_file_with_six_digit_reports_is_read_at_eight():
+    market = Market("twse", [SocketSpec("9999", "04", "order", "1234", 21004)])
+    order = {"business": "0", "order_no": "A0001", "account": "1234567", "stock": "2330", "side": "B"}
+    order |= {"order_type": "0", "price": 10_000_000, "quantity": 5, "leaves": 3, "filled": 2}
+    trade = "2330  000000020100000000930000000BA000112345670{}999900000001 "
+    broker = {"orders": [order], "entries": [["0", "A0001", 1]], "reports": [trade.format("000001")]}
+    broker |= {"reports_ended": False, "groups": ["01", None]}
+    saved = {"day": market.day.isoformat(), "last_trade_no": 1, "brokers": {"9999": broker}, "sockets": {}}
+    snapshot.restore(market, saved)
+    assert market.control("reports", **BROKER)["reports"] == [trade.format("00000001")]
+    assert market.control("fill", **BROKER, order_no="A0001") == {"last_seq": 2}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
         ("[tpex]\nport", "[tpex]\n#", "[tpex] needs a port"),
         ("[tpex]", "[otc]", "has no 'otc'"),
         ("seed = 1", 'empty_query = "T020"', "T050 or T030"),
+        ("seed = 1", "sequence_digits = 7", "6 or 8"),
         ('"1234"', "1234", "password must be text"),
         ('"1234"', '"123"', "four digits"),
         ('"order"', '"orders"', "function must be"),
@@ -105,7 +119,12 @@ def test_a_busy_port_and_a_damaged_state_are_explained(tmp_path, ports, capsys):
         ("use_backup", SOCKET, "no backup"),
         ("lose_orders", SOCKET | {"count": 1}, "for order sockets"),
         ("fill", BROKER | {"order_no": "A0001"}, "no open order"),
-        ("generate", BROKER | {"count": 10**6}, "count must be"),
+        ("generate", BROKER | {"count": 10**7}, "count must be"),
+        ("generate", BROKER | {"count": 1, "branch": "8881"}, "not a branch"),
+        ("fail_over", {"other_method": 1}, "from 2 to 4"),
+        ("set_phase", {"phase": "matching", "business": "7"}, "phase must be"),
+        ("list_stock", {"stock": "6005", "reference": 20.01}, "on a tick"),
+        ("cut_order", BROKER | {"quantity": 1, "status": 32}, "31 or 51"),
         ("send_file", BROKER | {"code": "X01"}, "size or text"),
         ("send_file", BROKER | {"code": "X01", "size": 10**8}, "size must be"),
         ("notice", BROKER | {"text": "한"}, "CP950"),

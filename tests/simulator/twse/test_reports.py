@@ -4,16 +4,17 @@ from tests.simulator.twse.broker import REPORT, scenario
 
 
 def numbers(records):
-    return [f"{int(record[47:53])}{record[65].strip()}" for record in records]
+    return [f"{int(record[47:-13])}{record[-1].strip()}" for record in records]
 
 
 async def again(wire, start):
     await wire.log_on("3")
-    assert await wire.ask("0000", f"9999{start:06}") == ("0001", 0, f"9999{start:06}")
+    return await wire.start_reports(start)
 
 
 @pytest.mark.parametrize(
-    ("name", "ap_code", "sizes"), [("twse", "3", [4] * 12 + [2]), ("tpex", "A", [48, 2])]
+    ("name", "ap_code", "sizes"),
+    [("tpex", "3", [4] * 12 + [2]), ("twse", "3", [48, 2]), ("tpex", "A", [48, 2])],
 )
 @scenario()
 async def test_records_are_batched_by_ap_code(venue, name, ap_code, sizes):
@@ -32,7 +33,7 @@ async def test_a_gap_is_filled_by_starting_again(venue):
     assert numbers(await wire.records()) == ["2", "3"]
     await again(wire, 1)
     assert numbers(await wire.records()) == ["1*", "2*", "3*"]
-    await again(wire, 0)
+    assert await again(wire, 0) == 4
     venue.control("generate", count=1)
     assert numbers(await wire.records()) == ["4"]
 
@@ -42,9 +43,9 @@ async def test_a_long_replay_ends_with_r6(venue):
     venue.control("generate", count=20_000)
     venue.control("end_reports")
     wire = await venue.reporting(start=1)
-    records = [record for _ in range(5000) for record in await wire.records()]
+    records = [record for _ in range(417) for record in await wire.records()]
     assert numbers(records) == [str(seq) for seq in range(1, 20_001)]
-    assert await wire.receive() == ("2000", 0, "020000")
+    assert await wire.receive() == ("2000", 0, "00020000")
 
 
 @scenario(keep_alive_seconds=0.05, reply_seconds=0.4)
@@ -55,12 +56,22 @@ async def test_r4_needs_its_r5(venue):
     assert await wire.restarted() == 91
 
 
-@pytest.mark.parametrize(("kind", "body", "status"), [("0000", "8888000000", 93), ("0005", "", 95)])
+@pytest.mark.parametrize(
+    ("kind", "body", "status"), [("0000", "888800000000", 93), ("0000", "9999000001", 92), ("0005", "", 95)]
+)
 @scenario()
 async def test_a_bad_start(venue, kind, body, status):
+    """O-101 6.2 and 6.9: START-SEQ has eight digits, and a wrong length is 92."""
     wire = await venue.live(REPORT, "3")
     wire.send(kind, body)
     assert await wire.restarted() == status
+
+
+@pytest.mark.parametrize("name", ["tpex"])
+@scenario(sequence_digits=8)
+async def test_tpex_can_have_eight_digits(venue, name):
+    venue.control("generate", count=1)
+    assert list(map(len, await (await venue.reporting()).records())) == [68]
 
 
 @scenario(background_rate=100)
