@@ -38,9 +38,9 @@ class SequenceWidth:
     @classmethod
     def of(cls, market: Market, setting: int | None = None, proven: int = 0) -> Self:
         """TWSE has eight. TPEx was last seen with six, and may have followed."""
-        if setting:
-            return cls(setting, is_fixed=True)
-        return cls(proven or (8 if market is Market.TWSE else 6), proven=proven)
+        if setting or market is Market.TWSE:
+            return cls(setting or 8, is_fixed=True)
+        return cls(proven or 6, proven=proven)
 
     def accept(self) -> None:
         self.failures = 0
