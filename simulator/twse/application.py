@@ -25,10 +25,10 @@ class Application(ABC):
 
     @abstractmethod
     def receive(self, message: Message) -> None:
-        """Raises LinkFault to restart the link."""
+        """Handle one message. Raise LinkFault to restart the link."""
 
     def wake(self) -> None:  # noqa: B027
-        """Send whatever is due unasked. Called only while the connection can take it."""
+        """Send anything that is due. Called only while the connection is writable."""
 
     @property
     def keep_alive_due(self) -> bool:

@@ -39,7 +39,7 @@ def fail_over(market: "Market", lost_orders: int, lost_trades: int, method: int,
         _lose_trades(market, broker, len(broker.reports) if REGULAR in voided else lost_trades, voided)
         broker.book = {key: order for key, order in broker.book.items() if order.business not in voided}
         market_orders.cancel(broker)
-        _reset_sockets(broker, voided)
+        _reset_sockets(broker)
     last_trades = [each.reports[-1] for each in market.brokers.values() if each.reports]
     market.last_trade_no = max(map(trades.trade_no, last_trades), default=0)
     for broker in market.brokers.values():
@@ -90,13 +90,11 @@ def _lose_trades(market: "Market", broker: Broker, count: int, voided: set[str])
         pending.clear()
 
 
-def _reset_sockets(broker: Broker, voided: set[str]) -> None:
+def _reset_sockets(broker: Broker) -> None:
     for line in broker.lines.values():
         line.report_position = min(line.report_position, len(broker.reports))
         own = [each for each in broker.accepted if each.socket_id == line.spec.socket_id]
-        line.last_replies = {
-            each.business: each.reply.encode() for each in own if each.business not in voided
-        }
+        line.last_replies = {each.business: each.reply.encode() for each in own}
         line.last_accepted = dict(line.last_replies)
         line.note_offline()
 

@@ -1,4 +1,4 @@
-"""What the exchange remembers of one assigned socket, across its connections."""
+"""The state of one assigned socket, which lasts across its connections."""
 
 import time
 from collections import deque
@@ -17,7 +17,7 @@ MAX_RECORDED = 10_000
 
 @dataclass
 class Faults:
-    """What the control commands have arranged. Times are monotonic."""
+    """Faults that control commands have set for this socket. Times are monotonic."""
 
     refused_until: float = 0
     silent_until: float = 0
@@ -58,8 +58,9 @@ class Line:
         self.field_errors = 0
         # Stopped for too many field errors.
         self.stopped = False
-        # All by AP-CODE. T060 reads the first. The second is copied to the third, which T070 reads.
+        # By AP-CODE. T060 repeats these.
         self.last_replies: dict[str, bytes] = {}
+        # By AP-CODE. These are put on file for T070 when the socket is seen to be down.
         self.last_accepted: dict[str, bytes] = {}
         self._on_file: dict[str, bytes] = {}
         self._noticed_at: float | None = None
@@ -105,7 +106,7 @@ class Line:
             self.connection.refuse(error)
 
     def start_day(self) -> None:
-        """A lock outlasts the day: only a phone call lifts it."""
+        """Reset the day's state. A lock stays until the `unlock` command lifts it."""
         self.hang_up()
         self.logons = self.report_position = 0
         self.last_replies.clear()

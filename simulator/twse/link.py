@@ -34,7 +34,7 @@ RECORDED_BYTES, RECORDED_BLOCK_BYTES = 1024, 64
 
 
 def draw_append_no(random: Random, previous: int) -> int:
-    """Never below 100, where neighbouring passwords would give the same KEY-VALUE."""
+    """Choose a new APPEND-NO. Below 100, neighbouring passwords would give the same KEY-VALUE."""
     number = random.randrange(100, 999)
     return 999 if number == previous else number
 
@@ -118,7 +118,7 @@ class Link:
             self.application.receive(message)
         elif self.application or subsystem not in self.subsystems.values():
             raise LinkFault(Fault.SUBSYSTEM)
-        elif not self._interrupted:  # If it was, this message merely crossed ours.
+        elif not self._interrupted:  # After our own L010 or L070, a message that crossed it is ignored.
             raise LinkFault(Fault.OUT_OF_STEP)
 
     def _receive_own(self, message: Message) -> None:

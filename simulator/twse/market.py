@@ -30,7 +30,7 @@ DEFAULT_RULES = Rules()
 
 
 class Market:
-    """Not thread-safe: once it listens, call it only on the loop that it listens on."""
+    """A simulated TWSE or TPEx. Once it listens, call it only on its own event loop."""
 
     def __init__(self, name: str, sockets: Iterable[SocketSpec], rules: Rules = DEFAULT_RULES) -> None:
         if name not in DIALECTS:

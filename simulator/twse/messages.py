@@ -45,7 +45,7 @@ class Message(NamedTuple):
     body: bytes
 
     def require(self, body_bytes: int | None = None) -> None:
-        """Status 00, and a body of that length."""
+        """Raise LinkFault unless the status is 00 and the body has that length."""
         if self.status:
             raise LinkFault(Fault.STATUS)
         if body_bytes not in (None, len(self.body)):
@@ -53,7 +53,7 @@ class Message(NamedTuple):
 
 
 def read(data: bytes, names: dict[bytes, str]) -> Message:
-    """`names` holds every kind of message that the broker may send in this subsystem."""
+    """Parse the control header. `names` holds the kinds of message that the broker may send."""
     kind = data[2:6]
     if kind not in names:
         raise LinkFault(Fault.TYPE if any(known[:2] == kind[:2] for known in names) else Fault.FUNCTION)
@@ -70,10 +70,10 @@ def write(subsystem: bytes, kind: bytes, body: bytes = b"", status: int = 0) -> 
 
 
 def timestamp() -> str:
-    """YYYYMMDDHHMMSSmmm."""
+    """The time in Taipei, as YYYYMMDDHHMMSSmmm."""
     return f"{datetime.now(TAIPEI):%Y%m%d%H%M%S%f}"[:-3]
 
 
 def text_of(field: bytes) -> str:
-    """A byte outside ASCII becomes a character that is neither a letter nor a digit."""
+    """Decode a field. A byte outside ASCII becomes a character that is not a letter or a digit."""
     return field.decode("ascii", "replace")

@@ -102,7 +102,7 @@ def _apply_fix(broker: Broker, record: str) -> int:
 def _change_group(broker: Broker, group: str) -> int:
     if group not in (FIRST_GROUP, SECOND_GROUP):
         return BAD_GROUP
-    if group == SECOND_GROUP and len(broker.receivers) < 2:
+    if len(broker.receivers) < 2:
         return NO_SECOND_PAIR
     broker.next_group = group
     return 0

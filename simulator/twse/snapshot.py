@@ -1,4 +1,4 @@
-"""A market's memory as JSON, so that a restart does not renumber. Faults and queued files are left out."""
+"""Saves and restores a market's state as JSON. Faults and queued files are left out."""
 
 from datetime import UTC, date, datetime
 from typing import Any
@@ -26,7 +26,7 @@ def take(market: Market) -> Saved:
 
 
 def restore(market: Market, saved: Saved) -> None:
-    """Brokers and sockets no longer listed are forgotten. An earlier day is turned over."""
+    """Load saved state, ignoring sockets no longer listed. State from an earlier day starts a new day."""
     market.day = date.fromisoformat(saved["day"])
     market.last_trade_no = int(saved["last_trade_no"])
     market.stocks |= {each["code"]: Stock(**each) for each in saved.get("added_stocks", [])}

@@ -27,7 +27,7 @@ def fill(market: "Market", broker: Broker, order: Order, quantity: int) -> None:
 
 
 def generate(market: "Market", broker: Broker, count: int, branch: str | None = None) -> None:
-    """These orders stay out of the book, so that a long demo costs only its reports."""
+    """Make fills of orders entered elsewhere. The orders are not kept, which saves memory."""
     stocks, now = list(market.stocks), timestamp()
     branch = branch or broker.code
     account = accounts.with_check_digit(branch, ELSEWHERE_ACCOUNT[:6])

@@ -1,10 +1,13 @@
 """The order rules of O-101 and of each session's manual."""
 
+from random import Random
+
 import pytest
 
 from simulator.twse.accounts import with_check_digit
 from simulator.twse.catalogue import tick
 from tests.simulator.twse.broker import ORDER, SECOND_ORDER, order_body, scenario
+from tests.simulator.twse.test_auctions import bid
 from tests.simulator.twse.test_orders import ask
 
 NO_PRICE, ODD_LOT = {"price": "000000000"}, {"codes": "2020"}
@@ -143,6 +146,26 @@ async def test_a_cut_ioc_and_an_order_that_stands_after_99(venue):
         (2, 0),
         (0, 5),
     ]
+
+
+@pytest.mark.parametrize("business", "07C2456B")
+@scenario(field_error_limit=1000, fill_chance=0.3)
+async def test_a_damaged_request_is_accepted_or_refused_and_a_refusal_changes_nothing(venue, business):
+    def book():
+        return [each | {"entries": 0} for each in venue.control("orders")["orders"]]
+
+    random, wire = Random(1), await venue.live(ap_code=business)
+    usual = {"0": {}, "7": NO_PRICE, "C": ODD_LOT, "2": ODD_LOT}.get(business)
+    good = bid(business, price=70 if business == "4" else 1100) if usual is None else order_body(**usual)
+    replies = set()
+    for _ in range(200):
+        place, before = random.randrange(len(good)), book()
+        body = good[:place] + random.choice([good[place], *"019A \0\xb2"]) + good[place + 1 :]
+        kind, _, _ = await wire.ask(f"{random.randint(1, 6):02}00", body)
+        replies.add(kind[2:])
+        assert kind[2:] == "01" or book() == before
+    assert replies == {"01", "03"}
+    venue.market.control("fail_over", lost_orders=3, lost_trades=1)
 
 
 @scenario(strict=False)
