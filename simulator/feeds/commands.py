@@ -1,6 +1,8 @@
 """The control commands of the feeds. Circuits count from 1, in the order of the feed's ports."""
 
+import re
 import time
+from datetime import datetime
 from itertools import islice
 from typing import Any
 
@@ -9,9 +11,11 @@ from simulator.faults import MAX_COUNT
 from simulator.feeds.circuit import Circuit
 from simulator.feeds.feed import Feed
 from simulator.feeds.formats import QUOTE
+from simulator.feeds.mainboard import MainboardSource
 from simulator.feeds.messages import LAST_NUMBER
 from simulator.feeds.recovery import Recovery
 from simulator.feeds.settings import MAX_RATE, TPEX
+from simulator.twse.messages import TAIPEI
 
 MAX_AT_ONCE, MAX_SECONDS = 100_000, 86_400
 
@@ -32,6 +36,11 @@ class FeedCommands:
         circuits = self._find(feed).circuits
         require_range("circuit", number, 1, len(circuits))
         return circuits if number is None else [circuits[number - 1]]
+
+    def _mainboard(self, feed: str) -> MainboardSource:
+        if not isinstance(source := self._find(feed).source, MainboardSource):
+            raise ValueError(f"Feed {feed} is not a main-board feed.")
+        return source
 
     def status(self) -> Answer:
         return {
@@ -76,6 +85,15 @@ class FeedCommands:
     def wild(self, feed: str, number: int = 90_000_000, circuit: int | None = None) -> Answer:
         require_range("number", number, 0, LAST_NUMBER)
         return {"hex": self._find(feed).send_stray(number, self._circuits(feed, circuit)).hex()}
+
+    def renumber(self, feed: str, number: int) -> None:
+        require_range("number", number, 0, LAST_NUMBER)
+        self._mainboard(feed).renumber(number)
+
+    def halt(self, feed: str, symbol: str, resume: bool = False) -> None:
+        if not re.fullmatch("[0-9A-Z]{4,6}", symbol):
+            raise ValueError("symbol must be 4 to 6 digits or capital letters.")
+        self._find(feed).send(self._mainboard(feed).halt(symbol, datetime.now(TAIPEI), resume=resume))
 
     def recovery_fault(self, kind: str, count: int | None = None) -> None:
         if self._recovery is None:

@@ -42,7 +42,7 @@ class Feed:
         self.source: Source = (
             TpexSource(self.spec.system, self._random)
             if self.spec.protocol == TPEX
-            else MainboardSource(self.spec.market, self._random, datetime.now(TAIPEI))
+            else MainboardSource(self.spec.market, self._random, datetime.now(TAIPEI), self.spec.channels)
         )
 
     def open(self) -> None:

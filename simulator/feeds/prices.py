@@ -23,7 +23,9 @@ class Walk:
 
     def __init__(self, stock: Stock, random: Random) -> None:
         self.stock = stock
-        self.volume = 0
+        self.volume = self.trades = 0
+        # The open, the high and the low.
+        self.range = (0, 0, 0)
         self._random = random
         self._prices = ladder(stock)
         self._resting = [self._some_lots() for _ in self._prices]
@@ -37,6 +39,8 @@ class Walk:
             self._best_bid = self._at - ((move > 0) != (self._at == before))
         lots = self._random.randint(1, 20)
         self.volume += lots
+        opening, high, low = self.range if self.trades else (self.price,) * 3
+        self.range, self.trades = (opening, max(high, self.price), min(low, self.price)), self.trades + 1
         self._resting[self._at] = self._some_lots()
         return self._prices[self._at], lots
 

@@ -1,6 +1,6 @@
 """What the venue file says about feeds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from simulator.arguments import require_range
 from simulator.ports import require_distinct
@@ -22,6 +22,8 @@ class FeedSpec:
     rate: float = 0
     keep: int = 200_000
     seed: int = 0
+    # Which of the main board's five channels it carries. With none, it sends a few basic formats.
+    channels: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if not self.name:
@@ -32,6 +34,10 @@ class FeedSpec:
             raise ValueError(f"Feed {self.name} needs a system, one of {', '.join(SYSTEMS)}, and no market.")
         if self.protocol == MAINBOARD and (self.market not in MARKETS or self.system):
             raise ValueError(f"Feed {self.name} needs a market, 01 or 02, and no system.")
+        if self.channels and self.protocol != MAINBOARD:
+            raise ValueError(f"Feed {self.name} cannot have channels: only a {MAINBOARD} has them.")
+        for channel in self.channels:
+            require_range("A channel", channel, 1, 5)
         require_range("The number of ports", len(self.ports), 1, MAX_CIRCUITS)
         for port in self.ports:
             require_range("A port", port, 1, 0xFFFF)
