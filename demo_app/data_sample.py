@@ -7,9 +7,11 @@ from console.launcher.folder import LOOPBACK, DataFolder
 from demo_app.stock_sample import BROKER
 
 # Name, what the simulator sends, and messages a second.
-FEEDS: tuple[tuple[str, dict[str, str], int], ...] = (
-    ("twse-quotes", {"protocol": "mainboard-feed", "market": "01"}, 12),
-    ("tpex-quotes", {"protocol": "mainboard-feed", "market": "02"}, 12),
+FEEDS: tuple[tuple[str, dict[str, Any], int], ...] = (
+    ("twse-quotes", {"protocol": "mainboard-feed", "market": "01", "channels": [1, 4]}, 12),
+    ("twse-warrants", {"protocol": "mainboard-feed", "market": "01", "channels": [2]}, 3),
+    ("twse-odd-lots", {"protocol": "mainboard-feed", "market": "01", "channels": [5]}, 4),
+    ("tpex-quotes", {"protocol": "mainboard-feed", "market": "02", "channels": [1, 2, 4, 5]}, 16),
     ("emerging", {"protocol": "tpex-feed", "system": "01"}, 8),
     ("bonds", {"protocol": "tpex-feed", "system": "02"}, 2),
 )

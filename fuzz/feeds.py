@@ -11,7 +11,7 @@ from fuzz.target import Target, script, showable, steps
 from protocols import ranges
 from protocols.decoders import mainboard_feed, tpex_feed
 from protocols.feeds import Framing, enclose
-from protocols.mainboard import formats
+from protocols.mainboard import formats, halts
 from protocols.mainboard import framing as mainboard
 from protocols.mainboard.quotes import Board
 from protocols.merging import Batch, Merger
@@ -31,7 +31,7 @@ class Step(IntEnum):
 
 
 def merge(data: bytes, framing: Framing, seal: Callable[[bytes], bytes]) -> list[Batch]:
-    merger, now, batches = Merger(2, mainboard.is_cyclic), 0.0, []
+    merger, now, batches = Merger(2, mainboard.is_cyclic, 0, mainboard.numbering_of), 0.0, []
     for kind, rest in steps(data, len(Step)):
         if kind == Step.WAIT:
             now += rest[0] / 50 if rest else 0
@@ -82,6 +82,7 @@ def follow_mainboard(data: bytes) -> None:
     for frame in _frames(merge(data, mainboard.FRAMING, seal_board)):
         mainboard.FRAMING.clock(frame)
         board.take(frame)
+        halts.notice_in(frame)
         with suppress(RecordError):
             showable(formats.decode(frame))
     board.forget(mainboard.stream_of(mainboard.TWSE, mainboard.Format.QUOTE))
@@ -126,6 +127,11 @@ def _board_messages() -> list[bytes]:
         _board("021202", 0, f"{b'IX0043'.hex()}00000000026512"),
         _board("021202", 1, f"{b'IX0043'.hex()}09000500026513"),
         _board("011601", 1, "08000053"),
+        _board("011002", 1, f"{b'IX0001'.hex()}0900050002300000"),
+        _board("011501", 0, b"000001 ".hex()),
+        _board("011901", 1, f"{b'2330  '.hex()}09120099999949"),
+        _board("012301", 1, f"{b'2330  '.hex()}0910000000008000000000000000100001000000000000000010"),
+        _board("010701", 1, f"999999{'00' * 21}"),
         _quote(1),
     ]
 
@@ -138,6 +144,7 @@ def _days(make: Callable[..., bytes], seal: Callable[[bytes], bytes], *more: byt
     yield script(*both([1, 2, 5]), *wait, *both([3, 6]), *((Step.FIRST, each) for each in more))
     yield script(*both([1, 2, 3]), *both([2, 3, 1], b"080000"), (Step.WAIT, b"\xff"))
     yield script(*both([300, 9000, 301, 7000, 7001]), *wait, *both([4, 5]))
+    yield script(*both([99_999_998, 99_999_999]), *wait, *both([0, 2]), *wait, *both([1]))
     yield script((Step.DATAGRAM, seal(make(1)) + b"\r\n" + seal(make(2)) + seal(make(3))))
 
 

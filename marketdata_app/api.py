@@ -10,11 +10,11 @@ from console import exports
 from console.access import Permission, actor_of
 from console.api import MAX_PAGE, Page, Paging, TokenAuth, link_to, paginate
 from console.errors import Conflict, NotFound
-from marketdata_app import controls, quotes, standing
-from marketdata_app.controls import MAX_SEQ
-from marketdata_app.models import Fetch, Gap
+from marketdata_app import controls, halts, quotes, standing
+from marketdata_app.models import Fetch, Gap, Halt, Quote
 from marketdata_app.reading import Reader, Search, resuming_after
 from marketdata_app.standing import FeedState, Standing
+from protocols.merging.numbering import MAX_NUMBER
 from protocols.text import Text
 
 MAX_LISTED_GAPS = 1000
@@ -93,12 +93,12 @@ class DownloadIn(Schema):
 class MessageQuery(Schema):
     day: date | None = None
     format: int | None = Field(None, ge=1, le=99)
-    first: int | None = Field(None, ge=0, le=MAX_SEQ)
-    last: int | None = Field(None, ge=1, le=MAX_SEQ)
+    first: int | None = Field(None, ge=0, le=MAX_NUMBER)
+    last: int | None = Field(None, ge=1, le=MAX_NUMBER)
     since: time | None = None
     until: time | None = None
     run: int | None = Field(None, ge=1, lt=2**31)
-    after: int | None = Field(None, ge=0, le=MAX_SEQ)
+    after: int | None = Field(None, ge=0, le=MAX_NUMBER)
     past: int | None = Field(None, ge=0, lt=2**63)
     limit: int = Field(1000, ge=1, le=MAX_PAGE)
 
@@ -119,6 +119,18 @@ class QuoteOut(Schema):
     asks: list[LevelOut]
     trial: bool
     suspect: bool
+    kind: Quote.Kind = Quote.Kind.STOCK
+    halted: bool = False
+
+
+class HaltOut(Schema):
+    exchange: str
+    # 000000 is the whole market.
+    symbol: str
+    cause: Halt.Cause
+    halted_at: time | None
+    resumes_at: time | None
+    is_active: bool
 
 
 def _feed(found: Standing) -> dict[str, Any]:
@@ -164,6 +176,7 @@ def _quote(view: quotes.QuoteView) -> dict[str, Any]:
         **{"price": view.price, "reference": view.reference, "volume": view.latest.get("volume")},
         **{side: view.book.get(side, []) for side in ("bids", "asks")},
         **{"trial": bool(view.book.get("trial")), "suspect": view.is_suspect},
+        **{"kind": view.row.kind, "halted": view.halt is not None},
     }
 
 
@@ -197,10 +210,17 @@ def list_messages(request: HttpRequest, name: str, query: Query[MessageQuery]) -
 
 
 @router.get("/feeds/{name}/quotes", response=Page[QuoteOut])
-def list_quotes(request: HttpRequest, name: str, paging: Query[Paging], q: str = "") -> dict[str, Any]:
-    rows = quotes.matching(q).filter(feed=controls.get(name=name))
+def list_quotes(
+    request: HttpRequest, name: str, paging: Query[Paging], q: str = "", kind: Quote.Kind | None = None
+) -> dict[str, Any]:
+    rows = quotes.matching(q).filter(quotes.of_kind(kind), feed=controls.get(name=name))
     page = paginate(request, rows, paging, lambda row: row)
     return page | {"items": [_quote(view) for view in quotes.views(page["items"])]}
+
+
+@router.get("/feeds/{name}/halts", response=Page[HaltOut])
+def list_halts(request: HttpRequest, name: str, paging: Query[Paging]) -> dict[str, Any]:
+    return paginate(request, halts.today().filter(feed=controls.get(name=name)), paging, lambda halt: halt)
 
 
 @router.post("/feeds/{name}/recover", response=RecoveryOut, auth=TokenAuth(Permission.OPERATE))

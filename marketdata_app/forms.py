@@ -15,6 +15,7 @@ from marketdata_app.controls import MAX_SEQ
 from marketdata_app.gauges import label_of
 from marketdata_app.models import Protocol
 from marketdata_app.models.feeds import SYSTEMS
+from protocols.merging.numbering import MAX_NUMBER
 
 MAX_CIRCUITS = 8
 RECOVERY_KEYS = ("host", "query_port", "download_port", "username")
@@ -108,10 +109,10 @@ class RangeForm(forms.Form):
 class SearchForm(forms.Form):
     day = forms.DateField(label=_("Date"), required=False, widget=forms.DateInput({"type": "date"}))
     format = Number(label=_("Format"), required=False, max_value=99)
-    first = Number(label=_("From number"), required=False, max_value=MAX_SEQ)
-    last = Number(label=_("To number"), required=False, max_value=MAX_SEQ)
+    first = Number(label=_("From number"), required=False, max_value=MAX_NUMBER)
+    last = Number(label=_("To number"), required=False, max_value=MAX_NUMBER)
     since = Clock(label=_("From time"), required=False)
     until = Clock(label=_("To time"), required=False)
     run = Number(required=False, max_value=2**31 - 1, widget=forms.HiddenInput)
-    after = Number(required=False, min_value=0, max_value=MAX_SEQ, widget=forms.HiddenInput)
+    after = Number(required=False, min_value=0, max_value=MAX_NUMBER, widget=forms.HiddenInput)
     past = Number(required=False, min_value=0, max_value=2**63 - 1, widget=forms.HiddenInput)

@@ -1,29 +1,29 @@
 """Quotes as people read them, each with whether it can be trusted."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 from itertools import zip_longest
 
-from django.db.models import Max, Q, QuerySet
+from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 
-from marketdata_app import standing
-from marketdata_app.models import Protocol, Quote
+from marketdata_app import halts, standing
+from marketdata_app.models import Halt, Protocol, Quote, Run
 from marketdata_app.standing import FeedState
 from protocols.mainboard import formats
+from protocols.mainboard.catalogue import Content
 from protocols.mainboard.framing import FRAMING
-from protocols.records import RecordError, Values
+from protocols.mainboard.halts import WHOLE_MARKET
+from protocols.mainboard.quotes import content_of
+from protocols.merging.numbering import MODULUS, latest_number
+from protocols.records import Values
 
 LEVELS = 5
 CHART_WIDTH, CHART_HEIGHT = 100, 24
 
 
 def _fields(frame: bytes | memoryview) -> Values:
-    with suppress(RecordError):
-        if frame:
-            return dict(formats.decode(bytes(frame))["fields"])
-    return {}
+    return formats.fields_or_empty(bytes(frame))
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class QuoteView:
     # The last number that its stream lacks, or 0.
     last_missing: int
     is_feed_down: bool
+    # Its stream's last number, if the numbers have wrapped.
+    newest: int = 0
+    # What stops it from trading now.
+    halt: Halt | None = None
 
     @cached_property
     def latest(self) -> Values:
@@ -43,7 +47,8 @@ class QuoteView:
 
     @cached_property
     def reference(self) -> Decimal | None:
-        return _fields(self.row.master).get("value" if self.row.is_index else "reference")
+        master = _fields(self.row.master)
+        return master.get("reference", master.get("value"))
 
     @cached_property
     def _trade(self) -> Values:
@@ -79,13 +84,16 @@ class QuoteView:
 
     @property
     def is_suspect(self) -> bool:
-        """Until a book has come since the gap, and the volume shows that no trade was missed."""
+        """Whether it may be out of date: its book is older than a gap, or its volume shows a missed trade."""
         if not self.row.latest:
             return False
         whole = bytes(self.row.latest if self.row.is_index else self.row.book)
-        may_be_behind = (FRAMING.number(whole)[1] if whole else 0) < self.last_missing
+        may_be_behind = (
+            latest_number(FRAMING.number(whole)[1], self.newest) if whole else 0
+        ) < self.last_missing
         missed_a_trade = self._trade.get("volume", 0) != self.latest.get("volume", 0)
-        is_real = not self.latest.get("trial")
+        # A snapshot passes over trades by design.
+        is_real = not self.latest.get("trial") and content_of(bytes(self.row.latest)) != Content.SNAPSHOT
         return self.is_feed_down or may_be_behind or (missed_a_trade and is_real) or not self.latest
 
     @cached_property
@@ -107,12 +115,22 @@ class QuoteView:
 
 
 def matching(search: str = "") -> QuerySet[Quote]:
-    """Any of the words: the start of a symbol, or a part of a name."""
+    """The quotes that match any of the words: the start of a symbol, or a part of a name."""
     wanted = Q()
     for word in search.replace(",", " ").split()[:50]:
         word = word if word.isprintable() else "?"
         wanted |= Q(symbol__startswith=word.upper()) | Q(name__contains=word)
-    return Quote.objects.filter(wanted, feed__enabled=True).order_by("symbol", "feed")
+    return Quote.objects.filter(wanted, feed__enabled=True).order_by("symbol", "feed", "is_odd_lot")
+
+
+def of_kind(kind: Quote.Kind | None) -> Q:
+    """With no kind, one quote a symbol: its odd lots only if the feed has nothing else of it."""
+    if kind is None:
+        round_lots = Quote.objects.filter(feed=OuterRef("feed"), symbol=OuterRef("symbol"), is_odd_lot=False)
+        return Q(is_odd_lot=False) | ~Q(Exists(round_lots))
+    if kind == Quote.Kind.ODD_LOT:
+        return Q(is_odd_lot=True)
+    return Q(is_odd_lot=False, is_index=kind == Quote.Kind.INDEX, is_warrant=kind == Quote.Kind.WARRANT)
 
 
 def views(rows: list[Quote]) -> list[QuoteView]:
@@ -121,7 +139,20 @@ def views(rows: list[Quote]) -> list[QuoteView]:
     ends = standing.unfilled().values_list("run__feed", "run__stream").annotate(end=Max("last"))
     missing = {(feed, stream): end for feed, stream, end in ends}
 
-    def last_missing(row: Quote) -> int:
-        return missing.get((row.feed_id, FRAMING.number(bytes(row.latest))[0]), 0) if row.latest else 0
+    wrapped = Run.objects.filter(feed__enabled=True, is_current=True, next__gt=MODULUS)
+    newest = {
+        (feed, stream): next - 1 for feed, stream, next in wrapped.values_list("feed", "stream", "next")
+    }
+    halted = halts.in_force({row.symbol for row in rows})
 
-    return [QuoteView(row, last_missing(row), row.feed_id not in up) for row in rows]
+    def view(row: Quote) -> QuoteView:
+        frame = bytes(row.latest or row.master)
+        stream = FRAMING.number(frame)[0] if frame else 0
+        key, market = (row.feed_id, stream), stream // 100
+        halt = (
+            None if row.is_index else halted.get((market, row.symbol)) or halted.get((market, WHOLE_MARKET))
+        )
+        last_missing = missing.get(key, 0) if row.latest else 0
+        return QuoteView(row, last_missing, row.feed_id not in up, newest.get(key, 0), halt)
+
+    return [view(row) for row in rows]

@@ -14,6 +14,7 @@ from console import layouts
 from marketdata_app.models import Block, Feed, Gap, Run
 from protocols.mainboard import formats
 from protocols.mainboard.framing import Format
+from protocols.merging.numbering import MAX_NUMBER
 from protocols.records import Layout, RecordError
 from protocols.tpex import broadcast
 
@@ -39,11 +40,8 @@ class Search:
 
 def resuming_after(message: Message) -> dict[str, int]:
     """The terms of a `Search` for the page after the one that ends in this message."""
-    return {
-        "run": message["run"],
-        "after": message["seq"],
-        "past": 0 if message["seq"] else message["position"],
-    }
+    number = message.get("number", message["seq"])
+    return {"run": message["run"], "after": number, "past": 0 if number else message["position"]}
 
 
 class Reader:
@@ -57,7 +55,7 @@ class Reader:
         """By run, then by number. Exactly `limit` of them if there may be more."""
         day = wanted.day or timezone.localdate()
         since, until = (int(f"{at:%H%M%S}") for at in (wanted.since or time.min, wanted.until or time.max))
-        first, last = wanted.first or 0, wanted.last or 10**8
+        first, last = wanted.first or 0, wanted.last or MAX_NUMBER
         runs = self._runs(wanted.format).filter(serial__gte=wanted.run or 0)
         found: list[Message] = []
         within = Q(day=day, first__lte=last, last__gte=first, latest__gte=since, earliest__lte=until)
@@ -87,7 +85,7 @@ class Reader:
                 : limit - len(found) or 1
             ]
             found += [self._present(run, block, index, frame) for index, frame in frames]
-            after = found[-1]["seq"]
+            after = found[-1]["number"]
             if len(found) >= limit:
                 break
         return found
@@ -123,7 +121,9 @@ class Reader:
             decoded = {"type": f"format-{run.format}", "seq": seq, "symbol": None, "fields": fields}
         position = block.position - block.count + index + 1
         place = {"run": run.serial, "position": position, "at": block.received_at, "late": block.is_late}
-        return decoded | place | {"hex": frame.hex()}
+        # It differs from `seq` after a wrap, and is 0 for a message that is outside the numbering.
+        number = block.first and block.first + index
+        return decoded | place | {"number": number, "hex": frame.hex()}
 
 
 def _is_given_up(run: Run, first: int, last: int) -> bool:

@@ -1,4 +1,4 @@
-"""How each feed stands now, for pages, the API and alerts. One whose worker is gone is never green."""
+"""Each feed's health, for pages, the API and alerts. A feed whose worker is gone is never green."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,10 +11,10 @@ from django.utils.translation import gettext_lazy as _
 
 from marketdata_app.gauges import Gauges, label_of
 from marketdata_app.models import Feed, FeedStatus, Gap
-from protocols.mainboard.framing import TPEX, TWSE, Format, stream_of
+from protocols.mainboard.catalogue import FORMATS
 from protocols.text import NO_TEXT, Text
 
-CYCLIC_STREAMS = [stream_of(market, Format.MASTER) for market in (TWSE, TPEX)]
+CYCLIC_STREAMS = [stream for stream, entry in FORMATS.items() if entry.is_cyclic]
 
 
 class FeedState(models.TextChoices):
@@ -35,7 +35,7 @@ TONES = {
 
 
 def unfilled() -> QuerySet[Gap]:
-    """Of the numbers now in use."""
+    """The open gaps of the current runs."""
     return Gap.objects.filter(run__is_current=True, filled_at=None)
 
 
@@ -56,8 +56,13 @@ class Standing:
         return self.feed.get_absolute_url()
 
     @property
+    def is_idle(self) -> bool:
+        """Whether it is quiet only because its channel has nothing to send at this hour."""
+        return self.is_held and all(each.is_idle for each in self.circuits) and not self.silent_circuits
+
+    @property
     def in_hours(self) -> bool:
-        return not self.feed.schedule or self.feed.schedule.is_open(timezone.now())
+        return not self.is_idle and (not self.feed.schedule or self.feed.schedule.is_open(timezone.now()))
 
     @cached_property
     def circuits(self) -> list[Gauges]:

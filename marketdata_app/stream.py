@@ -13,7 +13,8 @@ from console.live.stream import TokenStream
 from marketdata_app import controls
 from marketdata_app.models import Run
 from marketdata_app.reading import Message, Reader
-from protocols.merging.merger import STRAGGLING_SECONDS
+from protocols.merging.numbering import MAX_NUMBER, MODULUS, latest_number
+from protocols.merging.run import STRAGGLING_SECONDS
 from protocols.text import Text
 
 BATCH = 1000
@@ -22,7 +23,7 @@ SETTLING = timedelta(seconds=STRAGGLING_SECONDS + 1)
 
 
 class Start(Schema):
-    after: int = Field(0, ge=0, le=controls.MAX_SEQ)
+    after: int = Field(0, ge=0, le=MAX_NUMBER)
     run: int | None = Field(None, ge=1, lt=2**31)
     format: int | None = Field(None, ge=1, le=99)
     position: int | None = Field(None, ge=0, lt=2**63)
@@ -40,6 +41,7 @@ class MessageStream(TokenStream):
         self._start = start = Start.model_validate(query)
         self._reader = Reader(feed := controls.get(name=route["name"]))
         self._after, self._position = start.after, start.position
+        self._has_begun = False
         self._run: Run | None = feed.runs.filter(serial=start.run).first() if start.run else None
         if start.run and not self._run:
             raise NotFound(Text("That run of numbers is not stored."))
@@ -56,9 +58,12 @@ class MessageStream(TokenStream):
             return []
         # Looked for first, so that the old run's last messages cannot be passed over.
         later = successor(run)
-        self._run = run
+        if not self._has_begun and 0 < self._after < MODULUS:
+            # A client may resume from a `seq`, which has started again if the numbers have wrapped.
+            self._after = latest_number(self._after, run.next - 1)
+        self._run, self._has_begun = run, True
         if found := self._reader.follow(run, self._after, BATCH):
-            self._after = found[-1]["seq"]
+            self._after = found[-1]["number"]
         elif later:
             self._run, self._after = later, 0
         return found

@@ -20,4 +20,5 @@ def drop_old_days() -> None:
             while Block.objects.filter(pk__in=old[:BATCH]).delete()[0]:
                 pass
             feed.runs.filter(is_current=False, heard_at__date__lt=oldest).delete()
+            feed.halts.filter(day__lt=oldest).delete()
             feed.fetches.filter(asked_at__date__lt=oldest).delete()

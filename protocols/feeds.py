@@ -26,14 +26,14 @@ def enclose(message: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class Framing:
-    # Where the first sound frame at or after an offset begins and ends; the data's length twice if none does.
+    # Where the first valid frame at or after an offset begins and ends; the data's length twice if none does.
     find: Callable[[bytes, int], tuple[int, int]]
     number: Callable[[bytes], Numbered]
     # The venue's own HHMMSS, if the message has one.
     clock: Callable[[bytes], int | None]
 
     def split(self, datagrams: Iterable[bytes]) -> tuple[list[Numbered], int]:
-        """The sound messages, and a count of the corrupt ones."""
+        """The valid messages, and a count of the corrupt ones."""
         find, number = self.find, self.number
         messages, corrupt = [], 0
         for data in datagrams:
@@ -48,7 +48,7 @@ class Framing:
         return messages, corrupt
 
     def scan(self, chunks: Iterable[bytes]) -> Iterator[tuple[int, bytes | int]]:
-        """A file of any length: each frame, or the size of a stretch that is none, after its offset."""
+        """Reads a file of any length. Yields an offset with each frame, or with a count of bad bytes."""
         data, base, at, accounted = b"", 0, 0, 0
         for chunk in chain(chunks, [None]):
             data, base, at = data[at:] + (chunk or b""), base + at, 0

@@ -39,3 +39,32 @@ def master(seq, symbol="2330", name="台積電", reference=100, market=1):
     prices = b"".join(bcd(reference * share, 5) for share in (10_000, 11_000, 9000))
     tail = b" " * 6 + bytes(3) + b" " + bytes(38) + foreign + bcd(1000, 3) + b"   " + bcd(1, 1)
     return board_frame(seq, head + prices + tail, 1, 9, market)
+
+
+def odd_lot(seq, price=100, items=0):
+    head = b"2330  " + bcd(91000_000000, 6) + bytes([0x90 | items, 0, 0]) + bcd(123_456_789_012, 6)
+    return board_frame(seq, head + (bcd(price * 10_000, 5) + bcd(250, 6)) * 2, 23, 1)
+
+
+def snapshot(seq, price=100):
+    body = quote(seq, price)[10:-3]
+    return board_frame(seq, body[:15] + bcd(price * 10_000, 5) * 3 + body[15:], 20, 1)
+
+
+def warrant(seq, price=2):
+    return board_frame(seq, quote(seq, price, "030001", bids=[1], asks=[3])[10:-3], 17, 4)
+
+
+def index(seq, hundredths=23_100_00, version=2):
+    return board_frame(seq, b"IX0001" + bcd(seq and 90005, 3) + bcd(hundredths, 3 + version), 10, version)
+
+
+def index_definition(seq, hundredths=23_000_00, version=2):
+    names = "發行量加權股價指數".encode("cp950").ljust(44) + b"TAIEX".ljust(44)
+    body = b"IX0001" + names + bcd(hundredths, 3 + version) + bcd(900, 2) + bcd(1330, 2) + bcd(10, 1)
+    return board_frame(seq, body, 21, version)
+
+
+def halt(seq, symbol, halted_at, resumes_at=999999, market=1):
+    body = symbol.encode().ljust(6) + bcd(halted_at, 3) + bcd(resumes_at, 3) + b"I"
+    return board_frame(seq, body, 19, 1, market)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 
 from marketdata_app.models.feeds import Feed
 from protocols.mainboard.framing import format_of
@@ -18,7 +19,7 @@ class Run(models.Model):
     serial = models.IntegerField()
     stream = models.IntegerField()
     is_current = models.BooleanField(default=True)
-    # The lowest number heard live, and the one after the highest.
+    # The lowest number heard live, and the one after the highest. They count on through a wrap.
     first = models.IntegerField(default=0)
     next = models.IntegerField(default=1)
     landmarks = models.JSONField(default=list)
@@ -80,10 +81,19 @@ class Block(models.Model):
 class Quote(models.Model):
     """A `protocols.mainboard.quotes.Quote`."""
 
+    class Kind(models.TextChoices):
+        STOCK = "stock", _("Stocks")
+        WARRANT = "warrant", _("Warrants")
+        ODD_LOT = "odd_lot", _("Intraday odd lots")
+        INDEX = "index", _("Indices")
+
     feed = models.ForeignKey(Feed, models.CASCADE, related_name="quotes", db_index=False)
     symbol = models.CharField(max_length=32)
     name = models.CharField(max_length=80)
     is_index = models.BooleanField()
+    is_warrant = models.BooleanField(default=False)
+    # A symbol's odd lots have their own book, and so their own row.
+    is_odd_lot = models.BooleanField(default=False)
     master = models.BinaryField()
     latest = models.BinaryField()
     trade = models.BinaryField()
@@ -93,4 +103,10 @@ class Quote(models.Model):
     trades = models.IntegerField()
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["feed", "symbol"], name="quote_symbol")]
+        constraints = [models.UniqueConstraint(fields=["feed", "symbol", "is_odd_lot"], name="quote_book")]
+
+    @property
+    def kind(self) -> "Quote.Kind":
+        if self.is_index or self.is_odd_lot:
+            return self.Kind.INDEX if self.is_index else self.Kind.ODD_LOT
+        return self.Kind.WARRANT if self.is_warrant else self.Kind.STOCK

@@ -8,6 +8,7 @@ from console.models.fields import SentenceField
 from marketdata_app.models.feeds import Feed
 from marketdata_app.models.messages import Run
 from protocols import ranges
+from protocols.mainboard.framing import is_cyclic
 
 
 class Gap(models.Model):
@@ -55,7 +56,8 @@ class Gap(models.Model):
     @property
     def tone(self) -> str:
         if self.state == self.State.LOST:
-            return "idle" if self.is_late_join or not self.run.is_current else "bad"
+            is_harmless = self.is_late_join or not self.run.is_current or is_cyclic(self.run.stream)
+            return "idle" if is_harmless else "bad"
         return "good" if self.state == self.State.FILLED else "warn"
 
 

@@ -13,9 +13,10 @@ from console.models import Event, Level
 from console.models.workers import LEASE
 from console.statements import Slot, Statement
 from marketdata_app.models import Block, Feed, FeedStatus, Run
-from marketdata_app.storing import gaps, quotes
+from marketdata_app.storing import gaps, halts, quotes
 from protocols import ranges
 from protocols.mainboard.framing import is_cyclic
+from protocols.mainboard.halts import STREAMS as HALT_STREAMS
 from protocols.merging import Batch
 from protocols.ranges import Range
 from protocols.text import Text
@@ -86,6 +87,8 @@ def _take_in(update: Update, batch: Batch, status: FeedStatus) -> Iterator[Block
     gaps.open_all(update.feed, run, batch.gaps)
     wanted = gaps.fill(update.feed, run, sorted(batch.late))
     status.duplicates += len(batch.late) - len(wanted)
+    if batch.stream in HALT_STREAMS:
+        halts.store(update.feed, update.at.date(), [*batch.ready.values(), *batch.late.values()])
     for at in range(0, len(batch.unnumbered), Block.MOST):
         yield _block(update, run, 0, 0, batch.unnumbered[at : at + Block.MOST], is_late=False)
     for numbers, found, is_late in ((wanted, batch.late, True), (list(batch.ready), batch.ready, False)):

@@ -4,11 +4,13 @@ import asyncio
 import socket
 import time
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 from marketdata_app.gauges import Gauges
 from marketdata_app.worker import sockets
 from protocols.feeds import Framing, Numbered
+from protocols.merging.merger import MAX_STREAMS
 from protocols.text import NO_TEXT, Text
 
 MAX_DATAGRAM = 65_535
@@ -27,6 +29,7 @@ class Circuit:
     ) -> None:
         self.gauges = gauges
         self.heard_at = time.monotonic()
+        self.is_behind = False
         # Since the runner last took them.
         self.corrupt = self.bytes = 0
         self._settings, self._framing, self._deliver = settings, framing, deliver
@@ -89,4 +92,11 @@ class Circuit:
             self._this_second += len(messages)
             self.gauges.received += len(messages)
             self.heard_at, self.gauges.has_heard, self.gauges.quiet_seconds = time.monotonic(), True, 0
+            self.gauges.is_idle = False
+            self._note_streams(messages)
             self._deliver(messages)
+
+    def _note_streams(self, messages: list[Numbered]) -> None:
+        known = self.gauges.streams
+        if len(known) < MAX_STREAMS and (new := set(map(itemgetter(0), messages)).difference(known)):
+            self.gauges.streams = sorted([*known, *new])[:MAX_STREAMS]

@@ -18,7 +18,7 @@ from marketdata_app.storing.writing import Fenced, Update
 from marketdata_app.worker import watch
 from marketdata_app.worker.circuit import Circuit
 from marketdata_app.worker.leases import Claim
-from protocols.mainboard.framing import is_cyclic
+from protocols.mainboard.framing import is_cyclic, numbering_of
 from protocols.mainboard.quotes import Board
 from protocols.merging import Batch, Merger
 
@@ -39,7 +39,8 @@ class FeedRunner:
         self.feed = claim.status.feed
         self._claim, self._database = claim, database
         self._writes, self._day = claim.status.writes, timezone.localdate()
-        self._merger = Merger(len(self.feed.circuits), is_cyclic, claim.last_serial)
+        self._merger = Merger(len(self.feed.circuits), is_cyclic, claim.last_serial, numbering_of)
+        self._merger.tick(time.monotonic())
         self._board = Board(claim.quotes) if self.feed.is_mainboard else None
         self._circuits = [self._circuit(index) for index in range(len(self.feed.circuits))]
         # By stream: its current run's serial, and when that last had a message.
@@ -69,9 +70,11 @@ class FeedRunner:
     def _circuit(self, index: int) -> Circuit:
         settings, status = self.feed.circuits[index], self._claim.status
         gauges = Gauges(label_of(settings))
-        for stored in status.circuits if status.day == self._day else ():
+        for stored in status.circuits:
             if stored["name"] == gauges.name:
-                vars(gauges).update({name: stored[name] for name in Gauges.COUNTS})
+                gauges.streams = stored.get("streams", [])
+                if status.day == self._day:
+                    vars(gauges).update({name: stored[name] for name in Gauges.COUNTS})
         return Circuit(settings, gauges, self.feed.framing, partial(self._merger.take, index))
 
     async def _run(self) -> None:
@@ -121,7 +124,7 @@ class FeedRunner:
             if not circuit.is_open:
                 circuit.open()
             self.has_listened |= circuit.is_open
-        self._events += watch.judge(self.feed, self._circuits)
+        self._events += watch.judge(self.feed, self._circuits, now)
 
     def _hold_back(self, is_full: bool) -> None:
         if is_full != self._is_paused:
@@ -149,7 +152,7 @@ class FeedRunner:
                 waiter.set_result(None)
 
     def _update(self, batches: list[Batch], is_last: bool) -> Update:
-        """Takes the counts with it, and shares nothing that the loop goes on changing."""
+        """Builds the next write and resets the counts. It copies whatever the loop may change."""
         now, tally = timezone.localtime(), self._merger.tally
         self._turn_day(now.date())
         for batch in batches:
@@ -171,7 +174,11 @@ class FeedRunner:
             duplicates=duplicates,
             corrupt=corrupt,
             circuits=[circuit.gauges.to_json() for circuit in self._circuits],
-            unconfirmed=[gap for run in self._merger.runs.values() if (gap := run.unconfirmed_gap)],
+            unconfirmed=[
+                gap
+                for run in self._merger.runs.values()
+                if (gap := run.unconfirmed_gap) and not is_cyclic(run.stream)
+            ],
             quotes=quotes.rows(self._board.collect()) if self._board else [],
             events=events,
             is_last=is_last,
@@ -191,6 +198,6 @@ class FeedRunner:
         if self._board:
             if batch.serial > current:
                 self._board.forget(batch.stream)
-            for frames in (batch.unnumbered, batch.ready.values(), batch.late.values()):
-                for frame in frames:
-                    self._board.take(frame)
+            self._board.take_in_order(batch.ready.values())
+            for frame in (*batch.unnumbered, *batch.late.values()):
+                self._board.take(frame, batch.next - 1)

@@ -1,10 +1,14 @@
-"""The bodies of formats 1, 6, 12 and 16. Any other format or version is kept as it came."""
+"""Reads the body of every format. An unknown format or version is kept as it came."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
-from protocols.mainboard.framing import FRAMING, HEADER_BYTES, TPEX, Format, format_of
+from protocols.mainboard import layouts
+from protocols.mainboard.catalogue import FORMATS, TPEX, Content, entry_of
+from protocols.mainboard.framing import FRAMING, HEADER_BYTES, format_of
+from protocols.mainboard.layouts import Field, Type
 from protocols.records import RecordError, Values, text_of
 from protocols.text import Text
 
@@ -16,6 +20,7 @@ MASTER_FLAGS = (
     *("day_trade", "margin_short_exempt", "borrowed_short_exempt"),
 )
 END_OF_DAY = "000000"
+_QUOTES = (Content.QUOTE, Content.SNAPSHOT, Content.ODD_LOT_QUOTE)
 
 
 class Body:
@@ -24,6 +29,7 @@ class Body:
     def __init__(self, frame: bytes) -> None:
         self._data, self._at = frame[HEADER_BYTES:-3], 0
         self.is_tpex = frame[3] == TPEX
+        self.stream, self.version = FRAMING.number(frame)[0], int(frame[5:6].hex())
 
     @property
     def is_spent(self) -> bool:
@@ -34,6 +40,9 @@ class Body:
         if self._at > len(self._data):
             raise RecordError(Text("The message is shorter than its format."))
         return self._data[self._at - size : self._at]
+
+    def rest(self) -> bytes:
+        return self.raw(len(self._data) - self._at)
 
     def text(self, size: int) -> str:
         return text_of(self.raw(size).rstrip(b" \0"))
@@ -49,87 +58,109 @@ class Body:
     def decimal(self, size: int = 5, decimals: int = 4) -> Decimal:
         return Decimal(self.number(size)).scaleb(-decimals)
 
-    def levels(self, count: int) -> list[Values]:
-        return [{"price": self.decimal(), "quantity": self.number(4)} for _ in range(count)]
+    def levels(self, count: int, quantity_size: int = 4) -> list[Values]:
+        return [{"price": self.decimal(), "quantity": self.number(quantity_size)} for _ in range(count)]
+
+    def value(self, field: Field) -> Any:
+        if field.type is Type.NUMBER:
+            return self.decimal(field.size, field.decimals) if field.decimals else self.number(field.size)
+        if field.type is Type.TEXT:
+            return self.text(field.size or len(self._data) - self._at)
+        return self.digits(field.size) if field.type is Type.DIGITS else f"{self.raw(1)[0]:08b}"
 
 
-def _master(body: Body) -> Values:
-    fields: Values = {
-        "symbol": body.text(6),
-        "name": body.text(16),
-        "industry": body.text(2),
-        "security_type": body.text(2),
-        "count_marker": body.text(2),
+def _read_fields(body: Body, layout: tuple[Field, ...], named: Values, short: Values) -> None:
+    for place, field in enumerate(layout):
+        if field.type is Type.RESERVED:
+            body.raw(field.size)
+            continue
+        value = named[field.name] = body.value(field)
+        if field.key:
+            short[field.key] = value
+        if field is layouts.COUNT_MARKER and value:
+            body.raw(_size(layout[place + 1 :]))
+            return
+        if field is layouts.WARRANT_FLAG:
+            short["warrant"] = {} if value else None
+            if value:
+                _read_fields(body, layouts.WARRANT, named, short["warrant"])
+            else:
+                body.raw(_size(layouts.WARRANT))
+
+
+def _size(layout: Iterable[Field]) -> int:
+    return sum(each.size + (_size(layouts.WARRANT) if each is layouts.WARRANT_FLAG else 0) for each in layout)
+
+
+def _read_levels(body: Body, named: Values, short: Values, *, is_odd_lot: bool) -> None:
+    items, limits, status = (int(named[name], 2) for name in (layouts.ITEMS, layouts.LIMITS, layouts.STATUS))
+    if is_odd_lot:  # it reserves the bits for a trade without a book, and for a delayed open or close
+        items, status = items & ~0x01, status & ~0x60
+    counts = items >> 7, items >> 4 & 7, items >> 1 & 7
+    trades, bids, asks = (body.levels(count, 6 if is_odd_lot else 4) for count in counts)
+    named["Real-time Quotes"] = [
+        {layouts.PRICE_FIELD: level["price"], layouts.VOLUME_FIELD: level["quantity"]}
+        for level in trades + bids + asks
+    ]
+    short |= {
+        "trade": trades[0] if trades else None,
+        "bids": bids,
+        "asks": asks,
+        "trade_only": bool(items & 1),
     }
-    if fields["count_marker"]:  # the cycle's last record: its symbol is a count, and the rest means nothing
-        body.raw(73)
-        return fields
-    fields["anomaly"] = body.number(1)
-    if body.is_tpex:
-        fields["sme"] = body.text(1)
-    fields["board"] = body.text(1)
-    fields |= {name: body.decimal() for name in ("reference", "limit_up", "limit_down")}
-    fields |= {name: body.text(1) for name in MASTER_FLAGS}
-    fields |= {"matching_seconds": body.number(3), "warrant": _warrant(body)}
-    if not body.is_tpex:
-        fields["foreign"] = body.text(1)
-    return fields | {"lot_size": body.number(3), "currency": body.text(3) or "TWD", "line": body.number(1)}
-
-
-def _warrant(body: Body) -> Values | None:
-    if not body.text(1):
-        body.raw(38)
-        return None
-    return {
-        "strike": body.decimal(),
-        **{name: body.number(5) for name in ("exercised", "cancelled", "outstanding")},
-        "ratio": body.decimal(4, 2),
-        **{name: body.decimal() for name in ("cap", "floor")},
-        "expiry": body.digits(4),
-    }
-
-
-def _quote(body: Body) -> Values:
-    fields: Values = {"symbol": body.text(6), "time": body.digits(6)}
-    items, limits, status = body.raw(3)
-    fields["volume"] = body.number(4)
-    fields["trade"] = next(iter(body.levels(items >> 7)), None)
-    fields |= {"bids": body.levels(items >> 4 & 7), "asks": body.levels(items >> 1 & 7)}
-    fields["trade_only"] = bool(items & 1)
     for name, shift in (("trade_limit", 6), ("bid_limit", 4), ("ask_limit", 2)):
-        fields[name] = LIMITS.get(limits >> shift & 3)
-    fields["paused"] = PAUSES.get(limits & 3)
-    return fields | {name: bool(status >> bit & 1) for name, bit in STATUS_BITS.items()}
+        short[name] = LIMITS.get(limits >> shift & 3)
+    short["paused"] = PAUSES.get(limits & 3)
+    short |= {name: bool(status >> bit & 1) for name, bit in STATUS_BITS.items()}
 
 
-def _index(body: Body) -> Values:
-    return {"symbol": body.text(6), "time": body.digits(3), "value": body.decimal(4, 2)}
+def _read_summaries(body: Body, count: int) -> list[Values]:
+    """The message always has ten places. Those past `count` are padding."""
+    most = layouts.SUMMARIES_PER_MESSAGE
+    if count > most:
+        raise RecordError(Text("The message is shorter than its format."))
+    summaries = [{field.name: body.value(field) for field in layouts.SUMMARY} for _ in range(count)]
+    body.raw((most - count) * _size(layouts.SUMMARY))
+    return summaries
 
 
-def _heartbeat(body: Body) -> Values:
-    return {"time": body.digits(3), "status": body.text(1)}
+def _read(body: Body) -> Values:
+    """The fields under their short names, and then under the manual's."""
+    entry = entry_of(body.stream)
+    if not entry or body.version not in entry.versions:
+        return {"unread": body.rest().hex()}
+    named: Values = {}
+    short: Values = {}
+    _read_fields(body, layouts.layout_of(entry.content, body.is_tpex, body.version), named, short)
+    if entry.content in _QUOTES:
+        _read_levels(body, named, short, is_odd_lot=entry.content == Content.ODD_LOT_QUOTE)
+    elif entry.content == Content.PRICE_SUMMARY:
+        named["Data Content"] = _read_summaries(body, named["Stock Entries"])
+    if short.get("currency") == "":
+        short["currency"] = "TWD"
+    return short | named
 
 
-# By format and version.
+# By format and version. What a pair means can depend on the market, which the body knows.
 READERS: dict[tuple[int, int], Callable[[Body], Values]] = {
-    (Format.MASTER, 9): _master,
-    (Format.QUOTE, 4): _quote,
-    (Format.INDEX, 2): _index,
-    (Format.HEARTBEAT, 1): _heartbeat,
+    (format_of(stream), version): _read for stream, entry in FORMATS.items() for version in entry.versions
 }
 
 
 def decode(frame: bytes) -> dict[str, Any]:
     """Raises RecordError for a body that does not fit its format."""
     stream, seq, _ = FRAMING.number(frame)
-    format, version = format_of(stream), int(frame[5:6].hex())
-    body, read = Body(frame), READERS.get((format, version))
-    # Only TPEx's format 12 is an index.
-    if not read or (format == Format.INDEX and not body.is_tpex):
-        fields: Values = {"unread": frame[HEADER_BYTES:-3].hex()}
-    else:
-        fields = read(body)
-        if not body.is_spent:
-            raise RecordError(Text("The message is longer than its format."))
-    header = {"market": stream // 100, "format": format, "version": version}
+    format, body = format_of(stream), Body(frame)
+    fields = READERS.get((format, body.version), _read)(body)
+    if not body.is_spent:
+        raise RecordError(Text("The message is longer than its format."))
+    header = {"market": stream // 100, "format": format, "version": body.version}
     return {"type": f"format-{format}", "seq": seq, "symbol": fields.get("symbol"), "fields": header | fields}
+
+
+def fields_or_empty(frame: bytes) -> Values:
+    """Empty for no frame, and for one that does not fit its format."""
+    with suppress(RecordError):
+        if frame:
+            return dict(decode(frame)["fields"])
+    return {}

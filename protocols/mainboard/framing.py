@@ -3,20 +3,45 @@
 from enum import IntEnum
 
 from protocols.feeds import ESCAPE, TERMINATOR, Framing, Numbered, checksum
+from protocols.mainboard import catalogue
+from protocols.mainboard.catalogue import Content
+from protocols.merging.numbering import DAILY, Numbering
 
 HEADER_BYTES, MIN_FRAME = 10, 13
-TWSE, TPEX = 1, 2
+TWSE, TPEX = catalogue.TWSE, catalogue.TPEX
 
 
 class Format(IntEnum):
     MASTER = 1
     QUOTE = 6
+    # TPEx's. At TWSE an index is format 10.
     INDEX = 12
     HEARTBEAT = 16
 
 
-# By a format's own BCD byte: where its HHMMSS begins.
-_CLOCKS = {0x06: 16, 0x12: 16, 0x16: 10}
+_QUOTES = (Content.QUOTE, Content.SNAPSHOT, Content.ODD_LOT_QUOTE)
+_TOTALS = (
+    *(Content.TRADE_TOTALS, Content.ORDER_TOTALS),
+    *(Content.FIXED_PRICE_TRADE_TOTALS, Content.FIXED_PRICE_ORDER_TOTALS),
+)
+_TIME_FIRST = (*_TOTALS, Content.HEARTBEAT, Content.LENDING_BALANCE)
+_TIME_AFTER_SYMBOL = (
+    *(*_QUOTES, Content.INDEX, Content.AFTER_HOURS_ODD_LOT),
+    *(Content.FIXED_PRICE_TRADE, Content.FIXED_PRICE_ORDERS),
+)
+# By a frame's market and format, as they are on the wire: where its HHMMSS begins.
+_CLOCKS = {
+    bytes.fromhex(f"{stream:04}"): at
+    for contents, at in ((_TIME_FIRST, 10), (_TIME_AFTER_SYMBOL, 16))
+    for stream in catalogue.streams_with(*contents)
+}
+_NUMBERINGS = {
+    # Only TWSE's manual says that they wrap. TPEx's have the same eight digits.
+    **dict.fromkeys(_QUOTES, Numbering(wraps=True)),
+    **dict.fromkeys(_TOTALS, Numbering(is_closing=lambda frame: frame[10:13] == b"\x99\x99\x99")),
+    Content.SUSPENSION: Numbering(starts_at_zero=True),
+    Content.AFTER_HOURS_ODD_LOT: Numbering(repeats=True),
+}
 
 
 def stream_of(market: int, format: int) -> int:
@@ -28,7 +53,13 @@ def format_of(stream: int) -> int:
 
 
 def is_cyclic(stream: int) -> bool:
-    return format_of(stream) == Format.MASTER
+    entry = catalogue.entry_of(stream)
+    return bool(entry and entry.is_cyclic)
+
+
+def numbering_of(stream: int) -> Numbering:
+    entry = catalogue.entry_of(stream)
+    return _NUMBERINGS.get(entry.content, DAILY) if entry else DAILY
 
 
 def _find(data: bytes, at: int) -> tuple[int, int]:
@@ -48,10 +79,9 @@ def _number(frame: bytes) -> Numbered:
 
 
 def _clock(frame: bytes) -> int | None:
-    # Only TPEx's format 12 is an index.
-    at = None if frame[4] == 0x12 and frame[3] != TPEX else _CLOCKS.get(frame[4])
+    at = _CLOCKS.get(frame[3:5])
     digits = frame[at : at + 3].hex() if at else ""
-    # Zeros and nines are marks of the day's two ends.
+    # Zeros and nines are no times. They mark the start and the end of the day.
     return int(digits) if digits.isdigit() and 0 < int(digits) < 240_000 else None
 
 

@@ -1,14 +1,20 @@
-"""One run of one stream's numbers: from 1 until the venue starts again."""
+"""One run of one stream's numbers: from 1 until the venue starts again.
+
+A run counts on through a wrap: the message that goes out as 0 after 99,999,999 is its number 100,000,000.
+"""
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
 from zlib import crc32
 
 from protocols import ranges
+from protocols.merging.numbering import DAILY, MAX_NUMBER, MODULUS, WRAP_WINDOW, Numbering
 from protocols.ranges import Range
 
 # How long an early message waits for a circuit that has not yet passed the hole before it.
 WAIT_SECONDS = 0.2
+# How long a slower circuit may go on with the old numbers after another has begun again.
+STRAGGLING_SECONDS = 2
 MAX_HELD = 20_000
 # A number further ahead than this is not believed until another near it comes.
 LEAP = 1000
@@ -30,7 +36,7 @@ class Tally:
 
 @dataclass
 class Batch:
-    """What a run has found since it was last asked."""
+    """The messages and gaps of a run since the last `collect`."""
 
     serial: int
     stream: int
@@ -38,7 +44,7 @@ class Batch:
     next: int = 1
     # In order, by number.
     ready: dict[int, bytes] = field(default_factory=dict)
-    # Numbers once given up for lost. Some may be stored already: whoever keeps the gaps decides.
+    # Messages that came after their gap was opened. The writer drops any that is already stored.
     late: dict[int, bytes] = field(default_factory=dict)
     unnumbered: list[bytes] = field(default_factory=list)
     gaps: list[Range] = field(default_factory=list)
@@ -47,8 +53,10 @@ class Batch:
 
 
 class Run:
-    def __init__(self, serial: int, stream: int, circuits: int, tally: Tally) -> None:
-        self.serial, self.stream = serial, stream
+    def __init__(
+        self, serial: int, stream: int, circuits: int, tally: Tally, numbering: Numbering = DAILY
+    ) -> None:
+        self.serial, self.stream, self.numbering = serial, stream, numbering
         # The lowest number heard live, and the one that is due.
         self.first, self.next = 0, 1
         # By circuit: the highest believable number that it gave.
@@ -61,7 +69,9 @@ class Run:
         self._landmarks: dict[int, int] = {}
         self._missed: list[Range] = []
         self._held: dict[int, bytes] = {}
-        self._top = self._passed = 0
+        # The highest number that has had to wait behind a hole.
+        self.top = 0
+        self._passed = 0
         self._tops: deque[tuple[float, int]] = deque()
         self._leaps: dict[int, tuple[int, bytes]] = {}
         self._unnumbered: set[bytes] = set()
@@ -74,9 +84,23 @@ class Run:
     @property
     def unconfirmed_gap(self) -> Range | None:
         """What is missing if a lone leap turns out to be real."""
-        due = max(self.next, self._top + 1)
+        due = max(self.next, self.top + 1)
         ahead = [seq for seq, _frame in self._leaps.values() if seq > due]
         return (due, min(ahead) - 1) if ahead else None
+
+    def unwrap(self, seq: int) -> int:
+        """The run's own number for one on the wire."""
+        if not self.numbering.wraps:
+            return seq
+        top = max(self.next, self.top)
+        if not seq and any(leap % MODULUS > MODULUS - LEAP for leap, _frame in self._leaps.values()):
+            return top - top % MODULUS + MODULUS
+        number = top - top % MODULUS + seq
+        if top - number > MODULUS - WRAP_WINDOW and number + MODULUS < MAX_NUMBER:
+            return number + MODULUS
+        if number - top > MODULUS - WRAP_WINDOW and number >= MODULUS:  # from just before the last wrap
+            return number - MODULUS
+        return number
 
     def confirms(self, seq: int, frame: bytes) -> bool:
         return self._landmarks.get(seq) == crc32(frame)
@@ -84,19 +108,19 @@ class Run:
     def contradicts(self, seq: int, frame: bytes) -> bool:
         return seq in self._landmarks and not self.confirms(seq, frame)
 
-    def is_foreign(self, circuit: int, seq: int, frame: bytes, is_cyclic: bool) -> bool:
+    def is_foreign(self, circuit: int, seq: int, frame: bytes, is_cyclic: bool = False) -> bool:
         """Whether the message belongs to a later run."""
         if self.contradicts(seq, frame):
             return True
         went_back = self.reach[circuit] - seq
         if is_cyclic:  # each cycle may repeat the last, byte for byte
             return seq > 0 and went_back > (0 if seq == 1 else REORDER)
-        return 0 < seq < self.first and went_back > REORDER
+        return 0 < seq < self.first and went_back > REORDER and not self.numbering.repeats
 
     def take(self, circuit: int, seq: int, frame: bytes) -> None:
         if not seq:
             return self._take_unnumbered(frame)
-        if seq > self.next + LEAP and seq > self._top + LEAP and self.first:
+        if seq > self.next + LEAP and seq > self.top + LEAP and self.first:
             return self._take_leap(circuit, seq, frame)
         if circuit in self._leaps and seq > self.reach[circuit]:
             self._settle_leap(circuit, seq)
@@ -107,6 +131,16 @@ class Run:
         if seq < self.first or not self.first:
             self.first = seq
         return self._place(seq, frame)
+
+    def take_closing(self, circuit: int, seq: int, frame: bytes) -> None:
+        """Keeps the day's closing message once. If its number is taken, it is kept as an unnumbered one."""
+        if frame in self._unnumbered or self.confirms(seq, frame):
+            self._tally.duplicates += 1
+        elif seq in self._held or (seq < self.next and not ranges.holds(self._missed, seq)):
+            self._take_unnumbered(frame)
+        else:
+            self._remember_unnumbered(frame)
+            self.take(circuit, seq, frame)
 
     def recover(self, seq: int, frame: bytes) -> None:
         """A message from the venue's recovery service, which may repeat any number."""
@@ -120,14 +154,14 @@ class Run:
         if not self._held:
             self._tops.clear()
             return
-        self._tops.append((now, self._top))
+        self._tops.append((now, self.top))
         limit, self._passed = self._passed, min(self.reach)
         while self._tops[0][0] <= now - WAIT_SECONDS:
             limit = max(limit, self._tops.popleft()[1])
         self._release(limit)
 
     def flush(self) -> None:
-        self._release(self._top)
+        self._release(self.top)
 
     def collect(self) -> Batch | None:
         batch = self._batch
@@ -144,7 +178,7 @@ class Run:
             while self.next in self._held:
                 self._deliver(self.next, self._held.pop(self.next))
         elif seq > self.next and seq not in self._held:
-            self._held[seq], self._top = frame, max(seq, self._top)
+            self._held[seq], self.top = frame, max(seq, self.top)
             if len(self._held) > MAX_HELD:
                 self.flush()
         elif self._missed and ranges.holds(self._missed, seq) and seq not in self._batch.late:
@@ -154,7 +188,8 @@ class Run:
 
     def _deliver(self, seq: int, frame: bytes) -> None:
         self._batch.ready[seq], self.next = frame, seq + 1
-        if seq.bit_length() - (seq & -seq).bit_length() < LANDMARK_BITS:
+        sent = seq % MODULUS
+        if sent.bit_length() - (sent & -sent).bit_length() < LANDMARK_BITS:
             self._landmarks[seq] = crc32(frame)
             self._batch.landmarks = self._landmarks
 
@@ -170,7 +205,7 @@ class Run:
 
     def _take_leap(self, circuit: int, seq: int, frame: bytes) -> None:
         if any(0 < abs(seq - other) <= LEAP for other, _frame in self._leaps.values()):
-            self._top = seq
+            self.top = seq
             near = {source: leap for source, leap in self._leaps.items() if abs(leap[0] - seq) <= LEAP}
             for source, leap in near.items():
                 del self._leaps[source]
@@ -193,7 +228,10 @@ class Run:
         if frame in self._unnumbered:
             self._tally.duplicates += 1
             return
+        self._remember_unnumbered(frame)
+        self._batch.unnumbered.append(frame)
+
+    def _remember_unnumbered(self, frame: bytes) -> None:
         if len(self._unnumbered) >= MAX_UNNUMBERED:
             self._unnumbered.clear()
         self._unnumbered.add(frame)
-        self._batch.unnumbered.append(frame)

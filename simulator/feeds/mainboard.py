@@ -10,9 +10,10 @@ from simulator.feeds.formats import HEARTBEAT, INDEX, MASTER, QUOTE, TPEX_MARKET
 from simulator.feeds.messages import LAST_NUMBER, Message
 from simulator.feeds.prices import Walk
 from simulator.feeds.settings import MARKETS
-from simulator.twse.catalogue import STOCKS
+from simulator.twse.catalogue import STOCKS, Stock
 
 CYCLE_EVERY, HEARTBEAT_EVERY = timedelta(seconds=15), timedelta(seconds=30)
+REPORTS_EVERY = timedelta(seconds=60)
 QUOTES_PER_INDEX = 20
 INDEX_CODE, _, _, INDEX_CLOSE = listings.INDICES[TPEX_MARKET][0]
 TRADE_CHANCE, TRADE_ONLY_CHANCE = 0.6, 0.15
@@ -41,7 +42,7 @@ class MainboardSource:
         # By format: the last number given out. Its message may still be waiting.
         self._numbers: dict[int, int] = {}
         self._waiting: deque[Message] = deque()
-        self._has_matched = False
+        self._has_matched, self._next_reports = False, now
         self._queue_heartbeat(now, b"S")
         self._queue_cycles(now)
         for index in listings.INDICES[market]:
@@ -97,11 +98,22 @@ class MainboardSource:
 
     def _queue_cycles(self, now: datetime) -> None:
         self._next_cycle = now + CYCLE_EVERY
-        market, walks, is_tpex = self._market, self._walks, self._market == TPEX_MARKET
+        market, walks = self._market, self._walks
         stocks, warrants = ([walk.stock for walk in each] for each in (walks, self._warrants))
         masters = [formats.master(market, stock) for stock in stocks]
         masters += [formats.master(market, warrant, self._expiry) for warrant in warrants]
         self._queue(MASTER, [*masters, formats.master_count(market, len(masters))], first=1)
+        self._queue(15, cycles.suspensions([listings.SUSPENDED[market]]), first=0)
+        self._queue(HALTS, cycles.halts(self._halts, b"C"), first=1)
+        self._queue(21, cycles.index_definitions(market, listings.INDICES[market]), first=1)
+        self._queue(22, cycles.odd_lot_masters(stocks), first=1)
+        if now >= self._next_reports:
+            self._queue_reports(now, stocks, warrants)
+
+    def _queue_reports(self, now: datetime, stocks: Sequence[Stock], warrants: Sequence[Stock]) -> None:
+        """The formats that the quote board does not need."""
+        self._next_reports = now + REPORTS_EVERY
+        walks, is_tpex = self._walks, self._market == TPEX_MARKET
         self._queue(2, [cycles.trade_totals(walks, now, by_type=True)])
         self._queue(4, [cycles.order_totals(walks, now, 291)])
         self._queue(5, cycles.announcements(), first=1)
@@ -115,11 +127,7 @@ class MainboardSource:
         self._queue(11 if is_tpex else 12, cycles.summaries(walks, now), first=1)
         self._queue(13, cycles.after_hours_odd_lots(stocks), first=1)
         self._queue(14, cycles.warrant_names(warrants, self._expiry), first=1)
-        self._queue(15, cycles.suspensions([listings.SUSPENDED[market]]), first=0)
         self._queue(18, cycles.summaries(self._warrants, now), first=1)
-        self._queue(HALTS, cycles.halts(self._halts, b"C"), first=1)
-        self._queue(21, cycles.index_definitions(market, listings.INDICES[market]), first=1)
-        self._queue(22, cycles.odd_lot_masters(stocks), first=1)
         self._queue(25, cycles.lending_balances(stocks))
 
     def _queue_live(self, now: datetime) -> None:

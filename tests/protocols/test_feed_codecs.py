@@ -93,7 +93,7 @@ def test_an_index_a_heartbeat_and_an_unknown_format():
     index = formats.decode(board_frame(3, b"IX0043" + bcd(90005, 3) + bcd(26512, 4), 12, 2, market=2))
     assert (index["symbol"], index["fields"]["value"]) == ("IX0043", Decimal("265.12"))
     assert formats.decode(board_frame(1, bcd(80000, 3) + b"S", 16, 1))["fields"]["status"] == "S"
-    assert formats.decode(board_frame(1, b"\xff", 23, 1))["fields"]["unread"] == "ff"
+    assert formats.decode(board_frame(1, b"\xff", 26, 1))["fields"]["unread"] == "ff"
     with pytest.raises(RecordError, match="shorter"):
         formats.decode(board_frame(1, quote(1)[10:-4]))
 

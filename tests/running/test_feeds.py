@@ -217,6 +217,58 @@ def test_the_capture_becomes_a_quote_board(feed):
     assert len(feed.get("quotes")) == 293
 
 
+@pytest.mark.parametrize("feed", ["mainboard-feed"], indirect=True)
+def test_a_wrap_keeps_the_board_the_gaps_and_the_stream(feed):
+    """O-126 format 6, 2.5: 0 follows 99999999."""
+    feed.send(quote(99_999_998, symbol="2317"), quote(99_999_999, 101), quote(0, 102), quote(2, 104))
+    feed.wait(delivered=4, corrupt=0, gaps=[[100_000_001, 100_000_001]])
+    assert [(each["price"], each["suspect"]) for each in feed.get("quotes")] == [
+        ("100.0000", True),
+        ("104.0000", False),
+    ]
+    feed.send(quote(1, 103))
+    feed.wait(delivered=5, gaps=[])
+    assert [(each["price"], each["suspect"]) for each in feed.get("quotes")] == [
+        ("100.0000", False),
+        ("104.0000", False),
+    ]
+    for after, rest in ((99_999_998, [99_999_999, 0, 1, 2]), (100_000_000, [1, 2]), (1, [2])):
+        with feed.stream(f"after={after}") as stream:
+            assert [each["seq"] for each in received(stream, len(rest))] == rest
+    page = feed.instance.get(f"{feed.path}/messages", limit=3)
+    assert "after=100000000" in page["next"]
+    assert [each["seq"] for each in feed.get("messages", after=100_000_000)] == [1, 2]
+
+
+class Mainboard(OwnLoop):
+    def __init__(self, feed, market):
+        super().__init__()
+        spec = FeedSpec("f", "mainboard-feed", feed.ports, market=market, channels=[1, 2, 3, 4, 5])
+        self._exchange = Feeds([spec])
+        self._await(self._exchange.start())
+
+
+@pytest.mark.parametrize("feed", ["mainboard-feed"], indirect=True)
+@pytest.mark.parametrize(("market", "symbol"), [("01", "2330"), ("02", "6488")])
+def test_every_message_of_every_format_is_stored_once(feed, market, symbol):
+    """O-126 appendix 6, and TPEx's."""
+    exchange = Mainboard(feed, market)
+    try:
+        exchange.control("renumber", feed="f", number=99_999_990)
+        for resume in (False, True):
+            exchange.control("send", feed="f", count=100)
+            exchange.control("halt", feed="f", symbol=symbol, resume=resume)
+            feed.wait(delivered=exchange.control("status")["feeds"]["f"]["numbered"], corrupt=0, gaps=[])
+        sent = [each["hex"] for each in exchange.control("record", feed="f")["messages"]]
+    finally:
+        exchange.close()
+    assert sorted(each["hex"] for each in feed.get("messages")) == sorted(sent)
+    assert {each["kind"] for each in feed.get("quotes")} == {"stock", "warrant", "index"}
+    assert len(feed.get("quotes", kind="odd_lot")) == 13
+    assert [each["symbol"][:2] for each in feed.get("quotes") if each["halted"]] == ["98"]
+    assert [each["symbol"] for each in feed.get("halts") if not each["is_active"]] == [symbol]
+
+
 def test_two_multicast_groups_on_one_port_are_kept_apart():
     inside = [
         "unshare",

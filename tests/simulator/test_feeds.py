@@ -101,6 +101,8 @@ async def test_a_feed_with_a_rate_runs_by_itself_until_it_is_stopped(rig):
         ("send", {"feed": "f", "count": 10**6}, "count must be"),
         ("lose", {"feed": "f", "circuit": 0}, "circuit must be from 1 to 1"),
         ("wild", {"feed": "f", "number": 10**8}, "number must be"),
+        ("halt", {"feed": "f", "symbol": "2330"}, "not a main-board feed"),
+        ("renumber", {"feed": "f", "number": 10**8}, "number must be"),
         ("recovery_fault", {"kind": "cut"}, "has no .feeds.recovery"),
     ],
 )

@@ -110,3 +110,20 @@ def test_a_walk_stops_at_each_limit_with_one_side_of_the_book_empty():
         if not (walk.bids() and walk.asks()):
             at_limits[trade[0]] = body[12:14].hex()
     assert at_limits == {9000: "8a44", 11_000: "d0a0"}
+
+
+@pytest.mark.parametrize(
+    ("channel", "carried"), [(1, {1, 6, 12}), (2, {1, 17, 18}), (3, {1, 20, 24}), (5, {22, 23})]
+)
+def test_only_channel_4_has_a_heartbeat(channel, carried):
+    """O-127 appendix F."""
+    frames = take(MainboardSource("01", Random(0), NOW, [channel]), 100)
+    assert {number(frame, 5, 5) for frame in frames} == carried
+    assert take(MainboardSource("01", Random(0), NOW, [4]), 200)[0][4] == 0x16
+
+
+def test_quotes_wrap_to_zero():
+    """O-127 format 6, 2.5."""
+    source = MainboardSource("01", Random(0), NOW)
+    source.renumber(99_999_999)
+    assert [number(frame, 7, 10) for frame in take(source, 17)[14:]] == [99_999_999, 0, 1]

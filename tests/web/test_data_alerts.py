@@ -19,11 +19,11 @@ from tests.web.watch import Watch
 CIRCUITS = [{"address": "127.0.0.1", "port": port} for port in (2300, 2301)]
 
 
-def add_feed(*silences, lease=300, has_heard=True, **more):
+def add_feed(*silences, lease=300, has_heard=True, is_idle=False, **more):
     row = {"name": "興櫃", "protocol": "tpex-feed", "system": "01", "circuits": CIRCUITS, "enabled": True}
     sections.apply({"feed": [row | more]}, command_line())
     gauges = [
-        Gauges(label_of(circuit), has_heard=has_heard, is_silent=is_silent).to_json()
+        Gauges(label_of(circuit), has_heard=has_heard, is_silent=is_silent, is_idle=is_idle).to_json()
         for circuit, is_silent in zip(CIRCUITS, silences, strict=True)
     ]
     FeedStatus.objects.update(circuits=gauges, lease_until=timezone.now() + timedelta(seconds=lease))
@@ -38,6 +38,8 @@ def feeds_check():
     [
         ((False, False), {}, [], "pass"),
         ((False, False), {"has_heard": False}, [], "warn"),
+        ((False, False), {"is_idle": True}, [], "pass"),
+        ((True, True), {"is_idle": True}, ["feed_silent"], "fail"),
         ((True, False), {}, ["feed_circuit"], "warn"),
         ((True, True), {}, ["feed_silent"], "fail"),
         ((False, False), {"lease": -1}, ["feed_silent"], "fail"),

@@ -13,7 +13,7 @@ def flowing(scope: Scope) -> Iterator[Finding]:
     for feed in due:
         if feed.state in (FeedState.SILENT, FeedState.NEEDS_ATTENTION):
             yield fail(feed.name, feed.reason, feed.url)
-        elif not feed.is_flowing:
+        elif not (feed.is_flowing or feed.is_idle):
             yield warn(
                 feed.name, Text("It is listening, but not yet flowing. Check again in its hours."), feed.url
             )
@@ -23,3 +23,5 @@ def flowing(scope: Scope) -> Iterator[Finding]:
             yield warn(feed.name, sentences.open_gaps(feed.open_gaps), feed.url)
     if count := sum(feed.is_flowing for feed in due):
         yield passed(Text("%(count)s of %(all)s feeds are flowing.", count=count, all=len(due)))
+    if count := sum(feed.is_idle for feed in due):
+        yield passed(Text("Feeds whose channel has nothing to send at this hour: %(count)s.", count=count))
