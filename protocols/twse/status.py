@@ -105,6 +105,9 @@ _SELL_LIMIT = Text("The sale is over the limit for an abnormal stock. Reduce it.
 _NO_SECURITIES_SHARES = Text(
     "A dealer's own account may not trade shares of securities firms. Check the order."
 )
+_CALL_AUCTION = Text("A call auction takes no market, IOC or FOK order. Send a limit order for the day.")
+_CREDIT_RULE = Text("The order breaks a rule of credit trading. Check its financing.")
+_NO_ODD_LOTS = Text("This account may not buy odd lots. Check the account and the side.")
 _SUSPENDED = Text("The stock is suspended, and takes no orders.")
 # These two sessions have one code for several faults of an order number.
 _NUMBER_REFUSED = Text("The order number is not valid, or is in use. Give the line another order_prefix.")
@@ -113,6 +116,8 @@ _BID_EXISTS = Text("A bid with this order number exists. Use another number.")
 _NOT_ON_OFFER = Text("This stock is not on today's list for the session. Check the stock code.")
 _BID_PRICE = Text("The price is 0, off its tick, or outside the announced range. Correct it.")
 _BID_QUANTITY = Text("The quantity is outside the announced range. Correct it.")
+_BID_LIMIT = Text("The quantity is over the limit. Reduce it.")
+_NO_FOREIGN_BIDS = Text("A foreign account may not bid for this stock. Check the stock and the account.")
 _BID_MULTIPLE = Text("The quantity is not a multiple of the announced unit. Correct it.")
 
 _EVERY_SESSION: Table = {
@@ -137,7 +142,7 @@ _REGULAR: Table = {
     **dict(enumerate((_OVER_QUOTA, _CUT, _OVER_REDUCED, _BROKER_LIMIT, _TYPHOON), 30)),
     45: Text("The stock has closed, and takes no orders."),
     48: Text("The IOC or FOK order could not be filled."),
-    49: Text("A call auction takes no market, IOC or FOK order. Send a limit order for the day."),
+    49: _CALL_AUCTION,
     50: Text("Nothing is left of the order. Check its fills."),
     51: Text("The price band cut the order. It stands for the rest."),
     52: Text("The price band kept the order from being filled."),
@@ -147,7 +152,7 @@ _TWSE: Table = {
     **_REGULAR,
     27: _NO_SECURITIES_SHARES,
     28: _NO_FOREIGNERS,
-    29: Text("The order breaks a rule of credit trading. Check its financing."),
+    29: _CREDIT_RULE,
     35: _BUY_LIMIT,
     36: _SELL_LIMIT,
     38: _NO_BORROWED,
@@ -173,7 +178,7 @@ _ODD_LOT: Table = {
     22: _NOT_ON_OFFER,
     23: _bad("QUANTITY"),
     24: _NOT_FOUND,
-    25: Text("This account may not buy odd lots. Check the account and the side."),
+    25: _NO_ODD_LOTS,
     26: _bad("PRICE"),
     **dict(enumerate((_NO_FOREIGNERS, _OVER_QUOTA, _CUT, _BUSY), 30)),
     35: _BROKER_LIMIT,
@@ -196,8 +201,8 @@ _LENDING: Table = {
 _AUCTION: Table = {
     **_EVERY_BID,
     **dict(enumerate((_BID_PRICE, _BID_QUANTITY, _BID_MULTIPLE), 19)),
-    **dict(enumerate((_NOT_ON_OFFER, _NOT_FOUND, _CUT, _NO_FOREIGNERS), 23)),
-    27: Text("The quantity is over the limit. Reduce it."),
+    **dict(enumerate((_NOT_ON_OFFER, _NOT_FOUND, _CUT, _NO_FOREIGN_BIDS), 23)),
+    27: _BID_LIMIT,
     28: _BUSY,
     29: _TYPHOON,
 }
@@ -239,7 +244,8 @@ _FIELD_ERRORS = {
     each.template
     for each in (
         *(_bad(""), *_DUPLICATES, _NUMBER_UNKNOWN, _NOT_ON_OFFER, _NO_SECURITIES_SHARES),
-        *(_BID_PRICE, _BID_QUANTITY, _BID_MULTIPLE, _ODD_LOT[25]),
+        *(_NOT_FOUND, _CREDIT_RULE, _BUY_LIMIT, _SELL_LIMIT, _CALL_AUCTION, _NO_ODD_LOTS),
+        *(_BID_PRICE, _BID_QUANTITY, _BID_MULTIPLE, _BID_LIMIT, _NO_FOREIGN_BIDS),
     )
 }
 
@@ -258,7 +264,7 @@ def is_duplicate(table: Table, code: int) -> bool:
 
 
 def is_field_error(table: Table, code: int) -> bool:
-    """Whether a refusal says that a field is wrong. The manuals do not list the ones that they count."""
+    """Whether the manual's advice is to check a field. It does not list the refusals that it counts."""
     return code in table and table[code].template in _FIELD_ERRORS
 
 

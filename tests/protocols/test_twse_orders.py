@@ -158,15 +158,15 @@ def test_status_27_bars_a_dealer_from_securities_shares(business):
     assert "securities firms" in str(status.explain(status.orders(Market.TWSE, BUSINESSES[business]), 27))
 
 
-def test_only_a_refusal_that_blames_a_field_is_a_field_error():
+def test_a_refusal_whose_advice_is_to_check_a_field_is_a_field_error():
     """O-101 5.8, with the tables of O-001 and O-002."""
 
     def errors(business):
         table = status.orders(Market.TWSE, business)
         return [code for code in range(100) if status.is_field_error(table, code)]
 
-    assert errors(REGULAR) == [*range(11, 17), *range(18, 23), *range(24, 28), 40, 46, 47]
-    assert errors(ODD_LOT) == [*range(11, 16), *range(17, 24), 25, 26, 27, 37, 45, 46, 47]
+    assert errors(REGULAR) == [5, *range(11, 17), *range(18, 23), *range(24, 28), 29, 35, 36, 40, 46, 47, 49]
+    assert errors(ODD_LOT) == [*range(11, 16), *range(17, 28), 37, 45, 46, 47]
 
 
 def test_messages_have_the_ids_of_their_manuals():
