@@ -121,6 +121,9 @@ BODIES: dict[str, Record] = {
     "L42": STATUS_ONLY,
     "L50": Record(status_code=U8, HeartBtInt=U8, max_flow_ctrl_cnt=U16),
     "L60": STATUS_ONLY,
+    # The logoff is not in 2.15.0. Later versions have it, for cancel on disconnect.
+    "L70": Record(),
+    "L80": STATUS_ONLY,
     "R01": _order(SHORT),
     "R02": _report(SHORT),
     "R03": Record(

@@ -68,6 +68,10 @@ class Application:
         handler = self._handlers.get(message.type)
         if handler is None or len(message.fields.get("data", "")) > MAX_DATA_LENGTH:
             return False
+        faults = self._session.faults
+        if faults.replies_to_mark and message.type in (*ORDER_MESSAGES, "R17") and not is_error(status):
+            faults.replies_to_mark -= 1
+            status = faults.reply_status
         handler(message, status)
         return True
 
@@ -175,5 +179,6 @@ class Application:
         self._link.send("R16", fault, **r15.fields)
         if not fault:
             # On a copy line, L40's cancel_order_sec is the hundreds of reports wanted a second.
-            self._link.feed = copies.open_feed(self._session, r15, self._cancel_order_sec * 100)
+            per_second = self._cancel_order_sec * 100
+            self._link.feed = copies.open_feed(self._session, r15, per_second, self._market.rules)
             self._link.pump()

@@ -38,6 +38,7 @@ class Code(IntEnum):
     FOK_UNFILLED = 51
     IOC_PART_FILLED = 52
     IOC_UNFILLED = 53
+    CANCELLED_ON_DISCONNECT = 54
     OTHER_SIDE = 61
     OTHER_PRODUCT = 62
     IOC_REPRICED = 63
@@ -47,6 +48,7 @@ class Code(IntEnum):
     TIMED_OUT = 91
     BAD_LENGTH = 92
     BAD_FORMAT = 93
+    MAJOR_ERROR = 99
     BAD_RANGE = 113
     EMPTY_FILE = 117
     TOO_SOON = 121

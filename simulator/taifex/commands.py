@@ -15,7 +15,7 @@ from simulator.taifex.application import MAX_FLOW_GROUP
 from simulator.taifex.hosts import Host
 from simulator.taifex.market import Market
 from simulator.taifex.orders import FILL, NEW
-from simulator.taifex.session import Session
+from simulator.taifex.session import LogonFault, Session
 from simulator.taifex.settings import require_system
 
 MAX_GENERATE, MAX_FLOOD = 100_000, 5_000_000
@@ -70,6 +70,7 @@ class Commands:
             "route": line.route,
             "last_seq": len(line.stream),
             "logons": tally.logons,
+            "logoffs": tally.logoffs,
             "bad_logons": tally.bad_logons,
             "disconnects": tally.disconnects,
             "flow_violations": tally.flow_violations,
@@ -193,10 +194,7 @@ class Commands:
 
     def bulletin(self, session: str, text: str) -> None:
         line = self._find(session, "tmp")
-        try:
-            require_range("The length of text", len(text.encode(VENUE_ENCODING)), 1, MAX_BULLETIN_BYTES)
-        except UnicodeEncodeError as error:
-            raise ValueError(f"CP950 has no code for {text[error.start]!r}.") from None
+        _require_notice(text)
         line.tally.last_bulletin_seq += 1
         line.notify(text, bulletin_seq=line.tally.last_bulletin_seq)
 
@@ -206,9 +204,12 @@ class Commands:
         require_range("trade_status", trade_status, 0, 255)
         states.change(market, flow_group, trade_status)
 
-    def drop(self, session: str, seconds: float = 0) -> None:
+    def drop(self, session: str, seconds: float = 0, unnoticed: bool = False) -> None:
         require_range("seconds", seconds, 0, MAX_SECONDS)
         line = self._find(session)
+        if unnoticed:
+            rules = self._market_of(line).rules
+            line.faults.logged_on_until = time.monotonic() + rules.heartbeat_seconds + rules.probe_timeout
         line.faults.refused_until = time.monotonic() + seconds
         line.drop()
 
@@ -237,6 +238,28 @@ class Commands:
             raise ValueError(f"Session {session} is not connected.")
         for link in list(links):
             link.restart(status)
+
+    def refuse_logons(
+        self, session: str, status: int, count: int = 1, at: str = "L40", hang_up: bool = True
+    ) -> None:
+        require_range("status", status, 1, 255)
+        require_range("count", count, 0, MAX_COUNT)
+        if at not in ("L10", "L40"):
+            raise ValueError(f"at must be L10 or L40, not {at!r}.")
+        self._find(session).faults.logon = LogonFault(status, count, at, hang_up)
+
+    def reply_status(self, session: str, status: int, count: int = 1) -> None:
+        require_range("status", status, 1, 255)
+        require_range("count", count, 0, MAX_COUNT)
+        faults = self._find(session, "tmp").faults
+        faults.reply_status, faults.replies_to_mark = status, count
+
+    def system_notice(self, session: str, text: str, status: int = 0) -> None:
+        require_range("status", status, 0, 255)
+        _require_notice(text)
+        if not (link := self._find(session).live_link):
+            raise ValueError(f"Session {session} is not logged on.")
+        link.send("R18", status, data=text)
 
     def renumber(self, session: str, keep: int = 0, resend: int = 0) -> Answer:
         line = self._find(session, "tmp")
@@ -289,3 +312,10 @@ class Commands:
 
     def restore_host(self, session: str) -> None:
         self._host_of(self._find(session)).restore()
+
+
+def _require_notice(text: str) -> None:
+    try:
+        require_range("The length of text", len(text.encode(VENUE_ENCODING)), 1, MAX_BULLETIN_BYTES)
+    except UnicodeEncodeError as error:
+        raise ValueError(f"CP950 has no code for {text[error.start]!r}.") from None

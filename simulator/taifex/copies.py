@@ -8,6 +8,7 @@ from simulator.taifex import frames
 from simulator.taifex.codes import Code, first_fault
 from simulator.taifex.feed import Feed
 from simulator.taifex.session import Session
+from simulator.taifex.settings import Rules
 
 DROP_COPY, OWN_FILLS, CLEARED_REPORTS, CLEARED_FILLS = (7, 17), (3, 13, 23), (8, 18), (9, 19)
 TARGETS = {"tmpdc": DROP_COPY, "tmpcm": OWN_FILLS + CLEARED_REPORTS + CLEARED_FILLS}
@@ -36,13 +37,18 @@ def stream_of(session: Session, target: int) -> list[bytes]:
     return session.ledger.cleared_fills if target in CLEARED_FILLS else session.ledger.cleared_reports
 
 
-def open_feed(session: Session, r15: Message, per_second: int) -> Feed:
+def open_feed(session: Session, r15: Message, per_second: int, rules: Rules | None = None) -> Feed:
     target = r15["target_id"]
     reports = stream_of(session, target)
     shape = _drop_copier(session, target) if session.original else partial(true_copy, session, target)
-    return Feed(
-        reports, min(r15["req_cm_seq"], len(reports)), shape, per_second, session.withheld[target % 10]
-    )
+    skipped = _reports_to_skip(r15["req_cm_seq"], len(reports), rules or Rules())
+    return Feed(reports, skipped, shape, per_second, session.withheld[target % 10])
+
+
+def _reports_to_skip(req_cm_seq: int, made: int, rules: Rules) -> int:
+    if req_cm_seq == 0:
+        return made if rules.copy_zero_is_now else 0
+    return min(req_cm_seq - rules.copy_includes_start, made)
 
 
 def withhold(session: Session, count: int) -> None:

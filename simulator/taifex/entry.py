@@ -30,8 +30,8 @@ def handle(market: Market, session: Session, request: Message, status: int) -> N
         status = checks.order_or_quote(market, session, request) or status
     sides, exec_type = _sides(request), request["ExecType"]
     if is_error(status):
-        # 2.1.1: the R03 that says the market has closed has no number.
-        unnumbered = exec_type == QUERY or status == Code.MARKET_CLOSED
+        # 2.1.1: an R03 with status 1 or 99 has no number.
+        unnumbered = exec_type == QUERY or status in (Code.MARKET_CLOSED, Code.MAJOR_ERROR)
         reply = session.answer_query if unnumbered else session.issue
         for side in sides:
             reply("R03", side | {"status_code": status})

@@ -34,6 +34,7 @@ class Stage(Enum):
     STARTING = "L60"
     LIVE = "orders"
     RESTARTED = "L10 or L20"
+    LOGGED_OFF = "nothing"
 
 
 class Link:
@@ -50,6 +51,8 @@ class Link:
         self._timeouts = self._append_no = self._announced_seq = self._cancel_order_sec = self._skew = 0
         self._next_inbound_seq: int | None = None
         self._pump_scheduled = False
+        # From an accepted L40 to an L70. Going back to L10 does not end it.
+        self._owes_logoff = False
         session.links.add(self)
         session.tally.second_callers += session.holder is not None
 
@@ -67,6 +70,9 @@ class Link:
         self._release()
         self.session.links.discard(self)
         self.session.tally.disconnects += counted
+        if counted and self._owes_logoff and self.session.spec.cancel_on_disconnect:
+            for order in list(self.session.open_orders):
+                self.market.cancel(order, Code.CANCELLED_ON_DISCONNECT)
 
     def receive(self, message: Message) -> None:
         if needs_number(message) and message["ExecType"] == NEW:
@@ -85,8 +91,13 @@ class Link:
             (self.connection.refuse if message.type == "L10" else self.restart)(fault)
         elif status == Code.OVER_FLOW_LIMIT:
             self._overflow(message)
+        elif (wanted := self.session.faults.logon) and wanted.count and wanted.at == message.type:
+            wanted.count -= 1
+            (self.connection.refuse if wanted.hang_up else self.restart)(wanted.status)
         elif message.type == "L10":
             self._on_l10(message, status)
+        elif message.type == "L70" and self.session.holder is self and self._rules.accepts_logoff:
+            self._on_l70(status)
         elif self.live:
             self._on_live(message, status)
         elif message.type in self._stage.value.split():
@@ -153,13 +164,14 @@ class Link:
 
     def _check_logon(self, l40: Message) -> int:
         spec = self.session.spec
+        is_free = self.session.holder is None and time.monotonic() >= self.session.faults.logged_on_until
         return first_fault(
             (not self.session.locked, Code.LOCKED),
             (l40["append_no"] == self._append_no, Code.BAD_APPEND_NO),
             (l40["fcm_id"] == spec.fcm_id, Code.BAD_FCM_ID),
             (l40["ap_code"] in AP_CODES[spec.kind], Code.BAD_AP_CODE),
             (l40["key_value"] == key_value(self._append_no, spec.password), Code.BAD_KEY_VALUE),
-            (l40["session_id"] == spec.session_id and self.session.holder is None, Code.BAD_SESSION_ID),
+            (l40["session_id"] == spec.session_id and is_free, Code.BAD_SESSION_ID),
             (l40["system_type"] == spec.system_type, Code.BAD_SYSTEM_TYPE),
             (spec.kind == "tmp" or l40["request_start_seq"] == 0, Code.BAD_SEQUENCE),
         )
@@ -170,7 +182,7 @@ class Link:
             session.tally.bad_logons += 1
             self.connection.refuse(fault)
             return
-        session.holder = self
+        session.holder, self._owes_logoff = self, True
         session.tally.ap_code = l40["ap_code"]
         self._cancel_order_sec = l40["cancel_order_sec"]
         has = min(l40["request_start_seq"], self._announced_seq)
@@ -198,6 +210,13 @@ class Link:
         self._enter(Stage.LIVE)
         self.application = Application(self, self._cancel_order_sec)
         self.pump()
+
+    def _on_l70(self, status: int) -> None:
+        self.session.tally.logoffs += 1
+        self._owes_logoff = False
+        self._release()
+        self._enter(Stage.LOGGED_OFF)
+        self.send("L80", status)
 
     def _on_live(self, message: Message, status: int) -> None:
         assert self.application

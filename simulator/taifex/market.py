@@ -167,11 +167,12 @@ class Market:
         trade = self.trade(order, quantity, price)
         order.line.issue(order.layout, order.report(FILL, before) | trade)
 
-    def cancel(self, order: Order) -> None:
+    def cancel(self, order: Order, status: int = 0) -> None:
         """Cancel an order that no request asked to: the report goes to the order's own line."""
         before = order.leaves
         order.withdraw(before)
-        order.line.issue(order.layout, order.report(CANCEL, before) | {"uniq_id": self.next_uniq_id()})
+        report = order.report(CANCEL, before, status)
+        order.line.issue(order.layout, report | {"uniq_id": self.next_uniq_id()})
 
     def tick(self, now: float) -> None:
         while self._fills_due and self._fills_due[0][0] <= now:

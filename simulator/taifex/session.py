@@ -44,6 +44,17 @@ class Tally:
     heartbeats: int = 0
     # Connections that named the session while another was logged on.
     second_callers: int = 0
+    logoffs: int = 0
+
+
+@dataclass
+class LogonFault:
+    """Answer the next `count` messages of type `at` with an L10 that carries `status`."""
+
+    status: int
+    count: int
+    at: str
+    hang_up: bool
 
 
 @dataclass
@@ -60,6 +71,11 @@ class Faults:
     orders_to_lose: int = 0
     copies_to_lose: int = 0
     band_fills: list[int] | None = None
+    logon: LogonFault | None = None
+    # Until then the exchange believes that a dropped connection is still logged on.
+    logged_on_until: float = 0
+    reply_status: int = 0
+    replies_to_mark: int = 0
 
 
 class Session:

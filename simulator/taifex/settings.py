@@ -68,6 +68,7 @@ class SessionSpec:
     source_port: int | None = None
     background_rate: float = 0
     host: str | None = None
+    cancel_on_disconnect: bool = False
 
     def __post_init__(self) -> None:
         require_broker("broker", self.broker)
@@ -110,6 +111,11 @@ class Rules:
     r13_interval: float = 10.0
     check_products: bool = False
     block_confirm_seconds: float = 600
+    # The readings of R15's req_cm_seq (2.5.4.1).
+    copy_includes_start: bool = False
+    copy_zero_is_now: bool = False
+    # Version 2.15.0 itself has no L70.
+    accepts_logoff: bool = True
 
     def __post_init__(self) -> None:
         require_range("heartbeat_seconds", self.heartbeat_seconds, 0.01, 255)

@@ -16,6 +16,7 @@ from tests.frames import corrupted, frame, l10, reference_file, reference_vector
 # From the spec's tables, checksum included; an open-ended message with no data.
 FRAME_SIZES = {
     "L10": 23, "L20": 19, "L30": 27, "L40": 33, "L41": 24, "L42": 19, "L50": 22, "L60": 19,
+    "L70": 18, "L80": 19,
     "R01": 80, "R02": 133, "R03": 44, "R04": 19, "R05": 19, "R06": 135, "R07": 54, "R08": 51, "R09": 84,
     "R11": 23, "R12": 23, "R13": 27, "R14": 34, "R15": 25, "R16": 26, "R17": 18, "R18": 19, "R22": 76,
     "R31": 100, "R32": 153, "R37": 74, "R38": 71, "R39": 104,
@@ -91,8 +92,8 @@ def test_a_corrupt_length_is_refused_without_waiting_for_it():
 
 
 def test_an_unknown_type_is_kept():
-    [(name, _, raw)] = split(raw_frame(80, b"\x00\x01"))
-    assert (name, codec.decode(raw)["data"]) == ("#80", "0001")
+    [(name, _, raw)] = split(raw_frame(81, b"\x00\x01"))
+    assert (name, codec.decode(raw)["data"]) == ("#81", "0001")
 
 
 def test_text_is_cp950_and_bad_bytes_are_flagged():
