@@ -4,7 +4,7 @@ from collections.abc import Callable
 from enum import IntEnum
 
 from fuzz.target import showable, steps
-from protocols.link import Broken, GapLeft, Link, LogonInvited, Now, Refused
+from protocols.link import Broken, GapLeft, Link, LoggedOff, LogonInvited, Now, Refused
 from protocols.text import Text
 
 EPOCH = 1_800_000_000
@@ -67,7 +67,7 @@ class Holder:
             for value in getattr(event, "__dict__", {}).values():
                 if isinstance(value, Text):
                     showable(value)
-            self._is_closed |= isinstance(event, Broken | Refused)
+            self._is_closed |= isinstance(event, Broken | Refused | LoggedOff)
         if any(isinstance(event, LogonInvited) for event in events):
             self._link.log_on(self._stored, "1234", self.now)
             self._collect()

@@ -1,5 +1,6 @@
 """TAIFEX's frames, messages and links."""
 
+import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -68,7 +69,11 @@ def read_symbol(data: bytes) -> None:
 
 
 def hold(link: Link, data: bytes) -> None:
+    sends = itertools.count(1)
+
     def send(now: Now) -> None:
+        if next(sends) % 3 == 0:
+            link.log_off(now)
         link.send([("R13", {"fcm_req_id": 1, "bulletin_req_id": 0, "system_type": 20, "data": "B30"})], now)
         link.send_kill_switch(KILL, now)
 
@@ -98,6 +103,8 @@ def _days(replay: list[bytes], start: list[bytes]) -> Iterator[bytes]:
         [*_heard(report(first + 2)), *logon, *_heard(report(first + 2), report(1))],
         [(Step.SEND, b""), *_heard(frame("R18", data=KILL), frame("R14", data="P39")), (Step.WAIT, b"\x28")],
         [(Step.RAW, report(first)[:-1] + b"x"), *_heard(frame("L10", status_code=240)), (Step.WAIT, b"\x0b")],
+        [*[(Step.SEND, b"")] * 3, *_heard(report(first), frame("R04"), frame("L80"))],
+        [*_heard(*[frame("L10", status_code=1)] * 2), (Step.WAIT, b"\x28"), *logon, *_heard(frame("L70"))],
     ):
         yield script(*logon, *rest)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from protocols.text import NO_TEXT, Text
 
@@ -62,6 +62,30 @@ class Refused:
 
     reason: Text
     spent_logon: bool
+    # The venue may only be holding our last connection. If so, a logon after its timeout would succeed.
+    may_be_logged_on: bool = False
+
+
+@dataclass(frozen=True)
+class TimeoutAnnounced:
+    """The venue drops a connection that has been silent for this many seconds."""
+
+    seconds: float
+
+
+@dataclass(frozen=True)
+class VenueClosed:
+    """The venue takes no logon for now. Should it also hang up, the next connection waits `wait` seconds."""
+
+    reason: Text
+    wait: float
+
+
+@dataclass(frozen=True)
+class LoggedOff:
+    """The answer to `log_off`. The link is closed either way."""
+
+    is_confirmed: bool
 
 
 @dataclass(frozen=True)
@@ -160,6 +184,9 @@ Event = (
     | LogonInvited
     | LogonAccepted
     | Refused
+    | TimeoutAnnounced
+    | VenueClosed
+    | LoggedOff
     | Broken
     | FlowViolated
     | Warned
@@ -226,6 +253,17 @@ class Link(Protocol):
     def next_deadline(self, now: Now) -> float: ...
 
     def caution(self, now: Now) -> Text: ...
+
+
+@runtime_checkable
+class GracefulLink(Protocol):
+    """A link to a venue where a disconnect has a cost: it is counted, and may cancel orders."""
+
+    def log_off(self, now: Now) -> bool:
+        """Tell the venue that we are leaving, and send nothing more. True if `LoggedOff` should follow."""
+
+    def keep_waking(self, until: float) -> None:
+        """Keep calling a venue that has never answered until this monotonic time, before giving up."""
 
 
 class PipelinedLink(Link, Protocol):

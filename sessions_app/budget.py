@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from hashlib import sha256
 
+from django.utils import timezone
+
 from protocols.text import NO_TEXT, Text
 from sessions_app.models import Line, LineStatus
 
@@ -89,11 +91,32 @@ class Budget:
         spent = self.status.connections / self.line.venue.lock_outs.disconnects
         return 30 if spent >= 0.7 else 5 if spent >= 0.5 else 0
 
-    def begin_logon(self, encrypted_password: str) -> None:
+    @property
+    def connection_interval(self) -> float:
+        """Seconds between connections at which those that are left last until the trading session ends."""
+        line, now = self.line, timezone.now()
+        spare = line.venue.lock_outs.disconnects - 2 * DISCONNECT_RESERVE - self.status.connections
+        return (line.venue.session_end(line, now) - now).total_seconds() / max(1, spare)
+
+    def may_retry_logon(self, *, spent_logon: bool) -> bool:
+        """Whether a refusal that may be our own old connection gets one more try. Ask before counting it.
+
+        The password must have worked in this trading session, and a second refusal must not lock the line.
+        """
+        credentials = self._trying if spent_logon else self._digest(self.line.encrypted_password)
+        return (
+            credentials == self.status.proven_credentials
+            and self.logons_at_risk + spent_logon + 1 < self.line.venue.lock_outs.bad_logons
+        )
+
+    def _digest(self, encrypted_password: str) -> str:
         credentials = (
             f"{self.line.venue.identity(self.line)} {self.status.trading_session} {encrypted_password}"
         )
-        self._trying = sha256(credentials.encode()).hexdigest()
+        return sha256(credentials.encode()).hexdigest()
+
+    def begin_logon(self, encrypted_password: str) -> None:
+        self._trying = self._digest(encrypted_password)
         # Credentials that worked earlier in this session are not at risk when a connection is cut.
         self._at_risk = self._trying != self.status.proven_credentials
         self.status.unanswered_logons += self._at_risk
@@ -109,6 +132,9 @@ class Budget:
     def logon_refused(self) -> None:
         self.status.unanswered_logons -= self._at_risk
         self.status.bad_logons += 1
+        self.doubt_credentials()
+
+    def doubt_credentials(self) -> None:
         self.status.proven_credentials = ""
 
     def clear(self) -> None:

@@ -1,7 +1,6 @@
 """The broker's side of one TMP connection: reports in their order, heartbeats (2.3), and what we send."""
 
 from collections.abc import Callable, Iterable
-from math import inf
 
 from protocols import link as events
 from protocols.flow import FlowLimiter, Priority
@@ -10,23 +9,28 @@ from protocols.link import UNREADABLE, Now, Outgoing
 from protocols.taifex import codec, status
 from protocols.taifex.codec import Message
 from protocols.taifex.framing import Deframer
+from protocols.taifex.health import WARNING_INTERVAL as WARNING_INTERVAL
+from protocols.taifex.health import Health
 from protocols.taifex.kill_switch import K101, K101_LENGTH
-from protocols.taifex.layouts import BODIES, HEADER
+from protocols.taifex.layouts import HEADER
 from protocols.taifex.logon import DEFAULT_HEARTBEAT as DEFAULT_HEARTBEAT
 from protocols.taifex.logon import LINK_TIMEOUT as LINK_TIMEOUT
 from protocols.taifex.logon import LOGON_STEPS as LOGON_STEPS
 from protocols.taifex.logon import MAX_FRUITLESS_RESTARTS as MAX_FRUITLESS_RESTARTS
 from protocols.taifex.logon import OK, LinkSubsystem
+from protocols.taifex.logon import PROBE_TIMEOUT as PROBE_TIMEOUT
 from protocols.taifex.logon import REFUSALS as REFUSALS
 from protocols.taifex.logon import Logon as Logon
 from protocols.taifex.logon import Phase as Phase
 from protocols.text import NO_TEXT, Text
 
-PROBE_TIMEOUT = 5.0
 # Logon messages count against the limit (3.8) before L50 has named it. This is the spec's own example.
 ASSUMED_FLOW_LIMIT = 16
 MAX_WAITING_HEARTBEATS = 100
-WARNING_INTERVAL = 300.0
+# Each begins with status_code and ExecType.
+REPORTS = frozenset({"R02", "R03", "R06", "R22", "R32"})
+# The ExecTypes that acknowledge a new order.
+NEW_ORDER_ACKS = b"06"
 
 
 class Link(LinkSubsystem):
@@ -37,7 +41,7 @@ class Link(LinkSubsystem):
         self.last_heard = 0.0
         self._deframer = Deframer()
         self._probed_at: float | None = None
-        self._warned_at: dict[int, float] = {}
+        self._health = Health()
 
     # What the socket's holder calls
 
@@ -56,7 +60,7 @@ class Link(LinkSubsystem):
                 self._journal(UNREADABLE, error.raw)
                 if not error.resumable:
                     self._close(events.Broken(error.text))
-                elif self.phase is not Phase.L10:
+                elif self.phase not in (Phase.L10, Phase.L80):
                     self._restart(error.text, now)
         self._outbox.release(now)
 
@@ -64,7 +68,7 @@ class Link(LinkSubsystem):
         if self.phase is Phase.LIVE:
             self._check_heartbeat(now)
         elif now.monotonic >= self._step_deadline:
-            self._restart(Text("No %(type)s within 10 seconds.", type=self.phase.value), now)
+            self._on_step_timeout(now)
         self._outbox.release(now)
 
     def send_kill_switch(self, command: str, now: Now) -> None:
@@ -112,9 +116,11 @@ class Link(LinkSubsystem):
             return Text("The exchange has gone quiet and has not answered R04.")
         if self.last_seq < self._venue_seq:
             return self._missing_reports()
-        if now.monotonic - self._warned_at.get(status.CLOCK_SKEW, -inf) < 2 * WARNING_INTERVAL:
-            return status.explain(status.CLOCK_SKEW)
-        return NO_TEXT
+        return self._health.caution(now.monotonic)
+
+    def is_impaired(self, now: Now) -> bool:
+        """Whether the exchange has said that this line takes no orders, though it is logged on."""
+        return self._health.is_impaired(now.monotonic)
 
     # Incoming frames
 
@@ -122,11 +128,11 @@ class Link(LinkSubsystem):
         for name, seq, frame in self._deframer:
             self.last_heard = now.monotonic
             self._probed_at = None
-            if seq == self.last_seq + 1 and self.phase is Phase.LIVE and name not in UNNUMBERED:
+            if seq == self.last_seq + 1 and self.phase in RECEIVING and name not in UNNUMBERED:
                 self.last_seq = seq
                 self._entries.append((False, name, seq, False, frame))
-                if frame[HEADER.size] == status.OVER_FLOW_LIMIT and name in BODIES:
-                    self._on_flow_violation()
+                if (frame[HEADER.size] or self._health.may_be_impaired) and name in REPORTS:
+                    self._on_report_status(name, frame, now)
                 continue
             self._journal(name, frame)
             if seq and name not in UNNUMBERED:
@@ -137,18 +143,33 @@ class Link(LinkSubsystem):
                 return
 
     def _on_report_out_of_turn(self, seq: int, frame: bytes, now: Now) -> None:
-        if self.phase in (Phase.L10, Phase.L30):
-            return  # it was in flight when the link restarted; the replay will bring it
+        if self.phase in (Phase.L10, Phase.L30, Phase.L80):
+            return  # it was in flight when the link restarted or logged off; the replay will bring it
         if seq <= self.last_seq:
             self._out_of_turn = seq, frame
         self._restart(self._sequence_fault(seq), now)
 
-    def _on_message(self, message: Message, now: Now) -> None:
-        code = message.fields.get("status_code", 0)
-        if code in status.WARNINGS:
-            self._warn(code, now)
-        elif code == status.OVER_FLOW_LIMIT:
+    def _on_report_status(self, name: str, frame: bytes, now: Now) -> None:
+        code, exec_type = frame[HEADER.size : HEADER.size + 2]
+        if name != "R03" and exec_type in NEW_ORDER_ACKS:
+            self._health.recover(took_an_order=True)
+        self._on_status(code, now)
+
+    def _on_status(self, code: int, now: Now) -> None:
+        if code == status.OVER_FLOW_LIMIT:
             self._on_flow_violation()
+        # A status that ends a logon is shown as the reason that the line is down.
+        elif (self.phase is Phase.LIVE or code in status.WARNINGS) and (
+            warning := self._health.note(code, now.monotonic)
+        ):
+            self._events.append(warning)
+
+    def _on_logged_on(self, now: Now) -> None:
+        self._health.recover(took_an_order=False)
+        super()._on_logged_on(now)
+
+    def _on_message(self, message: Message, now: Now) -> None:
+        self._on_status(message.fields.get("status_code", 0), now)
         if message.type in ANY_PHASE:
             ANY_PHASE[message.type](self, message, now)
         elif message.type.startswith("L"):
@@ -156,7 +177,7 @@ class Link(LinkSubsystem):
 
     def _on_r04(self, message: Message, now: Now) -> None:
         self._restarts = 0 if self.phase is Phase.LIVE else self._restarts
-        if self._outbox.waiting(Priority.HEARTBEAT) < MAX_WAITING_HEARTBEATS:
+        if self.phase is not Phase.L80 and self._outbox.waiting(Priority.HEARTBEAT) < MAX_WAITING_HEARTBEATS:
             self._outbox.put("R05", OK, Priority.HEARTBEAT)
 
     def _on_r05(self, message: Message, now: Now) -> None:
@@ -187,11 +208,6 @@ class Link(LinkSubsystem):
         elif now.monotonic >= self.last_heard + self.heartbeat_interval:
             self.probe(now)
 
-    def _warn(self, code: int, now: Now) -> None:
-        if now.monotonic - self._warned_at.get(code, -inf) >= WARNING_INTERVAL:
-            self._warned_at[code] = now.monotonic
-            self._events.append(events.Warned(status.explain(code)))
-
 
 Handler = Callable[[Link, Message, Now], None]
 
@@ -202,4 +218,6 @@ ANY_PHASE: dict[str, Handler] = {
     "R18": Link._on_r18,
 }
 # Whatever their headers say. Any other message with a MsgSeqNum is a report, even of a type unknown to us.
-UNNUMBERED = frozenset({"L10", "L30", "L41", "L50", "R08", "R12", "R16", "R38", *ANY_PHASE})
+UNNUMBERED = frozenset({"L10", "L30", "L41", "L50", "L70", "L80", "R08", "R12", "R16", "R38", *ANY_PHASE})
+# Answers to our last orders come between L70 and L80.
+RECEIVING = (Phase.LIVE, Phase.L80)

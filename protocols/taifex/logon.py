@@ -1,4 +1,4 @@
-"""The link subsystem (2.2): the L messages that log on and replay, and the way back to L10 after a fault."""
+"""The link subsystem (2.2): the L messages that log on, replay and log off, and the way back to L10."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,10 +13,13 @@ from protocols.taifex import codec, status
 from protocols.taifex.codec import Message
 from protocols.taifex.framing import split
 from protocols.taifex.outbox import Outbox
-from protocols.text import Text
+from protocols.text import NO_TEXT, Text
 
 LINK_TIMEOUT = 10.0
 DEFAULT_HEARTBEAT = 30
+PROBE_TIMEOUT = 5.0
+# Between logons while the exchange says that it is not open.
+NOT_OPEN_SECONDS = 30.0
 # Going back to L10 spends none of the 100 disconnects, so it is tried first.
 MAX_FRUITLESS_RESTARTS = 3
 
@@ -43,6 +46,8 @@ class Phase(Enum):
     REPLAY = "L41"
     R16 = "R16"
     LIVE = "live"
+    OPENING = "opening"  # the exchange has said that it is not open
+    L80 = "L80"
     CLOSED = "closed"
 
 
@@ -62,6 +67,7 @@ class LinkSubsystem(Outputs):
         self._out_of_turn: tuple[int, bytes] | None = None
         self._restarts = 0
         self._seq_at_restart = 0
+        self._keep_waking_until = -inf
 
     def log_on(self, stored_seq: int, password: str, now: Now) -> bool:
         """Answer `LogonInvited`, asking for every report after `stored_seq`. False if it is too late."""
@@ -86,8 +92,41 @@ class LinkSubsystem(Outputs):
         self._outbox.release(now)
         return True
 
+    def log_off(self, now: Now) -> bool:
+        """Send L70, so that cancel on disconnect spares the line's orders. False unless logged on."""
+        if self.phase not in (Phase.REPLAY, Phase.R16, Phase.LIVE):
+            return False
+        self._outbox.clear()
+        # Past the limiter, which allows a third of what the exchange does in one second (3.8).
+        self._outbox.send_now("L70", {}, now)
+        self._await(Phase.L80, now)
+        return True
+
+    def keep_waking(self, until: float) -> None:
+        """Repeat an unanswered L10 (2.2) until then. A new connection would count toward the lock-out."""
+        self._keep_waking_until = until
+
+    def _on_step_timeout(self, now: Now) -> None:
+        reason = Text("No %(type)s within 10 seconds.", type=self.phase.value)
+        if self.phase is Phase.L80:
+            self._close(events.LoggedOff(is_confirmed=False))
+        elif self.phase is Phase.OPENING:
+            self._wake(NO_TEXT, now)
+        elif self.phase is Phase.L10 and now.monotonic < self._keep_waking_until:
+            self._wake(reason, now)
+        else:
+            self._restart(reason, now)
+
     def _on_link_message(self, message: Message, now: Now) -> None:
-        if status.is_error(code := message["status_code"]):
+        code = message.fields.get("status_code", 0)
+        if self.phase is Phase.L80:
+            # Version 2.15.0 has no L70, and may answer it with L10.
+            if message.type in ("L80", "L10"):
+                self._close(events.LoggedOff(message.type == "L80" and not status.is_error(code)))
+        elif message.type == "L70":
+            self._outbox.send_now("L80", OK, now)
+            self._close(events.Broken(Text("The exchange logged the line off (L70)."), NOT_OPEN_SECONDS))
+        elif status.is_error(code):
             self._on_link_error(code, now)
         elif step := LOGON_STEPS.get((self.phase, message.type)):
             step(self, message, now)
@@ -99,13 +138,29 @@ class LinkSubsystem(Outputs):
     def _on_link_error(self, code: int, now: Now) -> None:
         answers_l40 = self.phase is Phase.VERDICT
         if code in REFUSALS or (answers_l40 and code not in status.PASSING_FAULTS):
-            self._close(events.Refused(status.explain(code), spent_logon=answers_l40))
+            self._close(events.Refused(status.explain(code), answers_l40, code == status.BAD_SESSION_ID))
         elif self.phase in (Phase.LIVE, Phase.REPLAY):
             self._restart(status.explain(code), now)
+        elif code in status.NOT_OPEN:
+            self._wait_for_opening(status.explain(code), now)
+        elif code == status.TIMED_OUT and self.phase is Phase.OPENING:
+            self._wake(NO_TEXT, now)
         else:
-            self._close(events.Broken(status.explain(code)))
+            self._close(events.Broken(status.explain(code), NOT_OPEN_SECONDS if code == status.PAUSED else 0))
+
+    def _wait_for_opening(self, reason: Text, now: Now) -> None:
+        """Keep the connection, if the exchange does, and log on again later."""
+        if self.phase is Phase.VERDICT:
+            self._events.append(events.LogonDeferred())
+        self._outbox.clear()
+        self.phase, self._step_deadline = Phase.OPENING, now.monotonic + NOT_OPEN_SECONDS
+        self._events += [
+            events.VenueClosed(reason, NOT_OPEN_SECONDS),
+            events.StageChanged(Stage.WAITING, reason),
+        ]
 
     def _on_l10(self, message: Message, now: Now) -> None:
+        self._keep_waking_until = -inf
         self._outbox.put("L20", OK)
         self._await(Phase.L30, now)
 
@@ -159,6 +214,7 @@ class LinkSubsystem(Outputs):
             self._events.append(events.LogonAccepted())
         self.flow.limit = message["max_flow_ctrl_cnt"]
         self.heartbeat_interval = message["HeartBtInt"] or DEFAULT_HEARTBEAT
+        self._events.append(events.TimeoutAnnounced(self.heartbeat_interval + PROBE_TIMEOUT))
         self._on_logged_on(now)
 
     def _on_logged_on(self, now: Now) -> None:

@@ -15,10 +15,15 @@ class Status(NamedTuple):
 
 CLOCK_SKEW = 200
 OVER_FLOW_LIMIT = 240
+LOCKED, TIMED_OUT, MAJOR_ERROR, BAD_SESSION_ID, PAUSED = 89, 91, 99, 205, 241
 # These ride on a message that succeeded: a warning is not a rejection.
 WARNINGS = frozenset({CLOCK_SKEW, 246, 247, 248, 249, 250})
 # These say nothing against a line's settings.
-PASSING_FAULTS = frozenset({1, 2, 91, 92, 93, 207, OVER_FLOW_LIMIT, 241})
+PASSING_FAULTS = frozenset({1, 2, 4, TIMED_OUT, 92, 93, MAJOR_ERROR, 207, OVER_FLOW_LIMIT, PAUSED})
+# In answer to a logon, these say that the exchange is not open. It has not judged the password.
+NOT_OPEN = frozenset({1, 2, 4, MAJOR_ERROR})
+# After one of these, a line that is still logged on may take no orders.
+IMPAIRMENTS = frozenset({LOCKED, MAJOR_ERROR, PAUSED})
 
 _NOTHING = Text("Nothing to do.")
 _WAIT = Text("Wait, then try again.")

@@ -1,5 +1,6 @@
 """One connection of one line: what its link says goes to the logbook, the budget or the worker."""
 
+import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from django.utils import timezone
 
 from console.models import Level
 from protocols import link as events
-from protocols.link import Link, Now, Output, Stage
+from protocols.link import GracefulLink, Link, Now, Output, Stage
 from protocols.text import NO_TEXT, Text
 from sessions_app.budget import Budget
 from sessions_app.models import Gap, Line, LineState, Reply, Route
@@ -18,6 +19,8 @@ from sessions_app.worker.dialler import Dialled
 from sessions_app.worker.logbook import Logbook
 
 STEADY_SECONDS = 10
+# The wait for a logoff's answer. A hand-over must take under a second.
+LOGOFF_SECONDS = 0.4
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,19 @@ class Call:
         self.period = line.period
         # How long the venue has asked us to stay away.
         self.least_wait = 0.0
+        # The venue's timeout for a silent connection, if it has said.
+        self.venue_timeout: float | None = None
+        # Whether the next logon must wait for the venue to drop an earlier connection of ours.
+        self.awaits_venue_timeout = False
+        self.is_logging_off = False
         # Set by the line's runner.
         self.on_change: Callable[[], None] = lambda: None
         self.on_frames: Callable[[int], None] = lambda count: None
         self.on_logon: Callable[[Route], None] = lambda route: None
         self._line, self._book, self._budget, self._listeners = line, book, budget, listeners
-        self._ending = NO_TEXT
+        self._ending = self._closed_reason = NO_TEXT
+        self._is_logged_off = False
+        self._closed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._live_since: float | None = None
 
     @property
@@ -61,7 +71,25 @@ class Call:
     def why_it_ended(self) -> Text:
         if self.connection.is_paused:
             return Text("The database could not keep up, so the line stopped reading.")
-        return self._ending or Text("The connection was closed by the exchange or the network.")
+        return (
+            self._ending
+            or self._closed_reason
+            or Text("The connection was closed by the exchange or the network.")
+        )
+
+    async def log_off(self, reason: Text) -> None:
+        """End the connection by plan. Without a logoff, the venue may cancel the line's resting orders."""
+        self._ending, link = self._ending or reason, self.connection.link
+        if self.connection.is_open and isinstance(link, GracefulLink) and self.connection.act(link.log_off):
+            self.is_logging_off = True
+            await asyncio.wait([self._closed], timeout=LOGOFF_SECONDS)
+            if not self._is_logged_off:
+                text = Text(
+                    "The exchange did not confirm the logoff. If the line has cancel on disconnect, "
+                    "check its resting orders."
+                )
+                self._book.add_event(Level.WARNING, text)
+        self.end(reason)
 
     def end(self, reason: Text) -> None:
         self._ending = self._ending or reason
@@ -101,6 +129,7 @@ class Call:
                 self.invitation = event
                 self.on_change()
             case events.LogonAccepted():
+                self._closed_reason, self.least_wait = NO_TEXT, 0
                 self._budget.logon_accepted()
                 self.on_logon(self.dialled.route)
             case events.LogonDeferred():
@@ -116,15 +145,37 @@ class Call:
             case events.KillSwitchAnswered():
                 self._listeners.on_kill_answer(self._line.pk, event)
             case events.Refused():
-                if event.spent_logon:
-                    self._budget.logon_refused()
-                self._book.halt(event.reason)
-                self.end(event.reason)
+                self._on_refused(event)
+            case events.TimeoutAnnounced():
+                self.venue_timeout = event.seconds
+            case events.VenueClosed():
+                self._closed_reason, self.least_wait = event.reason, event.wait
+            case events.LoggedOff():
+                self._is_logged_off = event.is_confirmed
+                self.end(NO_TEXT)
             case events.Broken():
-                self.least_wait = event.wait
+                self.least_wait = max(self.least_wait, event.wait)
                 self.end(event.reason)
             case _:
                 self._listeners.on_transfer(self._line.pk, event)
+
+    def _on_refused(self, refusal: events.Refused) -> None:
+        self.awaits_venue_timeout = refusal.may_be_logged_on and self._budget.may_retry_logon(
+            spent_logon=refusal.spent_logon
+        )
+        if refusal.spent_logon:
+            self._budget.logon_refused()
+        if self.awaits_venue_timeout:
+            self._budget.doubt_credentials()
+            self.end(
+                Text(
+                    "Status 205: the exchange may still hold this line's last connection. "
+                    "The line tries once more, after the exchange's timeout."
+                )
+            )
+        else:
+            self._book.halt(refusal.reason)
+            self.end(refusal.reason)
 
     def _on_stage(self, stage: Stage, reason: Text) -> None:
         if not self.connection.is_open:
@@ -150,6 +201,7 @@ class Call:
         self._book.add_event(Level.ALARM, text)
 
     def _on_closed(self) -> None:
+        self._closed.set_result(None)
         if self._live_since is not None:
             made_progress = self.connection.link.last_seq > self.resumed_from
             self.was_steady = made_progress or time.monotonic() - self._live_since > STEADY_SECONDS

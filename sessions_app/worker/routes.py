@@ -10,6 +10,9 @@ MAX_DIAL_DELAY = 4.0
 EAGER_TRIES = 1200
 # For this long after a host's failure is announced, a primary that drops is not tried first.
 HOST_FAILURE_MEMORY = 30.0
+# After this many connections in a row with no logon, the venue is taken to be shut. Connections are then
+# MAX_DELAY apart, and further by this factor each time.
+QUICK_CONNECTIONS, SLOWING = 7, 1.25
 
 
 class Routes:
@@ -22,15 +25,35 @@ class Routes:
         self._wasted_connections: defaultdict[int, int] = defaultdict(int)
         self._not_before: defaultdict[int, float] = defaultdict(float)
         self._host_failed_until = 0.0
+        # Connections since the line was last live, and the routes that took them. Those share one wait.
+        self._fruitless = 0
+        self._answering: set[int] = set()
+        self._paced_until = 0.0
 
     def choose(self, now: float) -> tuple[int, float]:
         """The index, and how long to wait for its turn."""
         first = self._preferred if self._preferred < self.count else 0
         in_turn = [(first + step) % self.count for step in range(self.count)]
-        index = min(in_turn, key=lambda each: max(now, self._not_before[each]))
-        return index, max(0, self._not_before[index] - now)
+        index = min(in_turn, key=lambda each: max(now, self._due_at(each)))
+        return index, max(0, self._due_at(index) - now)
+
+    def other_due(self, index: int, now: float) -> int | None:
+        """Another route that may be dialled now."""
+        return next((each for each in range(self.count) if each != index and self._due_at(each) <= now), None)
+
+    def _due_at(self, index: int) -> float:
+        return max(self._not_before[index], self._paced_until if index in self._answering else 0)
+
+    def connected(self, index: int, now: float, longest_wait: float) -> float:
+        """Count a connection. Returns the earliest time for the next, unless this one goes live."""
+        self._fruitless += 1
+        self._answering.add(index)
+        if (slow := self._fruitless - QUICK_CONNECTIONS) > 0 and longest_wait > MAX_DELAY:
+            self._paced_until = now + min(longest_wait, MAX_DELAY * SLOWING ** min(slow, 100))
+        return self._paced_until
 
     def dial_failed(self, index: int, now: float) -> None:
+        self._answering.discard(index)
         failures = self._dial_failures[index]
         self._dial_failures[index] += 1
         is_eager = self.count > 1 and failures < EAGER_TRIES
@@ -41,6 +64,8 @@ class Routes:
         """`least_delay` is the lock-out budget's, which all routes share."""
         if was_steady:
             self.forget_failures()
+        elif was_live:
+            self._stop_pacing()
         delay = min(MAX_DELAY, _doubled(self._wasted_connections[index]))
         self._wasted_connections[index] += 1
         self._dial_failures[index] = 0
@@ -64,10 +89,15 @@ class Routes:
         """Dial it next, and at once."""
         if index < self.count:
             self._preferred, self._not_before[index] = index, 0
+            self._answering.discard(index)
 
     def forget_failures(self) -> None:
         for tally in (self._dial_failures, self._wasted_connections, self._not_before):
             tally.clear()
+        self._stop_pacing()
+
+    def _stop_pacing(self) -> None:
+        self._fruitless, self._paced_until = 0, 0.0
 
 
 def _doubled(times: int) -> float:

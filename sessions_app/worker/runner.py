@@ -4,6 +4,9 @@ import asyncio
 import logging
 import time
 from dataclasses import dataclass
+from datetime import timedelta
+
+from django.utils import timezone
 
 from console import secrets
 from console.models import Level
@@ -19,6 +22,7 @@ from sessions_app.worker.call import Call, Listeners
 from sessions_app.worker.connection import Connection, now
 from sessions_app.worker.dialler import DialFailed, Dialled, Dialler, can_bind
 from sessions_app.worker.logbook import Scribe
+from sessions_app.worker.routes import MAX_DELAY
 from sessions_app.worker.traffic import Traffic
 
 LOOK_SECONDS = 0.5
@@ -26,6 +30,8 @@ LOOK_SECONDS = 0.5
 SILENT_HOST_SECONDS = 3
 # For the exchange to see one connection go before the next logs on.
 HANDOVER_SECONDS = 0.3
+# How long the venue keeps a silent connection, until it has said; and a margin on top.
+ASSUMED_VENUE_TIMEOUT, TIMEOUT_MARGIN = 35, 2
 
 logger = logging.getLogger(__name__)
 
@@ -63,6 +69,8 @@ class LineRunner:
         self._spare: Dialled | None = None
         self._bell = Bell()
         self._traffic = Traffic()
+        self._venue_timeout: float = ASSUMED_VENUE_TIMEOUT
+        self._no_logon_until = 0.0
         self._parting: tuple[LineState, Text] | None = None
         self._work = asyncio.create_task(self._keep_connected())
         self.task = asyncio.create_task(self._run())
@@ -73,7 +81,13 @@ class LineRunner:
 
     @property
     def is_live(self) -> bool:
-        return self.status.state == LineState.LIVE and self.connection is not None
+        return (
+            self.status.state == LineState.LIVE and self.connection is not None and not self._is_logging_off
+        )
+
+    @property
+    def _is_logging_off(self) -> bool:
+        return bool(self.call and self.connection and self.call.is_logging_off)
 
     def follow(self, line: Line) -> None:
         if line.revision != self.wanted.revision:
@@ -87,6 +101,8 @@ class LineRunner:
 
     def stop(self, state: LineState, reason: Text = NO_TEXT) -> None:
         self._parting = self._parting or (state, reason)
+        if self._is_logging_off:
+            return  # the work ends by itself once that is over
         self._work.cancel()
 
     def _abandon(self) -> None:
@@ -118,11 +134,12 @@ class LineRunner:
                 self._spare.sock.close()
 
     async def _keep_connected(self) -> None:
-        while not self.status.is_halted:
+        while not (self.status.is_halted or self._parting):
             self.line = self._budget.line = self.wanted
             if not can_bind(self.line.source[0]):
                 return  # for a worker on another host
             if self._budget.turn_session():
+                self._dialler.routes.forget_failures()
                 self._dialler.routes.prefer(0)
                 self._dialler.reason_to_move = NO_TEXT
             if pause := self._reason_to_wait():
@@ -150,6 +167,8 @@ class LineRunner:
             return LOOK_SECONDS
         if self.status.state == LineState.SCHEDULED:
             self._book.set_state(LineState.CONNECTING, NO_TEXT)
+        if (wait := self._no_logon_until - time.monotonic()) > 0:
+            return wait
         wait = self._dialler.wait_for(self.line)
         if (index := self._dialler.take_switch(self.line)) is not None:
             self._dialler.routes.prefer(index)
@@ -163,6 +182,11 @@ class LineRunner:
         status.revision = line.revision
         status.connections += 1
         link = line.venue.link(line, self.flow, status.sent_seq)
+        keep_until = self._dialler.routes.connected(
+            dialled.index, time.monotonic(), self._budget.connection_interval
+        )
+        if isinstance(link, events.GracefulLink):
+            link.keep_waking(keep_until)
         self.call = call = Call(line, dialled, link, self._book, self._budget, self._shared.listeners)
         call.on_change, call.on_frames, call.on_logon = self._bell.ring, self._on_frames, self._on_logon
         try:
@@ -170,23 +194,41 @@ class LineRunner:
             while call.connection.is_open:
                 if call.invitation:
                     await self._log_on(call, call.invitation)
-                elif reason := self._reason_to_leave(call) or await self._switch(call):
-                    call.end(reason)
+                elif reason := (
+                    self._reason_to_leave(call)
+                    or await self._switch(call)
+                    or await self._leave_silent_host(call, keep_until)
+                ):
+                    await call.log_off(reason)
                 else:
                     await self._bell.wait(LOOK_SECONDS)
+        except asyncio.CancelledError:
+            if self._parting:
+                await call.log_off(NO_TEXT)
+            raise
         finally:
             call.end(NO_TEXT)
             status.one_more_try = False
+        self._after(call)
+        if self._spare:
+            await asyncio.sleep(HANDOVER_SECONDS)
+
+    def _after(self, call: Call) -> None:
+        """Set the wait for the next connection, and show why this one ended."""
+        status = self.status
+        self._venue_timeout = call.venue_timeout or self._venue_timeout
+        if call.awaits_venue_timeout:
+            self._no_logon_until = time.monotonic() + self._venue_timeout + TIMEOUT_MARGIN
         self._dialler.routes.ended(
-            dialled.index,
+            call.dialled.index,
             time.monotonic(),
             was_live=call.was_live,
             was_steady=call.was_steady,
             least_delay=max(self._budget.least_delay, call.least_wait),
         )
         if self._spare:
-            await asyncio.sleep(HANDOVER_SECONDS)
-        elif not self.wanted.is_in_hours:
+            return
+        if not self.wanted.is_in_hours:
             self._book.set_state(LineState.SCHEDULED, self.wanted.next_hours)
             self._book.add_event(Level.INFO, call.why_it_ended)
         elif self._change_of_plan(call) and not status.is_halted:
@@ -196,7 +238,7 @@ class LineRunner:
             self._show_failure(call.why_it_ended)
 
     def _reason_to_leave(self, call: Call) -> Text:
-        line, moment = self.line, time.monotonic()
+        line = self.line
         if self.status.trading_session != line.trading_session:
             return Text("A new trading session has begun.")
         if not self.wanted.is_in_hours:
@@ -205,14 +247,26 @@ class LineRunner:
             return change
         if line.venue.stream(line) != self.wanted.venue.stream(self.wanted):
             return Text("The line now stands for another session.")
-        if line.has_backup and not self.is_live:
-            quiet = moment - call.connection.link.last_heard
-            is_suspect = call.dialled.index == 0 and self._dialler.routes.knows_of_host_failure(moment)
-            if not call.connection.has_heard and quiet > (
-                LOOK_SECONDS if is_suspect else SILENT_HOST_SECONDS
-            ):
-                return Text("%(address)s took the call and said nothing.", address=call.dialled.address)
         return NO_TEXT
+
+    async def _leave_silent_host(self, call: Call, keep_until: float) -> Text:
+        """Give up a host that has said nothing. Before `keep_until`, do so only if another route answers."""
+        if not self.line.has_backup or call.connection.has_heard:
+            return NO_TEXT
+        routes, moment = self._dialler.routes, time.monotonic()
+        is_suspect = call.dialled.index == 0 and routes.knows_of_host_failure(moment)
+        if moment - call.connection.link.last_heard <= (LOOK_SECONDS if is_suspect else SILENT_HOST_SECONDS):
+            return NO_TEXT
+        reason = Text("%(address)s took the call and said nothing.", address=call.dialled.address)
+        if moment < keep_until:
+            if (index := routes.other_due(call.dialled.index, moment)) is None:
+                return NO_TEXT
+            try:
+                self._spare = await self._dialler.dial(self.line, index)
+            except DialFailed:
+                return NO_TEXT
+            self._dialler.reason_to_move = reason
+        return reason
 
     def _change_of_plan(self, call: Call) -> Text:
         if self.wanted.on_backup_source != self.line.on_backup_source:
@@ -256,7 +310,14 @@ class LineRunner:
             self._budget.logon_not_sent()
 
     def _show_failure(self, reason: Text) -> None:
-        self._book.set_state(LineState.RETRYING, reason)
+        shown = reason
+        if (wait := self._dialler.wait_for(self.line)) > MAX_DELAY:
+            shown = Text(
+                "%(reason)s To save connections, the next try is at %(time)s.",
+                reason=reason,
+                time=f"{timezone.localtime() + timedelta(seconds=wait):%H:%M}",
+            )
+        self._book.set_state(LineState.RETRYING, shown)
         self._book.warn_once(Level.ERROR, reason)
         self._dialler.reason_to_move = self._dialler.reason_to_move or reason
 

@@ -75,7 +75,7 @@ def start(script, held):
     script.broker("L10").exchange(l10()).broker("L20").exchange(l30(0)).broker(
         "L40", request_start_seq=0, ap_code=7
     )
-    return script.exchange(l50()).broker("L60", "R15", member_id=610, target_id=7, req_cm_seq=held)
+    return script.exchange(l50()).broker("L60", "R15", member_id=610, target_id=7, req_cm_seq=held or 1)
 
 
 def copy_line(stored=0):

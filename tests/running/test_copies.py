@@ -1,3 +1,5 @@
+import pytest
+
 from scripts.rig import until
 
 COPY = {"kind": "tmpdc", "copy_of": 1}
@@ -41,3 +43,18 @@ def test_a_fill_that_only_one_of_a_pair_has_is_shown(instance, venue):
     copy.exchange("lose_copy")
     line.exchange("generate", count=4)
     assert until(lambda: len(lone()) == 2)
+
+
+@pytest.mark.parametrize("literal", [False, True], ids=["after-the-number", "from-the-number"])
+def test_a_copy_line_that_starts_late_gets_every_report(instance, venue, literal):
+    """TMP 2.5.4.1: req_cm_seq may be the last report held or the first wanted, and 0 may mean "from now"."""
+    rules = {"copy_includes_start": literal, "copy_zero_is_now": literal}
+    line, copy = venue.open({}, COPY | {"line": {"enabled": False}}, wait=False, rules=rules)
+    line.exchange("generate", count=4)
+    instance.post(f"{copy.path}/start")
+    copy.wait(stored_seq=4)
+    assert [r15["req_cm_seq"] for r15 in copy.received("R15")] == ([1] if literal else [1, 0])
+    copy.exchange("drop")
+    line.exchange("generate", count=2)
+    copy.wait(stored_seq=6)
+    assert [report["seq"] for report in copy.reports()] == [1, 2, 3, 4, 5, 6]
