@@ -12,13 +12,13 @@ def test_every_target_id_resumes_by_rpt_seq_and_each_fill_counts_once(instance, 
     client = {"broker": f"S{venue.fcm_id}000", "fcm_id": venue.fcm_id + 1000, "cm_id": venue.fcm_id}
     client["line"] = {"cm_id": venue.fcm_id}
     ours, theirs, *listeners = venue.open({}, client, *copies, *own, *cleared, rules={"heartbeat_seconds": 1})
-    for logons in (2, 3):
+    for cuts in (1, 2):
         for line in listeners:
             line.exchange("cut", after_bytes=500)
         for line in (ours, theirs):
             line.exchange("generate", count=20)
         for line in listeners:
-            until(lambda line=line, logons=logons: line.at_exchange["logons"] == logons)
+            until(lambda line=line, cuts=cuts: line.at_exchange["disconnects"] >= cuts)
     for line, count in zip(listeners, (40, 40, 20, 20, 20, 40, 40, 20, 20), strict=True):
         line.wait(stored_seq=count)
         assert [report["fields"]["rpt_seq"] for report in line.reports()] == list(range(1, count + 1))
