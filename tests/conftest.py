@@ -41,6 +41,8 @@ def pytest_collection_modifyitems(config, items):
     def place(item):
         if item.path.parent.name == "running":
             return (0, "shared") if "instance" in item.fixturenames else (1, "demos")
+        if item.path.name == "test_stored_data.py":
+            return 1, "demos"
         return 2, item.nodeid.partition("::")[0]
 
     for item in items:

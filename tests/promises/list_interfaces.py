@@ -1,4 +1,4 @@
-"""Lists what a tree offers to scripts. Config keys and metrics need a database, so `read_site` has those."""
+"""Lists what a tree offers to scripts, but for config keys and metrics, which `read_site` lists."""
 
 import argparse
 import ast
@@ -20,6 +20,7 @@ REQUIRES = " requires "
 def main():
     django.setup()
     kinds = {"commands": _commands, "api": _api, "pages": _pages, "variables": _variables, "tasks": _tasks}
+    kinds["columns"] = _columns
     return {kind: sorted(set(found())) for kind, found in kinds.items()}
 
 
@@ -92,6 +93,12 @@ def _pages():
 
     yield from (path for path in walk(get_resolver().url_patterns, "/") if not path.startswith("/api/"))
     yield from walk(websocket_routes(), "WebSocket ")
+
+
+def _columns():
+    from console.config.tables import table_section
+
+    return (f"{header} is {key}" for header, key in table_section()[1].columns().keys.items())
 
 
 def _variables():

@@ -36,7 +36,7 @@ def run(tree, module, *arguments):
     program = f"""if True:
         import json, pathlib, sys, console
         assert pathlib.Path(console.__file__).parents[1].samefile("."), console.__file__
-        from {module.__name__} import main
+        from tests.promises.{module} import main
         print(json.dumps(main(*json.load(sys.stdin))))
     """
     options = {"cwd": tree, "env": env, "capture_output": True, "text": True}

@@ -1,8 +1,8 @@
-"""The release's commands, flags, routes, fields, variables and task names are all still there."""
+"""The release's commands, flags, routes, fields, headers, variables and task names are still there."""
 
 import pytest
 
-from tests.promises import list_interfaces, release
+from tests.promises import release
 from tests.promises.list_interfaces import REQUIRES
 
 # One of each, to show that the list is not empty by mistake.
@@ -10,6 +10,7 @@ EXAMPLES = {
     "commands": "token create --role = trader",
     "api": "GET /api/v1/orders 200.items.fills.prices",
     "pages": "/schedules/{}/edit",
+    "columns": "broker is broker",
     "variables": "TWLINK_RETENTION_DAYS",
     "tasks": "console.tasks.canary",
 }
@@ -17,7 +18,7 @@ EXAMPLES = {
 
 @pytest.fixture(scope="module")
 def lists(released_tree):
-    return [release.run(tree, list_interfaces) for tree in (released_tree, release.TODAY)]
+    return [release.run(tree, "list_interfaces") for tree in (released_tree, release.TODAY)]
 
 
 @pytest.mark.parametrize("kind", EXAMPLES)

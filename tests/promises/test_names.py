@@ -7,11 +7,11 @@ from tests.promises import check_names, list_names, release
 
 @pytest.fixture(scope="module")
 def released_names(released_tree):
-    return release.run(released_tree, list_names)
+    return release.run(released_tree, "list_names")
 
 
 def test_every_released_name_resolves_and_every_call_binds(released_names):
-    if breaks := release.run(release.TODAY, check_names, released_names):
+    if breaks := release.run(release.TODAY, "check_names", released_names):
         advice = "Check each line that is not a comment, and add it to twlink_aliases/table/."
         pytest.fail("\n".join([f"{len(breaks)} breaks. {advice}", *breaks]), pytrace=False)
 
@@ -34,7 +34,7 @@ def test_each_kind_of_break_is_listed():
         "console.secrets": {"encrypt": takes("words"), "vanished": {}, "fast_cursor": {}},
         "console.locks": {"Lock": {"members": {"VANISHED": {"call": None}, "held": {"call": None}}}},
     }
-    assert release.run(release.TODAY, check_names, was) == [
+    assert release.run(release.TODAY, "check_names", was) == [
         '"console.old_errors" = "console.errors"',
         "# console.secrets:encrypt() no longer takes words=, now requires secret",
         "# console.secrets:vanished is gone",
