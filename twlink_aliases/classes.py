@@ -76,7 +76,8 @@ def _accept_old_keyword(cls: type, old: Name, new: Name) -> None:
     """Where the attribute is an argument of the constructor too, as a dataclass's fields are."""
     method = "__new__" if issubclass(cls, tuple) else "__init__"
     construct, old_name, new_name = getattr(cls, method), old.path[-1], new.path[-1]
-    parameters = inspect.signature(construct).parameters
+    # A pydantic model's constructor takes any keyword, so its signature does not list the fields.
+    parameters = {*inspect.signature(construct).parameters, *getattr(cls, "model_fields", ())}
     if new_name not in parameters or old_name in parameters:
         return
 

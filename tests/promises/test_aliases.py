@@ -32,11 +32,13 @@ FILES = {
         def doubled(self): return self.lots * 2
     """,
     "orders.py": """
-        import dataclasses, enum, typing
+        import dataclasses, enum, typing, pydantic
         LIMIT = 9
         class Side(enum.Enum):
             BUY = 1
         class Fill(typing.NamedTuple):
+            lots: int
+        class Quote(pydantic.BaseModel):
             lots: int
         @dataclasses.dataclass
         class Order:
@@ -61,6 +63,7 @@ TABLE = {
     "shop.orders:Ticket.filled": "shop.orders:Order.fill.lots",
     "shop.orders:Ticket.twice": "shop.compat:doubled",
     "shop.orders:Fill.quantity": "shop.orders:Fill.lots",
+    "shop.orders:Quote.quantity": "shop.orders:Quote.lots",
     "shop.orders:Side.BID": "shop.orders:Side.BUY",
 }
 
@@ -100,6 +103,7 @@ def imported():
         ("from shop.orders import Fill, Order; result = Order(1, Fill(2)).filled", 2, "Order.fill.lots"),
         ("from shop.orders import Order; result = Order(4).twice()", 8, "shop.compat.doubled"),
         ("from shop.orders import Fill; result = Fill(quantity=2).quantity", 2, "shop.orders.Fill.lots"),
+        ("from shop.orders import Quote; result = Quote(quantity=2).quantity", 2, "shop.orders.Quote.lots"),
         ("from shop.orders import Side; result = Side.BID.name", "BUY", "shop.orders.Side.BUY"),
     ],
 )
