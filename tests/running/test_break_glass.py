@@ -13,8 +13,8 @@ from tests.running.test_kill_switch import commands
 
 @pytest.fixture
 def break_glass(instance):
-    def run(scope, target):
-        options = ("--scope", scope, "--target", target, "--reason", "機房失火", "--wait", "30")
+    def run(scope, target, wait=30):
+        options = ("--scope", scope, "--target", target, "--reason", "機房失火", "--wait", str(wait))
         return instance.run("break-glass", *options, check=False)
 
     instance.get("/lines")  # makes the token while there is a database
@@ -107,3 +107,16 @@ def test_the_sockets_are_private_and_shrug_off_nonsense(instance, line):
     for nonsense in (b"\xff\n", b'{"demand": 1}\n', b"[" * 17_000):
         until(lambda nonsense=nonsense: all(is_hung_up_on(path, nonsense) for path in paths))
     assert line.wait()["worker"] == worker
+
+
+def test_told_later_it_keeps_trying_and_hands_over_when_the_database_is_back(instance, line, break_glass):
+    """TAIFEX TMP 3.3.1: status 2 says to send later."""
+    line.exchange("reply_status", status=2, count=1000)
+    with kept_down(instance, "bin/postgres", signal.SIGINT):
+        done = break_glass("line", line.name, wait=1)
+        assert (done.returncode, "said to try later" in done.stdout) == (1, True)
+        until(lambda: len(commands(line)) > 1)
+    line.exchange("reply_status", status=2, count=0)
+    stored_switch(instance, line.name)
+    numbers = [int(command[6:10]) for command in commands(line)]
+    assert (line.at_exchange["killed"], numbers) == (True, list(range(1, len(numbers) + 1)))

@@ -102,3 +102,14 @@ def test_release_does_not_lift_another_switch(instance, venue, line, engage, sco
     instance.post(f"{second}/release")
     instance.wait_for(second, state="released")
     assert not line.at_exchange["killed"]
+
+
+def test_a_part_that_is_told_later_stays_unconfirmed_and_is_sent_until_it_is_taken(instance, line, engage):
+    """TAIFEX TMP 3.3.1: status 2 says to send later."""
+    line.exchange("reply_status", status=2, count=1000)
+    switch = engage("line", line.name)
+    until(lambda: "Status 2" in instance.get(switch)["legs"][0]["problem"])
+    assert (instance.get(switch)["state"], line.at_exchange["killed"]) == ("sent", False)
+    line.exchange("reply_status", status=2, count=0)
+    instance.wait_for(switch, state="confirmed")
+    assert (line.at_exchange["killed"], line.at_exchange["flow_violations"]) == (True, 0)
