@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import sys
 from argparse import ArgumentParser
 from pathlib import Path
@@ -98,8 +99,13 @@ class Command(DatabaseCommand):
 
 def _toml() -> str:
     return "".join(
-        f"[[{key}]]\n{tomli_w.dumps(row)}\n" for key, rows in sections.export().items() for row in rows
+        f"[[{key}]]\n{_row_toml(key, row)}\n" for key, rows in sections.export().items() for row in rows
     )
+
+
+def _row_toml(key: str, row: dict[str, Any]) -> str:
+    """Write one row. A table inside it must carry the section's name, or it would be a top-level one."""
+    return re.sub(r"^(\[+)", rf"\1{key}.", tomli_w.dumps(row), flags=re.MULTILINE)
 
 
 def _is_unnamed_table(raw: bytes, path: Path) -> bool:
