@@ -17,6 +17,7 @@ class Lock(IntEnum):
     KILL_SWITCHES = 3
     BLOTTER = 4
     RECOVERY = 5
+    REPLIES = 6
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

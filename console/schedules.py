@@ -2,9 +2,10 @@
 
 import json
 import re
+from dataclasses import dataclass
 from datetime import time
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from django import forms
 from django.contrib import messages
@@ -121,16 +122,21 @@ class ScheduleSection(RowSection):
         Schedule(**values).save()
 
 
-class Offer(NamedTuple):
+@dataclass(frozen=True)
+class Offer:
     """Corrected hours for a schedule that has an outdated preset's. Only an admin's click applies them."""
 
     before: Row
     after: Row
 
     @property
+    def both(self) -> tuple[Row, Row]:
+        return self.before, self.after
+
+    @property
     def shown(self) -> str:
         """Comes back with the click, to prove that what is applied is what was reviewed."""
-        return json.dumps([self.before, self.after], sort_keys=True)
+        return json.dumps(self.both, sort_keys=True)
 
 
 def offer_for(schedule: Schedule) -> Offer | None:

@@ -27,6 +27,8 @@ OLD_ENCRYPTION_KEYS = [
     *env.list("TWLINK_OLD_ENCRYPTION_KEYS", default=[]),
     *DATA_FOLDER.secret("old_encryption").split(),
 ]
+# The import paths of a site's own venue packages.
+EXTRA_VENUES = env.list("TWLINK_EXTRA_VENUES", default=[])
 SIMULATED = env.bool("TWLINK_SIMULATED", default=False)
 
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", socket.gethostname()]

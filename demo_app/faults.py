@@ -9,12 +9,13 @@ from django_stubs_ext import StrOrPromise
 
 from console.errors import Conflict
 from demo_app.sample import simulator_folder
-from protocols.taifex.systems import SystemType
 from protocols.text import Text
 from protocols.twse.markets import BUSINESSES
 from sessions_app.models import BlockTrade, Line, OrderState, TradeStatus
-from sessions_app.reference.products import flow_groups
-from sessions_app.stocks import sockets
+from sessions_app.venues.stock import sockets
+from sessions_app.venues.stock.settings import SocketSettings
+from sessions_app.venues.taifex.reference.products import flow_groups
+from sessions_app.venues.taifex.settings import TaifexSettings
 from simulator import control
 
 
@@ -141,12 +142,17 @@ def _commands(name: str, line: Line) -> list[tuple[str, dict[str, Any]]]:
     """Most faults are the simulator's command of the same name."""
     session = {"session": line.venue.identity(line)}
     if name in MARKET_MOVES:
-        move = {"system_type": line.system_type, "trade_status": MARKET_MOVES[name]}
-        return [("market_state", {**move, "flow_group": group}) for group in flow_groups(line.system_type)]
+        move = {"system_type": TaifexSettings.of(line).system_type, "trade_status": MARKET_MOVES[name]}
+        return [
+            ("market_state", {**move, "flow_group": group})
+            for group in flow_groups(TaifexSettings.of(line).system_type)
+        ]
     if name == "reissue":
-        return [(name, {"system_type": line.system_type})]
+        return [(name, {"system_type": TaifexSettings.of(line).system_type})]
     if name == "new_host_key":
-        return [("sftp_fault", {"server": 0, "fault": name, "night": SystemType(line.system_type).is_night})]
+        return [
+            ("sftp_fault", {"server": 0, "fault": name, "night": TaifexSettings.of(line).system.is_night})
+        ]
     if name == "fill":
         ours = line.orders.filter(state=OrderState.OPEN).exclude(client_id="")
         return [(name, {**session, "order_no": order.order_no}) for order in ours]
@@ -163,5 +169,9 @@ def _socket_commands(name: str, line: Line) -> list[tuple[str, dict[str, Any]]]:
         ours = line.orders.filter(state=OrderState.OPEN)
         terms = [{"order_no": each.order_no, "business": BUSINESSES[each.business].ap_code} for each in ours]
         return [(command, {"broker": line.broker, **each}) for each in terms]
-    whose = {"broker": line.broker} if name in FOR_A_BROKER else {"socket": f"{line.broker}/{line.socket_id}"}
+    whose = (
+        {"broker": line.broker}
+        if name in FOR_A_BROKER
+        else {"socket": f"{line.broker}/{SocketSettings.of(line).socket_id}"}
+    )
     return [(command, whose | SOCKET_FAULTS[name].arguments)]

@@ -93,7 +93,10 @@ def write_venues(folder: DataFolder) -> None:
 
 def lines() -> list[Row]:
     """With no addresses: those come from PA7."""
-    extras: dict[str, Row] = {"tmp": {"subscribe_b50": True}, "tmpcm": {"target_id": CLEARING_TARGET}}
+    extras: dict[str, Row] = {
+        "tmp": {"subscribe_b50": True, "investor_flag": "1"},
+        "tmpcm": {"target_id": CLEARING_TARGET},
+    }
     common = {"cm_id": FCM_ID, "password": PASSWORD, "source_ip": LOOPBACK, "enabled": True}
     return [
         {

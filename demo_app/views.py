@@ -17,7 +17,7 @@ from demo_app.faults import FAULTS, SOCKET_FAULTS, Fault, faults_for, trigger
 from depository_app.models import Depository
 from marketdata_app.models import Feed
 from protocols.text import Text
-from sessions_app import board
+from sessions_app.lines import board
 from sessions_app.models import Line
 
 

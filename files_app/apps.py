@@ -11,7 +11,7 @@ class FilesConfig(AppConfig):
         from files_app.sftp import config, controls
         from files_app.sockets.courier import FileCourier
         from protocols.twse import hours
-        from sessions_app.market.notices import file_announced
+        from sessions_app.venues.taifex.market.notices import file_announced
         from sessions_app.worker.service import transfer_couriers
 
         panels.register()

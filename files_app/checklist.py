@@ -9,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from files_app.models import Account, VenueFile
 from protocols.taifex.systems import SystemType
-from sessions_app.models import Line
+from sessions_app.venues.taifex.settings import TaifexSettings, taifex_lines
 
 STANDS_IN_FOR = {"P07": "PA7"}
 
@@ -40,7 +40,7 @@ def today() -> list[Item]:
         "code", "system_type", "-id"
     )
     latest = {(file.code, file.system_type): file for file in recent.distinct("code", "system_type")}
-    in_use = set(Line.objects.filter(enabled=True).values_list("system_type", flat=True))
+    in_use = {TaifexSettings.of(line).system_type for line in taifex_lines().filter(enabled=True)}
     items: dict[str, Item] = {}
     for account in Account.objects.filter(enabled=True).select_related("schedule"):
         systems = [each for each in SystemType if each.is_night == (account.session == "night")]

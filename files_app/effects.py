@@ -10,10 +10,11 @@ from files_app.models import VenueFile
 from protocols.records import Values
 from protocols.text import Text
 from protocols.twse import files as stock_files
-from sessions_app.blotter import filed
 from sessions_app.models import Line, Request
-from sessions_app.reference import addresses, loading
-from sessions_app.stocks import listings
+from sessions_app.venues.stock import listings
+from sessions_app.venues.taifex import report_files
+from sessions_app.venues.taifex.reference import addresses, loading
+from sessions_app.venues.taifex.settings import taifex_lines
 
 TABLES = (*loading.LOADERS, *addresses.CODES)
 
@@ -51,17 +52,17 @@ def _not_empty(records: Iterable[Values]) -> Iterable[Values]:
 
 def _recover(file: VenueFile, frames: list[bytes]) -> None:
     if line := _line_of(file):
-        filed.take_reports(line, file.name, frames)
+        report_files.take_reports(line, file.name, frames)
     elif frames:
         raise Invalid(Text("Neither its name nor a request of ours says which line it is for."))
 
 
 def _line_of(file: VenueFile) -> Line | None:
     """A B30 is named for its session and fcm_id. Failing that, a file answers our latest request for one."""
-    lines = Line.objects.filter(system_type=file.system_type) if file.system_type else Line.objects.all()
+    lines = taifex_lines(system_type=file.system_type) if file.system_type else taifex_lines()
     numbers = [int(number) for number in names.read(file.name).numbers]
     if file.code == "B30" and len(numbers) > 2:
-        named = lines.filter(session_id=numbers[0], fcm_id=numbers[1])
+        named = lines.filter(settings__session_id=numbers[0], settings__fcm_id=numbers[1])
         return named.first() if named.count() == 1 else None
     asked = Request.objects.filter(kind=Request.Kind.FILE, on_behalf_of__in=lines, body__code=file.code)
     answered = asked.filter(notices__text__endswith=str(numbers[-1])) if numbers else asked.none()
@@ -71,5 +72,5 @@ def _line_of(file: VenueFile) -> Line | None:
 
 REPORT_EFFECTS: dict[str, Callable[[VenueFile, list[bytes]], None]] = {
     **dict.fromkeys(("B30", "B40", "BD0"), _recover),
-    "B50": lambda file, frames: filed.expire_unfilled(file.system_type, frames),
+    "B50": lambda file, frames: report_files.expire_unfilled(file.system_type, frames),
 }

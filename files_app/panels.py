@@ -14,7 +14,7 @@ from files_app import checklist, reading
 from files_app.models import Account, Errand, PasswordChange, Transfer, VenueFile
 from files_app.sftp import errands, keys
 from files_app.sockets import assignments, passwords
-from sessions_app.stocks import sockets
+from sessions_app.venues.stock import sockets
 
 RECENT_FILES, RECENT_ERRANDS, RECENT_TRANSFERS = 15, 10, 50
 

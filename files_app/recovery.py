@@ -11,13 +11,14 @@ from console.models import Event, Level
 from files_app.models import Account
 from protocols.records import ENCODING, RecordError
 from protocols.taifex import copy_link
-from protocols.taifex.systems import SystemType
 from protocols.text import Text
-from sessions_app.blotter.pairs import order_line_of
-from sessions_app.market import file_requests
+from sessions_app.lines import board
 from sessions_app.models import Gap, Line, LineState, Request
 from sessions_app.orders import changing, intake
-from sessions_app.venues.taifex_orders import are_siblings
+from sessions_app.venues.taifex.drop_copies import order_line_of
+from sessions_app.venues.taifex.market import file_requests
+from sessions_app.venues.taifex.orders import are_siblings
+from sessions_app.venues.taifex.settings import PROTOCOLS, TaifexSettings, taifex_lines
 
 # A line that is back sooner than this replays faster than a file could come.
 DOWN_FOR = timedelta(seconds=3)
@@ -35,13 +36,13 @@ def ask_for_missing() -> None:
     )
     down = [
         each
-        for each in Line.objects.filter(is_down, enabled=True).select_related("status", "schedule")
+        for each in taifex_lines().filter(is_down, enabled=True).select_related("status", "schedule")
         if each.venue.kill_rules
     ]
     gaps = list(
-        Gap.objects.filter(is_filled=False, tries__lt=TRIES_A_GAP, line__system_type__gt=0).select_related(
-            "line"
-        )
+        Gap.objects.filter(
+            is_filled=False, tries__lt=TRIES_A_GAP, line__protocol__in=PROTOCOLS
+        ).select_related("line")
     )
     # With no account, nobody could fetch the file.
     if not (down or gaps) or not Account.objects.filter(enabled=True).exists():
@@ -55,28 +56,38 @@ def ask_for_missing() -> None:
 
 def _for_a_down_line(line: Line) -> None:
     now, since = timezone.now(), line.status.last_live_at
-    if since and since >= SystemType(line.system_type).session_start(now) and line.is_in_hours:
+    if since and since >= TaifexSettings.of(line).system.session_start(now) and line.is_in_hours:
         pause = EAGER_PAUSE if now - since < EAGER_FOR else LATER_PAUSE
         _ask(
             line,
             pause,
             "B30",
-            {"session_id": line.session_id, "first": line.status.stored_seq + 1, "last": TO_THE_LATEST},
+            {
+                "session_id": TaifexSettings.of(line).session_id,
+                "first": line.status.stored_seq + 1,
+                "last": TO_THE_LATEST,
+            },
         )
 
 
 def _for_a_gap(gap: Gap) -> None:
     line, span = gap.line, {"first": gap.first, "last": gap.last}
-    target_id = line.target_id or copy_link.CLEARING
+    target_id = TaifexSettings.of(line).target_id or copy_link.CLEARING
     if gap.trading_session != line.trading_session or (
         line.protocol == "taifex-tmpdc" and not order_line_of(line)
     ):
         Gap.objects.filter(pk=gap.pk).update(tries=TRIES_A_GAP)
         return
     if original := order_line_of(line):  # a drop copy has its order line's numbers
-        was_asked = _ask(line, EAGER_PAUSE, "B30", {"session_id": original.session_id, **span})
+        was_asked = _ask(
+            line, EAGER_PAUSE, "B30", {"session_id": TaifexSettings.of(original).session_id, **span}
+        )
     else:
-        member_id = line.cm_id if target_id in copy_link.CLEARED_FIRMS else line.fcm_id
+        member_id = (
+            TaifexSettings.of(line).cm_id
+            if target_id in copy_link.CLEARED_FIRMS
+            else TaifexSettings.of(line).fcm_id
+        )
         code = "BD0" if target_id // 10 == 1 else "B40"
         was_asked = _ask(line, EAGER_PAUSE, code, {"member_id": member_id, "stream": target_id % 10, **span})
     Gap.objects.filter(pk=gap.pk).update(tries=F("tries") + int(was_asked))
@@ -88,7 +99,7 @@ def _ask(line: Line, pause: timedelta, code: str, terms: dict[str, int | None]) 
         return False
     able = [
         each
-        for each in changing.live_lines()
+        for each in board.live_lines()
         if each != line and each.venue.order_rules and are_siblings(each, line)
     ]
     if not able:
@@ -99,7 +110,9 @@ def _ask(line: Line, pause: timedelta, code: str, terms: dict[str, int | None]) 
     )
     try:
         site = file_requests.layout_for(carrier, "B30-request" if code == "B30" else "B40-request")
-        data = site.layout.write({"code": code, "fcm_id": line.fcm_id, **terms}).decode(ENCODING)
+        data = site.layout.write({"code": code, "fcm_id": TaifexSettings.of(line).fcm_id, **terms}).decode(
+            ENCODING
+        )
         book = intake.admit(carrier, Request.Kind.FILE, adds_risk=False)
     except (Refusal, RecordError) as error:
         _note(

@@ -18,12 +18,13 @@ from operations_app.alerts.conditions import CONDITIONS
 from operations_app.models import Alert, Channel, Kind, Severity, Watch
 from operations_app.preopen import runs
 from operations_app.preopen.results import Outcome
-from sessions_app import board
-from sessions_app.blotter import follower, pairs
-from sessions_app.board import LineView
+from sessions_app.journal import progress
 from sessions_app.kill_switch import switches
+from sessions_app.lines import board
+from sessions_app.lines.board import LineView
 from sessions_app.models import KillSwitch, LineState, Order, Route
 from sessions_app.models.orders import WORKING
+from sessions_app.venues.taifex import drop_copies
 
 # The labels' values, and then the sample's.
 Samples = Iterable[Sequence[object]]
@@ -71,11 +72,13 @@ def _lines() -> Iterator[Metric]:
 
 
 def _trading() -> Iterator[Metric]:
-    working = Order.objects.filter(state__in=WORKING, book__ends_at__gt=Now()).order_by()
+    working = Order.objects.filter(state__in=WORKING, number_scope__ends_at__gt=Now()).order_by()
     orders = dict(working.values_list("state").annotate(Count("id")))
     yield gauge("orders", "Working orders.", ["state"], [(state, orders.get(state, 0)) for state in WORKING])
-    yield gauge("fill_mismatches", "Orders that a drop copy disagrees on.", [], [[pairs.unmatched().count()]])
-    yield gauge("blotter_late", "1 while the blotter is 3 s behind.", [], [[follower.is_late()]])
+    yield gauge(
+        "fill_mismatches", "Orders that a drop copy disagrees on.", [], [[drop_copies.unmatched().count()]]
+    )
+    yield gauge("blotter_late", "1 while the blotter is 3 s behind.", [], [[progress.is_late()]])
     standing = Counter(switches.standing().values_list("state", flat=True))
     samples = [(state, standing[state]) for state in KillSwitch.State if state != KillSwitch.State.RELEASED]
     yield gauge("kill_switches", "Kill switches not yet released.", ["state"], samples)

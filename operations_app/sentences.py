@@ -9,7 +9,7 @@ from django.utils import timezone
 from files_app.checklist import Item, Progress
 from files_app.models import VenueFile
 from protocols.text import Text
-from sessions_app.board import LineView
+from sessions_app.lines.board import LineView
 
 BLOTTER_IS_LATE = Text(
     "Reports are stored, but orders' states and counts are out of date. Check the blotter worker."

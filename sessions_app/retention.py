@@ -9,21 +9,24 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from console.models import Event
 from console.models.history import OPEN_ALARM
 from console.retention import ROWS_A_BATCH, Policy, Steps, in_batches, start_of
-from sessions_app.blotter.filed import OLDEST_FILE
 from sessions_app.models import (
     BlockTrade,
-    Book,
     FiledReport,
+    Fill,
     Frame,
     Gap,
     KillSwitch,
     Line,
     Notice,
     Order,
+    OrderEvent,
+    OrderNumberScope,
     Reply,
     Request,
 )
-from sessions_app.models.orders import PENDING, WORKING
+from sessions_app.models.journal import OLDEST_FILE
+from sessions_app.models.orders import WORKING
+from sessions_app.models.requests import PENDING
 
 # A night session runs into the next day, and may be named for either.
 A_DAY = timedelta(days=1)
@@ -38,8 +41,8 @@ def drop_old(policy: Policy) -> Steps:
     old = Q(trading_session__lt=first_kept) & ~Q(trading_session__in=held)
 
     # Orders before frames, so that no order is ever shown without its trail.
-    for book in Book.objects.filter(old).order_by("trading_session"):
-        yield from _drop_book(book)
+    for scope in OrderNumberScope.objects.filter(old).order_by("trading_session"):
+        yield from _drop_scope(scope)
     for line in lines:
         yield from _drop_journal(line, first_kept, held)
     yield from in_batches(Gap.objects.filter(old))
@@ -53,14 +56,17 @@ def drop_old(policy: Policy) -> Steps:
 def unsettled_sessions() -> set[date]:
     """Those in which something's outcome is not known."""
     undecided = [BlockTrade.State.REQUESTED, BlockTrade.State.CONFIRMED]
-    books = [
-        Order.objects.filter(state__in=WORKING).values("book"),
-        Order.objects.filter(unmatched_since__isnull=False).values("book"),
-        Request.objects.filter(state__in=PENDING).values("book"),
-        Reply.objects.filter(is_folded=False).values("request__book"),
-        BlockTrade.objects.filter(state__in=undecided).values("book"),
+    scopes = [
+        Order.objects.filter(state__in=WORKING).values("number_scope"),
+        Order.objects.filter(unmatched_since__isnull=False).values("number_scope"),
+        Request.objects.filter(state__in=PENDING).values("number_scope"),
+        Reply.objects.filter(is_folded=False).values("request__number_scope"),
+        BlockTrade.objects.filter(state__in=undecided).values("number_scope"),
     ]
-    unsettled = [*(Book.objects.filter(pk__in=ids) for ids in books), Gap.objects.filter(is_filled=False)]
+    unsettled = [
+        *(OrderNumberScope.objects.filter(pk__in=ids) for ids in scopes),
+        Gap.objects.filter(is_filled=False),
+    ]
     return {day for rows in unsettled for day in rows.values_list("trading_session", flat=True)}
 
 
@@ -78,14 +84,17 @@ def _is_old(first_kept: date, held: Collection[date], lateness: timedelta) -> Q:
     return is_old
 
 
-def _drop_book(book: Book) -> Steps:
-    yield from in_batches(Notice.objects.filter(request__book=book))
-    yield from in_batches(Notice.objects.filter(block_trade__book=book))
-    yield from in_batches(Reply.objects.filter(request__book=book))
-    yield from in_batches(book.requests.all())
-    yield from in_batches(book.block_trades.all())
-    yield from in_batches(orders := Order.in_books([book]))
-    yield from in_batches(Book.objects.filter(~Exists(orders), pk=book.pk))
+def _drop_scope(scope: OrderNumberScope) -> Steps:
+    yield from in_batches(Notice.objects.filter(request__number_scope=scope))
+    yield from in_batches(Notice.objects.filter(block_trade__number_scope=scope))
+    yield from in_batches(Reply.objects.filter(request__number_scope=scope))
+    yield from in_batches(scope.requests.all())
+    yield from in_batches(scope.block_trades.all())
+    orders = Order.in_scopes([scope])
+    yield from in_batches(OrderEvent.objects.filter(order__in=orders))
+    yield from in_batches(Fill.objects.filter(order__in=orders))
+    yield from in_batches(orders)
+    yield from in_batches(OrderNumberScope.objects.filter(~Exists(orders), pk=scope.pk))
 
 
 def _drop_journal(line: Line, first_kept: date, held: set[date]) -> Steps:

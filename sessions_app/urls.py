@@ -1,16 +1,7 @@
-from django.urls import path
+from django.urls import include, path
 
-from sessions_app.views import (
-    addresses,
-    assignments,
-    block_trades,
-    kill_switches,
-    lines,
-    market,
-    orders,
-    sockets,
-    tables,
-)
+from sessions_app.interfaces import FAMILIES
+from sessions_app.views import assignments, kill_switches, lines, orders, tables
 
 urlpatterns = [
     path("lines/<int:pk>", lines.detail, name="line"),
@@ -20,17 +11,8 @@ urlpatterns = [
     path("lines/import", tables.import_lines, name="lines-import"),
     path("lines.csv", tables.export, {"kind": "csv"}, name="lines-csv"),
     path("lines.xlsx", tables.export, {"kind": "xlsx"}, name="lines-xlsx"),
-    path("addresses", addresses.overview, name="addresses"),
-    path("addresses/dns", addresses.name_servers, name="name-servers"),
-    path("assignments", assignments.overview, name="assignments"),
     path("assignments/new", assignments.edit, name="line-add"),
     path("assignments/<int:pk>", assignments.edit, name="line-edit"),
-    path("sockets", sockets.overview, name="sockets"),
-    path("sockets/new", assignments.edit, {"family": "stock"}, name="socket-add"),
-    path("sockets/standard-set", sockets.add_standard_set, name="socket-set"),
-    path("sockets/<int:pk>/grid", sockets.grid, name="socket-grid"),
-    path("sockets/<int:pk>/move", sockets.move, name="socket-move"),
-    path("stocks", market.stock_search, name="stocks"),
     path("kill-switch", kill_switches.overview, name="kill-switches"),
     path("kill-switch/engage", kill_switches.engage, name="kill-switch-engage"),
     path("kill-switch/<int:pk>", kill_switches.detail, name="kill-switch"),
@@ -45,12 +27,5 @@ urlpatterns = [
     path("orders/new", orders.ticket, name="ticket"),
     path("orders/<int:pk>", orders.detail, name="order"),
     path("orders/<int:pk>/<action>", orders.change, name="order-change"),
-    path("market", market.overview, name="market"),
-    path("market/request", market.request_file, name="file-request"),
-    path("products", market.product_search, name="products"),
-    path("block-trades", block_trades.overview, name="block-trades"),
-    path("block-trades/new", block_trades.write, name="block-trade-new"),
-    path("block-trades/<int:pk>", block_trades.detail, name="block-trade"),
-    path("block-trades/<int:pk>/confirm", block_trades.write, name="block-trade-confirm"),
-    path("block-trades/<int:pk>/<action>", block_trades.act, name="block-trade-act"),
+    *(path("", include(family.urls)) for family in FAMILIES.values() if family.urls),
 ]

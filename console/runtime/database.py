@@ -40,7 +40,7 @@ class Database:
     def start(self, work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> Future[R]:
         return self._thread.submit(self._attempt, lambda: work(*args, **kwargs))
 
-    async def insist(self, work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
+    async def retry_forever(self, work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
         """Try until it succeeds. Only for work that is safe to do twice."""
         while True:
             try:

@@ -18,7 +18,7 @@ from django.db import connection
 from console.models import Worker
 from console.models.workers import LEASE
 from console.runtime.database import RETRY_SECONDS, Database
-from console.runtime.signals import CHANNEL, Bell
+from console.runtime.signals import CHANNEL, Wakeup
 
 PULSE_SECONDS, TOUCH_SECONDS = 0.05, 0.5
 REPORT_SECONDS = 1.0
@@ -30,7 +30,7 @@ class Host:
         self.machine, self.pid = socket.gethostname(), os.getpid()
         self.token = f"twlink-{secrets.token_hex(8)}"
         self.database = Database("control")
-        self.bells: defaultdict[str, Bell] = defaultdict(Bell)
+        self.wakeups: defaultdict[str, Wakeup] = defaultdict(Wakeup)
         self.stopping = asyncio.Event()
         self._listening_since: float | None = None
 
@@ -74,7 +74,7 @@ class Host:
 
     async def _report(self) -> None:
         while not self.stopping.is_set():
-            await self.database.insist(Worker.report, self.name, self.queue, LEASE)
+            await self.database.retry_forever(Worker.report, self.name, self.queue, LEASE)
             await asyncio.sleep(REPORT_SECONDS)
 
     async def _listen(self) -> None:
@@ -87,9 +87,9 @@ class Host:
                 async with await psycopg.AsyncConnection.connect(**parameters, autocommit=True) as listener:
                     await listener.execute(f"LISTEN {CHANNEL}")
                     self._listening_since = time.monotonic()
-                    for bell in self.bells.values():
-                        bell.ring()
+                    for wakeup in self.wakeups.values():
+                        wakeup.wake()
                     async for notice in listener.notifies():
-                        self.bells[notice.payload].ring()
+                        self.wakeups[notice.payload].wake()
             self._listening_since = None
             await asyncio.sleep(RETRY_SECONDS)

@@ -13,23 +13,23 @@ def notify(topic: str) -> None:
     statements.execute("SELECT pg_notify(%s, %s)", [CHANNEL, topic])
 
 
-class Bell:
-    """Wakes one waiting loop. A ring while it is busy is kept for its next wait."""
+class Wakeup:
+    """Wakes one waiting loop. A wake-up while it is busy is kept for its next wait."""
 
     def __init__(self) -> None:
-        self._rung = asyncio.Event()
+        self._event = asyncio.Event()
 
-    def ring(self) -> None:
-        self._rung.set()
+    def wake(self) -> None:
+        self._event.set()
 
     def take(self) -> bool:
-        """Whether it has rung since the last look."""
-        has_rung = self._rung.is_set()
-        self._rung.clear()
-        return has_rung
+        """Say whether it was woken since the last look."""
+        was_woken = self._event.is_set()
+        self._event.clear()
+        return was_woken
 
     async def wait(self, at_most: float) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(at_most):
-                await self._rung.wait()
-        self._rung.clear()
+                await self._event.wait()
+        self._event.clear()

@@ -12,8 +12,8 @@ from files_app import reading
 from files_app.models import PasswordChange, Transfer
 from files_app.sockets import asking, passwords
 from protocols.text import Text
-from sessions_app import board
-from sessions_app.stocks import sockets
+from sessions_app.lines import board
+from sessions_app.venues.stock import sockets
 
 router = Router(tags=["transfers"])
 may_operate = TokenAuth(Permission.OPERATE)

@@ -19,7 +19,7 @@ from console.inputs import decode_text, read_file
 from files_app.models import Account
 from files_app.sftp import keys
 from protocols.text import NO_TEXT, Text
-from sessions_app.forms import schedules
+from sessions_app.lines.forms import schedules
 
 SFTP_PORT = 22
 MAX_KEY_BYTES = 1024 * 1024

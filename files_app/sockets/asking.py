@@ -19,10 +19,11 @@ from protocols.text import Text
 from protocols.twse.file_link import MAX_MESSAGE_BYTES, SECRET_CODES
 from protocols.twse.files import usual_text
 from protocols.twse.markets import Market
-from sessions_app import board
-from sessions_app.models import Function, Line, LineState
-from sessions_app.stocks import day, sockets
-from sessions_app.stocks.passing import as_cp950
+from sessions_app.lines import board
+from sessions_app.models import Line, LineState
+from sessions_app.venues.stock import day, sockets
+from sessions_app.venues.stock.pass_through import as_cp950
+from sessions_app.venues.stock.settings import Function, SocketSettings
 
 TRANSFERS = "transfers"
 MAX_QUEUED = 50
@@ -37,7 +38,7 @@ Kind = Transfer.Kind
 
 def sender_for(line: Line) -> Line:
     """A socket that can send for this one's broker, and live if any is."""
-    views = board.views(protocol=line.protocol, broker=line.broker, function=Function.FILE_SEND)
+    views = board.views(protocol=line.protocol, broker=line.broker, settings__function=Function.FILE_SEND)
     if not views:
         raise Conflict(Text("Broker %(code)s has no socket here that sends files.", code=line.broker))
     return min(views, key=lambda view: (view.state != LineState.LIVE, not view.line.enabled)).line
@@ -103,7 +104,7 @@ def enqueue(transfer: Transfer, actor: Actor) -> Transfer:
 
 
 def _check_sender(line: Line) -> None:
-    if line.function != Function.FILE_SEND:
+    if SocketSettings.of(line).function != Function.FILE_SEND:
         raise Conflict(Text("%(name)s is not a socket that sends files.", name=line.name))
     if not line.enabled or line.status.is_halted:
         raise Conflict(Text("%(name)s is stopped, or needs attention.", name=line.name))

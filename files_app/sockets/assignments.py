@@ -10,8 +10,9 @@ from files_app.sockets import passwords
 from protocols.records import Values
 from protocols.text import Text
 from protocols.twse.files import TMP_SOCKET
-from sessions_app.models import Function, Line
-from sessions_app.stocks import sockets
+from sessions_app.models import Line
+from sessions_app.venues.stock import sockets
+from sessions_app.venues.stock.settings import Function, SocketSettings
 
 # The TYPE of the record that names the main file route.
 NOT_A_SOCKET = "01"
@@ -30,7 +31,7 @@ def disagreements(line: Line, file: VenueFile) -> Iterator[tuple[str, Text]]:
     """By socket ID, for every socket beside this one."""
     records = (each for each in reading.records(file) if each["TYPE"] == TMP_SOCKET)
     theirs = {each["PVC-ID"]: each for each in records if each["BROKER-ID"] == line.broker}
-    ours = {each.socket_id: each for each in sockets.beside(line)}
+    ours = {SocketSettings.of(each).socket_id: each for each in sockets.beside(line)}
     changed = PasswordChange.objects.filter(
         state=PasswordChange.State.CHANGED, changed_at__gt=file.arrived_at
     )
@@ -48,12 +49,14 @@ def disagreements(line: Line, file: VenueFile) -> Iterator[tuple[str, Text]]:
                 ),
             )
         else:
-            if own.function != (function := _function(listed)) and not _could_be(own, listed):
+            if SocketSettings.of(own).function != (function := _function(listed)) and not _could_be(
+                own, listed
+            ):
                 yield (
                     socket_id,
                     Text(
                         "It is %(ours)s here, and %(theirs)s at the exchange.",
-                        ours=own.function,
+                        ours=SocketSettings.of(own).function,
                         theirs=function,
                     ),
                 )
@@ -71,4 +74,4 @@ def _function(listed: Values) -> str:
 def _could_be(own: Line, listed: Values) -> bool:
     """A file socket whose TERM-NO gives no role may be either."""
     is_open = listed["AP-CODE"] == FILES and listed["TERM-NO"][3:4] not in ROLES
-    return is_open and own.function in ROLES.values()
+    return is_open and SocketSettings.of(own).function in ROLES.values()

@@ -43,13 +43,13 @@ class Record(NamedTuple):
 
 class FileCourier:
     def __init__(self, host: Host, runners: Mapping[int, LineRunner]) -> None:
-        self._runners, self._bell = runners, host.bells[TRANSFERS]
+        self._runners, self._wakeup = runners, host.wakeups[TRANSFERS]
         self._incoming: dict[int, Incoming] = {}
         self._outgoing: dict[int, tuple[Transfer, IO[bytes]]] = {}
         self._records: asyncio.Queue[Record] = asyncio.Queue()
 
     def wake(self) -> None:
-        self._bell.ring()
+        self._wakeup.wake()
 
     def take(self, runner: LineRunner, event: events.TransferEvent) -> None:
         line, record = runner.line, self._records.put_nowait
@@ -85,7 +85,7 @@ class FileCourier:
         while True:
             store, then, content = await self._records.get()
             try:
-                await asyncio.wait_for(database.insist(store), STORING_SECONDS)
+                await asyncio.wait_for(database.retry_forever(store), STORING_SECONDS)
                 then()
             except Exception:  # one bad file must not take the worker's order lines down
                 logger.exception("A transfer could not be stored")
@@ -95,7 +95,7 @@ class FileCourier:
 
     async def _send(self, database: Database) -> None:
         while True:
-            await self._bell.wait(POLL_SECONDS)
+            await self._wakeup.wait(POLL_SECONDS)
             try:
                 with suppress(Unavailable):
                     await self._start_transfers(database)

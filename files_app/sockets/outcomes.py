@@ -25,7 +25,7 @@ from protocols.twse import codec, file_status, status
 from protocols.twse.file_link import SECRET_CODES
 from protocols.twse.files import RESEND, RESEND_REFUSED, RESENT
 from sessions_app.models import Line, LineState
-from sessions_app.stocks import sockets
+from sessions_app.venues.stock import sockets
 
 PATIENCE = timedelta(minutes=10)
 # For the worker that saw a link break to say what became of its transfer.

@@ -24,7 +24,8 @@ from protocols.twse import file_status, status
 from protocols.twse.files import TMP_SOCKET
 from protocols.twse.markets import Market
 from sessions_app.models import Line
-from sessions_app.stocks import sockets
+from sessions_app.venues.stock import sockets
+from sessions_app.venues.stock.settings import SocketSettings
 
 CODE, CHANGE_A_PASSWORD = "B37", "02"
 
@@ -52,7 +53,11 @@ def change(line: Line, password: str, actor: Actor) -> PasswordChange:
         try:
             if (old := current(line)) == password:
                 raise Invalid(Text("That is its present password."))
-            whose = {"BROKER-ID": line.broker, "TYPE": CHANGE_A_PASSWORD, "PVC-ID": line.socket_id}
+            whose = {
+                "BROKER-ID": line.broker,
+                "TYPE": CHANGE_A_PASSWORD,
+                "PVC-ID": SocketSettings.of(line).socket_id,
+            }
             record = site.layout.write({**whose, "OLD-PASSWORD": old, "NEW-PASSWORD": password})
         except (secrets.Undecryptable, RecordError) as error:
             raise Conflict(error.text) from None
@@ -100,14 +105,16 @@ def _is_about(record: Values, line: Line) -> bool:
     return (record["BROKER-ID"], record["TYPE"], record["PVC-ID"]) == (
         line.broker,
         TMP_SOCKET,
-        line.socket_id,
+        SocketSettings.of(line).socket_id,
     )
 
 
 def tend() -> None:
     for pending in unsettled():
         transfer = pending.transfer
-        is_late = timezone.now() - transfer.changed_at > timedelta(seconds=transfer.line.reply_seconds)
+        is_late = timezone.now() - transfer.changed_at > timedelta(
+            seconds=SocketSettings.of(transfer.line).reply_seconds
+        )
         if transfer.state == Transfer.State.FAILED:
             _settle(pending, State.UNCHANGED, transfer.problem)
         elif transfer.state == Transfer.State.IN_DOUBT or (transfer.state == Transfer.State.DONE and is_late):

@@ -17,9 +17,9 @@ from console.views import go_back
 from files_app import reading
 from files_app.sockets import asking, passwords
 from protocols.text import Text
-from sessions_app import board
-from sessions_app.models import Function
-from sessions_app.stocks import sockets
+from sessions_app.lines import board
+from sessions_app.venues.stock import sockets
+from sessions_app.venues.stock.settings import Function
 
 
 def _digits(label: Any) -> Code:
@@ -37,7 +37,7 @@ class PasswordForm(forms.Form):
 
 
 def overview(request: HttpRequest) -> HttpResponse:
-    senders = sockets.everywhere().filter(function=Function.FILE_SEND)
+    senders = sockets.everywhere().filter(settings__function=Function.FILE_SEND)
     return render(request, "files_app/transfers.html", {"senders": senders})
 
 

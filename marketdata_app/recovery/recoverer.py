@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 
 from console.runtime.database import Database
-from console.runtime.signals import Bell
+from console.runtime.signals import Wakeup
 from marketdata_app.recovery import jobs
 from marketdata_app.recovery.client import Service
 from marketdata_app.recovery.jobs import Job
@@ -26,18 +26,18 @@ class Recoverer:
         self, feed_id: int, merger: Merger, database: Database, stored: Callable[[], Awaitable[None]]
     ) -> None:
         self._feed_id, self._merger, self._database, self._stored = feed_id, merger, database, stored
-        self._bell = Bell()
+        self._wakeup = Wakeup()
 
     def wake(self) -> None:
-        self._bell.ring()
+        self._wakeup.wake()
 
     async def run(self) -> None:
         while True:
-            if job := await self._database.insist(jobs.take, self._feed_id):
+            if job := await self._database.retry_forever(jobs.take, self._feed_id):
                 await self._do(job)
                 await asyncio.sleep(REST_SECONDS)
             else:
-                await self._bell.wait(POLL_SECONDS)
+                await self._wakeup.wait(POLL_SECONDS)
 
     async def _do(self, job: Job) -> None:
         content, problem, is_final = b"", NO_TEXT, False
@@ -50,10 +50,12 @@ class Recoverer:
                 content = await self._recover(job.service, job)
         except LoginRefused as error:
             problem, is_final = error.text, True
-            await self._database.insist(jobs.halt, self._feed_id, problem)
+            await self._database.retry_forever(jobs.halt, self._feed_id, problem)
         except RecoveryError as error:
             problem = error.text
-        await self._database.insist(jobs.settle, self._feed_id, job, problem, content, is_final=is_final)
+        await self._database.retry_forever(
+            jobs.settle, self._feed_id, job, problem, content, is_final=is_final
+        )
 
     async def _recover(self, service: Service, job: Job) -> bytes:
         run = self._merger.runs.get(STREAM)

@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from console.models import Event
 from console.runtime.database import Database
-from console.runtime.signals import Bell
+from console.runtime.signals import Wakeup
 from marketdata_app.gauges import Gauges, label_of
 from marketdata_app.models import Feed
 from marketdata_app.recovery.recoverer import Recoverer
@@ -51,7 +51,7 @@ class FeedRunner:
             self._heard[run.stream] = run.serial, run.heard_at
         self._events: list[Event] = []
         self._is_stopping = self._is_paused = self.has_listened = False
-        self._wanted, self._written_at = Bell(), 0.0
+        self._wanted, self._written_at = Wakeup(), 0.0
         self._waiters: list[asyncio.Future[None]] = []
         self.recoverer = Recoverer(self.feed.pk, self._merger, database, self._stored)
         self.task = asyncio.create_task(self._run())
@@ -65,7 +65,7 @@ class FeedRunner:
 
     def stop(self) -> None:
         self._is_stopping = True
-        self._wanted.ring()
+        self._wanted.wake()
 
     def _circuit(self, index: int) -> Circuit:
         settings, status = self.feed.circuits[index], self._claim.status
@@ -135,7 +135,7 @@ class FeedRunner:
     async def _stored(self) -> None:
         """Returns once everything that the merger has now is committed."""
         self._waiters.append(waiter := asyncio.get_running_loop().create_future())
-        self._wanted.ring()
+        self._wanted.wake()
         await waiter
 
     async def _write(self, *, is_last: bool = False) -> None:
@@ -144,7 +144,7 @@ class FeedRunner:
         has_counts = self._merger.tally.duplicates or any(each.corrupt for each in self._circuits)
         if batches or has_counts or is_due or is_last:
             self._written_at = time.monotonic()
-            await self._database.insist(writing.write, self._update(batches, is_last))
+            await self._database.retry_forever(writing.write, self._update(batches, is_last))
         if any(batch.gaps for batch in batches):
             self.recoverer.wake()
         for waiter in waiters:

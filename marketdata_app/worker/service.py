@@ -56,8 +56,8 @@ class FeedService:
                     is_rested = self._resting_until.get(feed_id, 0) < time.monotonic()
                     if is_rested and (claim := await host.database.run(leases.claim, host, feed_id)):
                         runner = self._runners[feed_id] = FeedRunner(claim, self._database)
-                        runner.task.add_done_callback(lambda _: host.bells[FEEDS].ring())
-            await host.bells[FEEDS].wait(POLL_SECONDS)
+                        runner.task.add_done_callback(lambda _: host.wakeups[FEEDS].wake())
+            await host.wakeups[FEEDS].wait(POLL_SECONDS)
 
     def _clear_away(self) -> None:
         for feed_id in [feed_id for feed_id, runner in self._runners.items() if runner.task.done()]:

@@ -19,10 +19,11 @@ from operations_app import sentences, workers
 from operations_app.models import Channel, Kind, Severity
 from operations_app.preopen import runs
 from protocols.text import Text
-from sessions_app import board
-from sessions_app.blotter import follower, pairs
+from sessions_app.journal import progress
 from sessions_app.kill_switch import switches
+from sessions_app.lines import board
 from sessions_app.models import KillSwitch, Line, LineState
+from sessions_app.venues.taifex import drop_copies
 
 FAILED_FILE_MEMORY = timedelta(hours=12)
 # Of causes that come in any number, only so many of a kind are alerts at once.
@@ -98,7 +99,7 @@ def depository_doubts() -> Iterator[Cause]:
 
 
 def fill_mismatches() -> Iterator[Cause]:
-    counts = pairs.unmatched().order_by().values_list("line", "line__name").annotate(Count("id"))
+    counts = drop_copies.unmatched().order_by().values_list("line", "line__name").annotate(Count("id"))
     for line_id, name, count in counts:
         text = Text(
             "Orders with a fill that only the order line or only its drop copy has: %(count)s. "
@@ -145,7 +146,7 @@ def lost_workers() -> Iterator[Cause]:
 
 
 def late_blotter() -> Iterator[Cause]:
-    if follower.is_late():
+    if progress.is_late():
         yield Cause("", workers.BLOTTER, sentences.BLOTTER_IS_LATE, reverse("orders"))
 
 

@@ -38,6 +38,7 @@ CHECKS = {
     "dns": Check(Text("DNS"), dns.names),
     "assignments": Check(Text("Assignments"), assignments.against_the_exchange),
     "lines": Check(Text("Lines"), lines.live),
+    "investor_flags": Check(Text("Investor flags"), lines.investor_flags),
     "socket_hours": Check(Text("Socket hours"), socket_hours.cover_the_day),
     "feeds": Check(Text("Feeds"), feeds.flowing),
     "clocks": Check(Text("Clocks"), clocks.skew),

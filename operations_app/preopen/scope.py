@@ -7,8 +7,8 @@ from django.utils import timezone
 
 from console.models import Schedule
 from files_app.models import Account
-from sessions_app import board
-from sessions_app.board import LineView
+from sessions_app.lines import board
+from sessions_app.lines.board import LineView
 
 LOOK_AHEAD = timedelta(hours=1)
 

@@ -1,7 +1,18 @@
+"""The JSON routes. Each venue adds its own."""
+
+from django.utils.module_loading import import_string
 from ninja import Router
 
-from sessions_app.api import block_trades, kill_switches, lines, market, orders
+from sessions_app.interfaces import FAMILIES
 
-router = Router()
-for part in (lines, kill_switches, orders, market, block_trades):
-    router.add_router("", part.router)
+_SHARED = [f"{__name__}.{part}.router" for part in ("lines", "kill_switches", "orders")]
+
+
+def make_router() -> Router:
+    router = Router()
+    for path in (*_SHARED, *(path for family in FAMILIES.values() for path in family.routers)):
+        router.add_router("", import_string(path))
+    return router
+
+
+router = make_router()

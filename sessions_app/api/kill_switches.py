@@ -8,11 +8,11 @@ from ninja import Query, Router, Schema, Status
 
 from console.access import Permission, actor_of
 from console.api import Page, Paging, TokenAuth, paginate
-from sessions_app.api import reach
+from sessions_app.api import access
 from sessions_app.kill_switch import sweep, switches
 from sessions_app.models import KillLeg, KillSwitch
 
-router = Router(tags=["kill switches"], auth=reach.may_view)
+router = Router(tags=["kill switches"], auth=access.may_view)
 may_kill = TokenAuth(Permission.KILL_SWITCH, keeps_to_lines=True)
 
 

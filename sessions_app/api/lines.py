@@ -7,13 +7,13 @@ from ninja import Field, Query, Router, Schema
 
 from console.access import Permission, actor_of
 from console.api import MAX_PAGE, Page, Paging, TokenAuth, link_to, paginate
-from sessions_app import board, controls, failover
-from sessions_app.api import reach
-from sessions_app.board import LineView
+from sessions_app.api import access
 from sessions_app.journal import reading
+from sessions_app.lines import board, controls, failover
+from sessions_app.lines.board import LineView
 from sessions_app.models import LineState, Route
 
-router = Router(tags=["lines"], auth=reach.may_view)
+router = Router(tags=["lines"], auth=access.may_view)
 
 
 class WorkerOut(Schema):
@@ -107,7 +107,7 @@ def fail_over(
 
 @router.get("/lines/{name}/reports", response=Page[ReportOut])
 def list_reports(request: HttpRequest, name: str, query: Query[ReportQuery]) -> dict[str, Any]:
-    line = reach.line(request, name)
+    line = access.line(request, name)
     start = reading.Cursor.at(line, query.after, query.numbering, query.trading_session)
     found = reading.reports(line, start, query.limit + 1)
     items = [reading.as_json(line, *each) for each in found[: query.limit]]

@@ -6,9 +6,9 @@ from django.core.serializers.json import DjangoJSONEncoder
 
 from console.access import Actor
 from console.live.stream import TokenStream
-from sessions_app import board
 from sessions_app.api.lines import ReportQuery
 from sessions_app.journal import reading
+from sessions_app.lines import board
 
 BATCH = 500
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from console.bulk import fast_cursor
 from console.runtime.database import Database
-from protocols.orders import Report
 from sessions_app.models import Frame, Line
 
 _FRAMES = f"""
@@ -26,17 +25,14 @@ class Stretch(NamedTuple):
 class Contents(NamedTuple):
     frames: list[Any]
     # For each frame, if it is one.
-    reports: list[Report | None]
+    reports: list[Any]
 
 
 def read(stretch: Stretch) -> Contents:
     line, start, end = stretch
     with fast_cursor() as cursor:
         frames = cursor.execute(_FRAMES, [line.pk, start, end], binary=True).fetchall()
-    readers = line.venue.report_readers
-    return Contents(
-        frames, [readers[name](data) if name in readers else None for _, _, name, _, data in frames]
-    )
+    return Contents(frames, line.venue.read_reports(frames))
 
 
 class ReadAhead:

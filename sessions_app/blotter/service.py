@@ -4,7 +4,9 @@ import asyncio
 import gc
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain
 
 from django.db import OperationalError
 
@@ -12,14 +14,14 @@ from console import statements
 from console.locks import Lock
 from console.runtime.database import RETRY_SECONDS, Database, Unavailable
 from console.runtime.host import Host
-from sessions_app.blotter import doubts, expiry, follower
-from sessions_app.blotter.flood import Flood
+from sessions_app.blotter import follower
 from sessions_app.blotter.reading import ReadAhead
+from sessions_app.blotter.throttle import Throttle
+from sessions_app.interfaces import FAMILIES
 from sessions_app.journal.writing import JOURNAL
 from sessions_app.kill_switch import sweep
-from sessions_app.kill_switch.switches import KILL_SWITCHES
-from sessions_app.orders import queue
-from sessions_app.stocks import doubts as stock_doubts
+from sessions_app.kill_switch.store import KILL_SWITCHES
+from sessions_app.orders import doubts, expiry, queue
 
 CHORES_SECONDS = 0.5
 # A step costs much the same for one report as for a hundred, so a busy blotter lets a few gather.
@@ -30,12 +32,10 @@ CHORES = (
     sweep.sweep,
     sweep.settle_local_legs,
     doubts.raise_doubts,
-    doubts.query_doubts,
-    doubts.query_block_trades,
-    doubts.tend_cancels,
+    doubts.withdraw_needless_cancels,
 )
 # A blotter that is behind does not know what is open: a needless cancel is harmless, and these are not.
-WHEN_UP_TO_DATE = (expiry.expire, stock_doubts.conclude)
+WHEN_UP_TO_DATE = (expiry.expire,)
 
 # Every one of CHORES is about an unsettled request or a standing kill switch.
 _ANYTHING_PENDING = """
@@ -50,19 +50,19 @@ async def keep_blotter(host: Host) -> None:
     # A step makes a hundred thousand short-lived tuples, and no cycles.
     gc.freeze()
     gc.set_threshold(200_000)
-    database, flood, chores_at = Database("blotter"), Flood(), 0.0
+    database, throttle, chores_at = Database("blotter"), Throttle(), 0.0
     ahead = ReadAhead(reader := Database("read-ahead"))
     while not host.stopping.is_set():
         is_behind, gathered_at = False, time.monotonic() + GATHER_SECONDS
         with suppress(Unavailable):
-            is_behind = not await flood.allows_a_step(database) or await database.run(follower.step, ahead)
-        if host.bells[KILL_SWITCHES].take() or time.monotonic() >= chores_at:
+            is_behind = not await throttle.allows_a_step(database) or await database.run(follower.step, ahead)
+        if host.wakeups[KILL_SWITCHES].take() or time.monotonic() >= chores_at:
             with suppress(Unavailable):
                 await database.run(do_chores, is_behind=is_behind)
             chores_at = time.monotonic() + CHORES_SECONDS
         if not is_behind:
             await asyncio.sleep(gathered_at - time.monotonic())
-            await host.bells[JOURNAL].wait(RETRY_SECONDS)
+            await host.wakeups[JOURNAL].wait(RETRY_SECONDS)
     with suppress(Unavailable):
         await database.run(host.sign_off)
     database.close()
@@ -72,7 +72,13 @@ async def keep_blotter(host: Host) -> None:
 def do_chores(*, is_behind: bool = False) -> None:
     """Each in a transaction of its own, so that one that fails cannot stop the kill switch's sweep."""
     ((has_work,),) = statements.execute(_ANYTHING_PENDING)
-    chores = (*(CHORES if has_work else ()), stock_doubts.tend, *(() if is_behind else WHEN_UP_TO_DATE))
+    rules = [family.order_rules for family in FAMILIES.values()]
+    chores: list[Callable[[], None]] = []
+    if has_work:
+        chores += chain(CHORES, *(each.chores for each in rules))
+    chores += chain(*(each.chores_always for each in rules))
+    if not is_behind:
+        chores += chain(WHEN_UP_TO_DATE, *(each.chores_when_up_to_date for each in rules))
     for chore in chores:
         try:
             with Lock.BLOTTER.transaction():
@@ -80,4 +86,4 @@ def do_chores(*, is_behind: bool = False) -> None:
         except OperationalError:
             raise
         except Exception:
-            logger.exception("The blotter's %s failed", chore.__name__)
+            logger.exception("The blotter's %s failed", chore)

@@ -8,10 +8,10 @@ from django.db.models import BinaryField, F, Func, IntegerField, Q, QuerySet, Va
 from django.db.models.lookups import GreaterThan
 
 from protocols.link import UNREADABLE
-from protocols.taifex.wire import VENUE_ENCODING
+from protocols.records import ENCODING
 from protocols.text import Text
-from sessions_app.models import Frame, Line, Numbering
-from sessions_app.venues.base import Reading
+from sessions_app.interfaces.session import Reading
+from sessions_app.models import Frame, Line, SequenceEpoch
 
 LOG_PAGE = 100
 # A search reads this many frames at most, then offers to go on.
@@ -36,7 +36,7 @@ class Cursor(NamedTuple):
         return cls(session, numbering, after)
 
 
-def _numberings(line: Line) -> QuerySet[Numbering]:
+def _numberings(line: Line) -> QuerySet[SequenceEpoch]:
     return line.numberings.filter(identity=line.venue.stream(line))
 
 
@@ -102,7 +102,7 @@ def contains(text: bytes) -> Q:
 def _matches(word: str) -> Q:
     match = Q(type=word.upper())
     for spelling in {word, word.upper()}:
-        match |= contains(spelling.encode(VENUE_ENCODING, "replace"))
+        match |= contains(spelling.encode(ENCODING, "replace"))
     if word.isdecimal() and len(word) <= 10:
         # A few digits would be found, by chance, in most binary frames.
         return Q(seq=int(word)) | (match if len(word) > 3 else Q())

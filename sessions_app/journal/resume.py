@@ -13,8 +13,8 @@ from console.models import Level
 from console.statements import Slot, Statement
 from protocols.link import Entry, LogonInvited
 from protocols.text import Text
-from sessions_app.kill_switch import switches
-from sessions_app.models import Frame, Line, LineStatus, Numbering
+from sessions_app.models import Frame, Line, LineStatus, SequenceEpoch
+from sessions_app.signals import epoch_opened
 
 # A worker that takes lines over logs them on one after another, so these add up.
 _OWNED = Statement(
@@ -31,8 +31,8 @@ _PREVIOUS = Statement(
 )
 
 
-def _newest_first() -> QuerySet[Numbering]:
-    return Numbering.objects.filter(line=Slot("line"), identity=Slot("identity")).order_by("-id")
+def _newest_first() -> QuerySet[SequenceEpoch]:
+    return SequenceEpoch.objects.filter(line=Slot("line"), identity=Slot("identity")).order_by("-id")
 
 
 class LeaseLost(Exception):
@@ -42,7 +42,7 @@ class LeaseLost(Exception):
 class Repeats:
     """Recognises, by what they say, reports that the journal holds under an earlier numbering."""
 
-    def __init__(self, line: Line, numbering: Numbering) -> None:
+    def __init__(self, line: Line, numbering: SequenceEpoch) -> None:
         self.numbering = numbering
         self._fingerprint = line.venue.fingerprint
         stream, session = {"line": line.pk, "identity": numbering.identity}, numbering.trading_session
@@ -53,7 +53,7 @@ class Repeats:
         self._this_session = array("Q")
         if numbering.index:
             numberings = list(
-                Numbering.objects.filter(**stream, trading_session=session, pk__lt=numbering.pk)
+                SequenceEpoch.objects.filter(**stream, trading_session=session, pk__lt=numbering.pk)
             )
             reports = Frame.objects.filter(numbering__in=numberings, seq__isnull=False, repeat=False)
             self._this_session.extend(
@@ -105,7 +105,7 @@ def resume(line: Line, fence: int, invitation: LogonInvited, last: Repeats | Non
     return Resumption(repeats, stored_seq, status.line.encrypted_password)
 
 
-def _current_numbering(line: Line, invitation: LogonInvited) -> tuple[Numbering, int]:
+def _current_numbering(line: Line, invitation: LogonInvited) -> tuple[SequenceEpoch, int]:
     identity, session = line.venue.stream(line), line.trading_session
     numbering = _PRESENT.first(line=line.pk, identity=identity, session=session)
     if numbering:
@@ -118,12 +118,12 @@ def _current_numbering(line: Line, invitation: LogonInvited) -> tuple[Numbering,
         if numbering.has_news():
             line.event(Level.ALARM, _alarm(stored_seq, invitation)).save()
     # A venue that has forgotten its numbers may have forgotten its kill switches too.
-    switches.reassert(line)
+    epoch_opened.send(SequenceEpoch, line=line)
     index = numbering.index + 1 if numbering else 0
     return line.numberings.create(identity=identity, trading_session=session, index=index), 0
 
 
-def _went_backwards(line: Line, numbering: Numbering, stored_seq: int, invitation: LogonInvited) -> bool:
+def _went_backwards(line: Line, numbering: SequenceEpoch, stored_seq: int, invitation: LogonInvited) -> bool:
     if invitation.venue_seq is not None and invitation.venue_seq < stored_seq:
         return True
     if not invitation.out_of_turn:

@@ -38,6 +38,7 @@ HOLDERS_FIELDS = (
     *("state", "reason", "since", "route", "revision", "gauges", "holder", "writes"),
     *("trading_session", "connections", "flow_violations", "bad_logons", "unanswered_logons"),
     *("proven_credentials", "one_more_try", "sent_seq", "route_reason", "last_live_at"),
+    *("field_errors", "venue_state", "is_impaired"),
 )
 
 _STATUS = LineStatus._meta.db_table

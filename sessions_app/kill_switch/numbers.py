@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 
 from console.statements import AnyOf, Statement
+from sessions_app.interfaces import KillRules
 from sessions_app.kill_switch.machine import numbering
 from sessions_app.models import KillCommand, Line
-from sessions_app.venues.base import KillRules
 
 STRIDES, SPARE_NUMBERS = numbering.STRIDES, numbering.SPARE_NUMBERS
 

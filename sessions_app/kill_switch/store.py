@@ -9,13 +9,13 @@ from console.live.nudges import nudge_browsers
 from console.runtime.signals import notify
 from console.statements import Slot, Statement
 from protocols.text import Text
+from sessions_app.interfaces import KillRules
 from sessions_app.kill_switch.machine import states
 from sessions_app.kill_switch.machine.legs import Command, Leg
 from sessions_app.kill_switch.machine.scopes import LegPlan
 from sessions_app.kill_switch.machine.states import LegState, SwitchState
 from sessions_app.models import KillCommand, KillLeg, KillSwitch, Line
-from sessions_app.venues import VENUES
-from sessions_app.venues.base import KillRules
+from sessions_app.models.lines import VENUES
 
 KILL_SWITCHES = "kill-switches"
 

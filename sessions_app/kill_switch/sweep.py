@@ -4,8 +4,7 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
-from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet
-from django.db.models.functions import Now
+from django.db.models import Count, F, Q, QuerySet
 from django.utils import timezone
 
 from console.errors import Refusal
@@ -14,13 +13,14 @@ from console.models import Level
 from protocols.orders import Action
 from protocols.text import Text
 from protocols.twse.status import BUSY
-from sessions_app.block_trades import replies, sending
+from sessions_app.interfaces.tickets import Ticket
 from sessions_app.kill_switch import switches
 from sessions_app.kill_switch.switches import LegState
-from sessions_app.models import BlockTrade, Book, KillSwitch, Line, Order, Request
+from sessions_app.lines import board
+from sessions_app.models import BlockTrade, KillSwitch, Order, Request
 from sessions_app.models.orders import WORKING
-from sessions_app.orders import changing
-from sessions_app.orders.tickets import Ticket
+from sessions_app.orders import changing, coverage
+from sessions_app.venues.taifex.block_trades import replies, sending
 
 GRACE = timedelta(seconds=3)
 ALARM_AFTER = timedelta(seconds=10)
@@ -35,43 +35,13 @@ def count_open(switch: KillSwitch) -> int:
 
 def open_orders(switch: KillSwitch) -> QuerySet[Order]:
     """What the switch covers and may be standing at the exchange, orders in doubt included."""
-    return _covered_orders(switch).filter(state__in=WORKING, leaves__gt=0)
-
-
-def _covered_orders(switch: KillSwitch) -> QuerySet[Order]:
-    covered = _is_covered(switch)
-    if switch.scope == KillSwitch.Scope.LINE:  # a socket also sends its siblings' orders
-        carried = Request.objects.filter(
-            order=OuterRef("pk"), kind=Request.Kind.NEW, carrier__kill_legs__switch=switch
-        )
-        covered |= Q(_is_in_time(switch), ~Q(business=""), Exists(carried))
-    return Order.objects.filter(covered)
+    return coverage.covered_orders(switch).filter(state__in=WORKING, leaves__gt=0)
 
 
 def open_block_orders(switch: KillSwitch) -> QuerySet[BlockTrade]:
     """Declared trades are outside the kill switch (2.11.3)."""
     standing = (BlockTrade.State.REQUESTED, BlockTrade.State.OPEN)
-    return BlockTrade.objects.filter(_is_covered(switch), code__in=replies.ORDERS, state__in=standing)
-
-
-def _is_in_time(switch: KillSwitch) -> Q:
-    return Q(book__ends_at__gt=Now()) & (Q(created_at__lt=switch.released_at) if switch.released_at else Q())
-
-
-def _is_covered(switch: KillSwitch) -> Q:
-    in_time = _is_in_time(switch)
-    if switch.scope == KillSwitch.Scope.LINE:
-        return in_time & Q(line__in=Line.objects.filter(kill_legs__switch=switch))
-    lines = (
-        Line.objects.all()
-        if switch.scope == KillSwitch.Scope.ALL
-        else Line.objects.filter(broker=switch.target)
-    )
-    # By book, so that orders seen only on a drop copy count, and those of firms that we merely clear do not.
-    books = Q(pk__in=[])
-    for market, member in {(line.venue.market(line), line.venue.member(line)) for line in lines}:
-        books |= Q(market=market, member=member)
-    return in_time & Q(book__in=Book.objects.filter(books))
+    return BlockTrade.objects.filter(coverage.is_covered(switch), code__in=replies.ORDERS, state__in=standing)
 
 
 def sweep() -> None:
@@ -98,13 +68,14 @@ def settle_local_legs() -> None:
     """Such a leg is confirmed for just as long as none of its orders is open."""
     local = switches.engaged_legs().filter(is_local=True).exclude(state=LegState.BLOCKED)
     for leg in local.select_related("switch"):
-        in_market, state = Q(book__market=leg.target["market"]), LegState.CONFIRMED
+        in_market, state = Q(number_scope__market=leg.target["market"]), LegState.CONFIRMED
         if open_orders(leg.switch).filter(in_market).exists():
             # Closed orders count too: a cancel can leave and be answered between two looks.
             cancels = Q(requests__kind=Request.Kind.CANCEL, requests__sent_at__gte=leg.switch.engaged_at)
-            cancels &= Q(requests__book=F("book"))  # for its index
+            cancels &= Q(requests__number_scope=F("number_scope"))  # for its index
             has_begun = (
-                leg.state == LegState.SENT or _covered_orders(leg.switch).filter(in_market, cancels).exists()
+                leg.state == LegState.SENT
+                or coverage.covered_orders(leg.switch).filter(in_market, cancels).exists()
             )
             state = LegState.SENT if has_begun else LegState.REQUESTED
         if state != leg.state:
@@ -116,7 +87,7 @@ def settle_local_legs() -> None:
 def _due(orders: QuerySet[Any], cancels: Q, switch: KillSwitch) -> QuerySet[Any]:
     is_on_its_way = Q(requests__state__in=[Request.State.QUEUED, Request.State.SENT])
     since = cancels & Q(requests__sent_at__gte=switch.engaged_at)
-    was_unheard = Q(requests__carrier__isnull=False) & (
+    was_unheard = ~Q(requests__business="") & (
         Q(requests__status__in=BUSY) | Q(requests__state=Request.State.UNANSWERED)
     )
     tallied: QuerySet[Any] = orders.alias(
@@ -127,11 +98,11 @@ def _due(orders: QuerySet[Any], cancels: Q, switch: KillSwitch) -> QuerySet[Any]
         unheard=Count("requests", filter=since & was_unheard),
     )
     tries_left = Q(tried__lt=F("unheard") + CANCELS_AN_ORDER) & Q(tried__lt=TRIES_AN_ORDER)
-    return tallied.filter(tries_left, busy=0).select_related("line", "book").order_by("id")
+    return tallied.filter(tries_left, busy=0).select_related("line", "number_scope").order_by("id")
 
 
 def _cancel_orders(switch: KillSwitch, orders: QuerySet[Order]) -> int:
-    live, count = changing.live_lines(), 0
+    live, count = board.live_lines(), 0
     for order in _due(orders, Q(requests__kind=Request.Kind.CANCEL), switch):
         # One cancel takes both sides of a quote.
         is_second_side = order.is_quote and order.sides.filter(state__in=WORKING, pk__lt=order.pk).exists()

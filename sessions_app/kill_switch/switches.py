@@ -43,12 +43,6 @@ def engaged_legs() -> QuerySet[KillLeg]:
     return standing_legs().filter(switch__released_by="")
 
 
-def blocking(line: Line) -> KillSwitch | None:
-    """The switch that forbids new orders on this line, if any."""
-    switch_id = standing_legs().filter(lines=line).values_list("switch", flat=True).first()
-    return get(switch_id) if switch_id else None
-
-
 def get(switch_id: int) -> KillSwitch:
     if switch := KillSwitch.objects.filter(pk=switch_id).first():
         return switch

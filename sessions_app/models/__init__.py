@@ -1,9 +1,9 @@
 from sessions_app.models.block_trades import BlockTrade
-from sessions_app.models.journal import FiledReport, Frame, Gap, Numbering
+from sessions_app.models.journal import BlotterMark, FiledReport, Frame, Gap, SequenceEpoch
 from sessions_app.models.kill_switch import KillCommand, KillLeg, KillSwitch
-from sessions_app.models.lines import Function, Line, LineState, LineStatus, Route
+from sessions_app.models.lines import Line, LineState, LineStatus, Route
 from sessions_app.models.market import MarketState, Notice, TradeStatus
-from sessions_app.models.orders import BlotterMark, Book, Order, OrderState, Reply, Request
+from sessions_app.models.orders import Fill, Order, OrderEvent, OrderNumberScope, OrderState
 from sessions_app.models.reference import (
     AddressList,
     BrokerNumber,
@@ -13,17 +13,18 @@ from sessions_app.models.reference import (
     Stock,
     StockTable,
 )
+from sessions_app.models.requests import ExtraClientId, Reply, Request
 
 __all__ = [
     "AddressList",
     "BlockTrade",
     "BlotterMark",
-    "Book",
     "BrokerNumber",
     "Contract",
+    "ExtraClientId",
     "FiledReport",
+    "Fill",
     "Frame",
-    "Function",
     "Gap",
     "KillCommand",
     "KillLeg",
@@ -33,14 +34,16 @@ __all__ = [
     "LineStatus",
     "MarketState",
     "Notice",
-    "Numbering",
     "Order",
+    "OrderEvent",
+    "OrderNumberScope",
     "OrderState",
     "Product",
     "ReferenceTable",
     "Reply",
     "Request",
     "Route",
+    "SequenceEpoch",
     "Stock",
     "StockTable",
     "TradeStatus",

@@ -20,7 +20,7 @@ class BlockTrade(models.Model):
         FAILED = "failed", _("Failed")
 
     line = models.ForeignKey(Line, models.PROTECT, related_name="+")
-    book = models.ForeignKey("Book", models.PROTECT, related_name="block_trades")
+    number_scope = models.ForeignKey("OrderNumberScope", models.PROTECT, related_name="block_trades")
     code = models.CharField(max_length=3)
     number = models.CharField(max_length=16, blank=True)
     # False where another broker declared it.

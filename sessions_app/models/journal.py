@@ -1,12 +1,17 @@
 """The journal: every frame, in and out, never changed once written."""
 
+from datetime import timedelta
+
 from django.db import models
 from django.utils import timezone
 
 from sessions_app.models.lines import Line
 
+# A venue keeps its report files for a week, so none that we take in is older than this.
+OLDEST_FILE = timedelta(days=8)
 
-class Numbering(models.Model):
+
+class SequenceEpoch(models.Model):
     """One unbroken run of a venue's report numbers. A trading session has one, unless they go backwards."""
 
     line = models.ForeignKey(Line, models.PROTECT, related_name="numberings")
@@ -47,7 +52,7 @@ class Frame(models.Model):
     type = models.TextField()
     # Set on reports alone. Anything else, a report that came out of turn included, has neither.
     numbering = models.ForeignKey(
-        Numbering, models.DO_NOTHING, null=True, db_constraint=False, db_index=False, related_name="+"
+        SequenceEpoch, models.DO_NOTHING, null=True, db_constraint=False, db_index=False, related_name="+"
     )
     seq = models.BigIntegerField(null=True)
     replayed = models.BooleanField()
@@ -83,3 +88,10 @@ class FiledReport(models.Model):
     # Of its content, since successive files overlap.
     fingerprint = models.CharField(max_length=16, unique=True)
     data: "models.BinaryField[bytes, bytes]" = models.BinaryField()
+
+
+class BlotterMark(models.Model):
+    """How far into a line's journal the blotter has read."""
+
+    line = models.OneToOneField(Line, models.CASCADE, primary_key=True, related_name="blotter_mark")
+    position = models.BigIntegerField(default=0)

@@ -1,7 +1,7 @@
 """A line as admins set it, and as its worker last saw it."""
 
 from datetime import date
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from django.db import models
 from django.urls import reverse
@@ -12,24 +12,17 @@ from console.models import Event, Leased, Level, Schedule
 from console.models.fields import SentenceField
 from console.network import Address, is_loopback
 from protocols.text import Text
-from protocols.twse.markets import BUSINESSES
 
 if TYPE_CHECKING:
-    from sessions_app.venues.base import Venue
+    from sessions_app.interfaces.session import Venue
+
+# By protocol. `interfaces.register` fills it when Django starts.
+VENUES: dict[str, "Venue"] = {}
 
 
 class Route(models.TextChoices):
     PRIMARY = "primary", _("Primary")
     BACKUP = "backup", _("Backup")
-
-
-class Function(models.TextChoices):
-    """What a TWSE or TPEx socket is for."""
-
-    FILE_SEND = "file-send", _("Sends files")
-    FILE_RECEIVE = "file-receive", _("Receives files")
-    REPORT = "report", _("Trade reports")
-    ORDER = "order", _("Orders")
 
 
 class LineState(models.TextChoices):
@@ -61,11 +54,10 @@ class Line(models.Model):
     name = models.CharField(max_length=64, unique=True)
     protocol = models.CharField(max_length=32)
     broker = models.CharField(max_length=7)
-    # Null until the exchange's P06 supplies them.
-    fcm_id = models.PositiveIntegerField(null=True)
-    cm_id = models.PositiveIntegerField(null=True)
-    session_id = models.PositiveIntegerField(default=0)
-    system_type = models.PositiveSmallIntegerField(default=0)
+    # The settings that only its venue has. `venue_settings` reads them.
+    settings = models.JSONField(default=dict)
+    # Which session at the venue it is. No two lines have the same.
+    identity = models.CharField(max_length=100, null=True)  # noqa: DJ001  nulls never clash
     encrypted_password = models.TextField()
     host = models.CharField(max_length=253, blank=True)
     port = models.PositiveIntegerField(null=True)
@@ -79,33 +71,16 @@ class Line(models.Model):
     schedule = models.ForeignKey(Schedule, models.PROTECT, null=True, related_name="+")
 
     max_quantity = models.PositiveIntegerField(default=499)
-    max_block_quantity = models.PositiveIntegerField(default=2000)
     max_queue = models.PositiveIntegerField(default=1000)
     max_queue_seconds = models.PositiveIntegerField(default=10)
     order_prefix = models.CharField(max_length=1, default="T")
-    cancel_order_sec = models.PositiveSmallIntegerField(default=0)
-    short_reports = models.BooleanField(default=False)
-    subscribe_b50 = models.BooleanField(default=False)
 
-    target_id = models.PositiveSmallIntegerField(null=True)
-    receive_rate = models.PositiveIntegerField(default=0)
-    # The session_id of the order line that a drop copy copies.
-    copy_of = models.PositiveIntegerField(null=True)
-
-    socket_id = models.CharField(max_length=2, blank=True, default="")
-    function = models.CharField(max_length=16, choices=Function, blank=True, default="")
-    # An order socket's, unless its schedule has periods.
-    business = models.CharField(max_length=24, default="regular")
-    extended = models.BooleanField(default=False)
     backup_source_ip = models.CharField(max_length=15, blank=True, default="")
     backup_source_port = models.PositiveIntegerField(null=True)
-    # The exchange moves a socket to its backup source by hand, so this is a person's word and lasts.
+    # The venue moves a line to its backup source by hand, so only a person changes this.
     on_backup_source = models.BooleanField(default=False)
-    # Set by B37. This is then the only copy, which an old configuration file must not overwrite.
+    # Set once twlink has changed the password at the venue. An old configuration file must not undo that.
     has_changed_password = models.BooleanField(default=False)
-    silence_seconds = models.PositiveSmallIntegerField(default=25)
-    heartbeat_seconds = models.PositiveSmallIntegerField(default=60)
-    reply_seconds = models.PositiveSmallIntegerField(default=90)
 
     # Signals to its worker, which acts when the time changes.
     switch_to = models.CharField(max_length=8, choices=Route, blank=True)
@@ -121,9 +96,7 @@ class Line(models.Model):
         constraints = [
             # Deferred, so that one file can swap two lines' sessions.
             models.UniqueConstraint(
-                fields=["system_type", "fcm_id", "session_id"],
-                name="one_line_a_session",
-                deferrable=models.Deferrable.DEFERRED,
+                fields=["identity"], name="one_line_an_identity", deferrable=models.Deferrable.DEFERRED
             )
         ]
 
@@ -135,9 +108,12 @@ class Line(models.Model):
 
     @property
     def venue(self) -> "Venue":
-        from sessions_app.venues import VENUES
-
         return VENUES[self.protocol].for_line(self)
+
+    @property
+    def venue_settings(self) -> Any:
+        """Its `settings` as an object, with its venue's defaults filled in."""
+        return VENUES[self.protocol].settings_class.of(self)
 
     @property
     def trading_session(self) -> date:
@@ -180,14 +156,6 @@ class Line(models.Model):
         return self.schedule.business_at(timezone.now()) if self.schedule and self.schedule.periods else ""
 
     @property
-    def business_now(self) -> str:
-        return self.period or self.business
-
-    @property
-    def business_label(self) -> Text:
-        return BUSINESSES[self.business_now].label
-
-    @property
     def has_backup(self) -> bool:
         return len(self.addresses) > 1
 
@@ -226,7 +194,7 @@ class LineStatus(Leased):
     revision = models.PositiveIntegerField(default=0)
     gauges = models.JSONField(default=dict)
 
-    # What has been spent of the venue's patience; see `budget`.
+    # Counts of bad logons, disconnects and the like, which the venue limits. See `lines.lockouts`.
     trading_session = models.DateField(null=True)
     connections = models.PositiveIntegerField(default=0)
     flow_violations = models.PositiveIntegerField(default=0)
@@ -234,6 +202,12 @@ class LineStatus(Leased):
     unanswered_logons = models.PositiveIntegerField(default=0)
     proven_credentials = models.CharField(max_length=64, blank=True)
     one_more_try = models.BooleanField(default=False)
+    field_errors = models.PositiveSmallIntegerField(default=0, db_default=0)
+
+    # What the link has learned of the venue, and must know again after a restart.
+    venue_state = models.JSONField(default=dict, db_default={})
+    # The line is live, but the venue is turning its requests away. Cancels go by a sibling.
+    is_impaired = models.BooleanField(default=False, db_default=False)
 
     sent_seq = models.BigIntegerField(default=0)
 

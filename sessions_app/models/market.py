@@ -3,7 +3,6 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from protocols.taifex.systems import SYSTEM_NAMES
 from protocols.text import NO_TEXT, Text
 from sessions_app.models.lines import Line
 
@@ -32,7 +31,7 @@ class MarketState(models.Model):
 
     @property
     def system_name(self) -> Text:
-        return SYSTEM_NAMES[self.line.system_type]
+        return self.line.venue.market_name(self.line)
 
     @property
     def tone(self) -> str:

@@ -1,4 +1,4 @@
-"""Orders as the venue has reported them, and the requests that we have made of it."""
+"""Orders as the venue has reported them, with their fills and events. Only `orders.state` changes them."""
 
 import struct
 from collections.abc import Iterable
@@ -6,47 +6,43 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
+from django.db.models.functions import Now
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from console.models.fields import SentenceField
 from protocols.text import NO_TEXT, Text
-from protocols.twse.markets import BUSINESSES, REGULAR
 from sessions_app.models.lines import Line
 
-# An order's fills and trail are packed into its own row: one write an order keeps up with a drop copy.
-FILL = struct.Struct("<IIIqq")
+# One report in an order's trail: a line's id, and a position in that line's journal.
 STEP = struct.Struct("<IQ")
 # In place of a line's id, for a report that came in a file.
 FILED = 0
-MAX_REFERENCE = 9_999_999
 
 
-def reference_of(request_id: int) -> int:
-    """What the venue echoes in its answer."""
-    return (request_id - 1) % MAX_REFERENCE + 1
+class Branch(NamedTuple):
+    """One office of a broker at one market. Each numbers its own orders."""
+
+    market: str
+    # The venue's number for the office, or 0 where the market's name says which it is.
+    member: int
+    # Its broker code and its firm's, or "" where no file of the venue's has given them.
+    broker: str
+    firm: str
 
 
-class Fill(NamedTuple):
-    """One line's report of a fill. Each fill lowers `leaves`, so that tells it from the order's others.
+class OrderNumberScope(models.Model):
+    """One branch's orders on one market in one trading session. Order numbers are unique within it."""
 
-    A stock trade says nothing of what is left, and has a number there that falls as its RECNO rises.
-    """
-
-    line_id: int
-    leaves: int
-    quantity: int
-    price: int
-    second_leg_price: int
-
-
-class Book(models.Model):
-    """One member's orders on one market in one trading session. Order numbers are unique within it."""
-
+    # The name of the venue family whose rules its orders follow.
+    family = models.CharField(max_length=16, db_default="")
     market = models.CharField(max_length=16)
     member = models.PositiveIntegerField()
+    broker = models.CharField(max_length=7, blank=True, db_default="")
+    firm = models.CharField(max_length=7, blank=True, db_default="")
     trading_session = models.DateField()
     ends_at = models.DateTimeField()
 
@@ -56,13 +52,23 @@ class Book(models.Model):
         ]
 
     @classmethod
-    def of(cls, line: Line, member: int, instant: datetime) -> "Book":
+    def of(cls, line: Line, member: int, instant: datetime) -> "OrderNumberScope":
+        """The scope of the branch that has this number at the line's venue."""
+        return cls.of_branch(line, line.venue.numbered_branch(line, member), instant)
+
+    @classmethod
+    def of_branch(cls, line: Line, branch: Branch, instant: datetime) -> "OrderNumberScope":
         venue = line.venue
         return cls.objects.get_or_create(
-            market=venue.market(line),
-            member=member,
+            market=branch.market,
+            member=branch.member,
             trading_session=venue.trading_session(line, instant),
-            defaults={"ends_at": venue.session_end(line, instant)},
+            defaults={
+                "family": venue.family,
+                "broker": branch.broker,
+                "firm": branch.firm,
+                "ends_at": venue.session_end(line, instant),
+            },
         )[0]
 
 
@@ -80,8 +86,8 @@ class OrderState(models.TextChoices):
 UNANSWERED = (OrderState.SENT, OrderState.IN_DOUBT)
 # What may be standing at the venue.
 WORKING = (*UNANSWERED, OrderState.OPEN)
-# Indexed as an expression: the planner takes a new book for empty, and would read it all to find one number.
-BOOK_ID = models.ExpressionWrapper(models.F("book") + 0, models.BigIntegerField())
+# Indexed as an expression: the planner takes a new scope for empty, and would read it all to find one number.
+SCOPE_ID = models.ExpressionWrapper(models.F("number_scope") + 0, models.BigIntegerField())
 
 
 class Order(models.Model):
@@ -91,8 +97,8 @@ class Order(models.Model):
         BUY = 1, _("Buy")
         SELL = 2, _("Sell")
 
-    book = models.ForeignKey(
-        Book, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="orders"
+    number_scope = models.ForeignKey(
+        OrderNumberScope, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="orders"
     )
     order_no = models.TextField(db_collation="C")
     side = models.SmallIntegerField(choices=Side)
@@ -118,37 +124,47 @@ class Order(models.Model):
     priced_at = models.BigIntegerField(default=0)
     filled = models.IntegerField(default=0)
     leaves = models.IntegerField()
-    # Why it was refused or cancelled: the venue's code, or our own words.
+    # Why it was refused or cancelled: the venue's status code, and twlink's own reason.
     status = models.SmallIntegerField(default=0)
     withdrawal = SentenceField(null=True)  # type: ignore[misc]  # null reads as no text
-    fills: "models.BinaryField[bytes, bytes]" = models.BinaryField(default=b"")
+    # Whether the venue has ever said that it has the order.
+    is_confirmed = models.BooleanField(db_default=False, default=False)
+    # Whether the venue itself listed it as expired. Any other expiry is our inference, and can be undone.
+    expiry_confirmed = models.BooleanField(db_default=False, default=False)
     trail: "models.BinaryField[bytes, bytes]" = models.BinaryField(default=b"")
     # Since when its order line and that line's drop copy have disagreed on its fills.
     unmatched_since = models.DateTimeField(null=True)
 
-    # Of a stock order: its session, how much has been taken off it, and whether that ended it.
+    # Its trading session, at a venue that has several kinds.
     business = models.TextField(db_default="", default="")
+    # For a venue whose fills do not say what is left: how much was taken off, and whether that ended it.
     removed = models.IntegerField(db_default=0, default=0)
     was_cancelled = models.BooleanField(db_default=False, default=False)
 
     class Meta:
         constraints = [
             models.UniqueConstraint(
-                fields=["book", "order_no", "side"],
+                fields=["number_scope", "order_no", "side"],
                 condition=models.Q(holds_number=True),
                 name="one_order_a_number",
             )
         ]
         indexes = [
-            models.Index(BOOK_ID, "id", name="order_by_book"),
+            models.Index(SCOPE_ID, "id", name="order_by_scope"),
             models.Index(fields=["line", "id"], name="order_by_line"),
             models.Index(
-                fields=["book", "order_no"], condition=models.Q(holds_number=False), name="order_namesake"
+                fields=["number_scope", "order_no"],
+                condition=models.Q(holds_number=False),
+                name="order_namesake",
             ),
             models.Index(fields=["client_id"], condition=~models.Q(client_id=""), name="order_by_client_id"),
-            models.Index(fields=["book"], condition=models.Q(state__in=WORKING), name="order_working"),
             models.Index(
-                fields=["book"], condition=models.Q(unmatched_since__isnull=False), name="order_unmatched"
+                fields=["number_scope"], condition=models.Q(state__in=WORKING), name="order_working"
+            ),
+            models.Index(
+                fields=["number_scope"],
+                condition=models.Q(unmatched_since__isnull=False),
+                name="order_unmatched",
             ),
         ]
 
@@ -156,9 +172,9 @@ class Order(models.Model):
         return reverse("order", args=[self.pk])
 
     @classmethod
-    def in_books(cls, books: Iterable[Book]) -> models.QuerySet["Order"]:
-        """By index, which a plain filter on `book` is not."""
-        return cls.objects.alias(book_key=BOOK_ID).filter(book_key__in=[book.pk for book in books])
+    def in_scopes(cls, scopes: Iterable[OrderNumberScope]) -> models.QuerySet["Order"]:
+        """By index, which a plain filter on `scope` is not."""
+        return cls.objects.alias(scope_key=SCOPE_ID).filter(scope_key__in=[scope.pk for scope in scopes])
 
     @property
     def sides(self) -> models.QuerySet["Order"]:
@@ -167,21 +183,23 @@ class Order(models.Model):
             return Order.objects.filter(pk=self.pk)
         if self.client_id:
             return Order.objects.filter(line=self.line_id, client_id=self.client_id).exclude(client_id="")
-        return Order.objects.filter(book=self.book_id, order_no=self.order_no, holds_number=True)
+        return Order.objects.filter(
+            number_scope=self.number_scope_id, order_no=self.order_no, holds_number=True
+        )
 
     @property
     def side_name(self) -> str:
         return {1: "buy", 2: "sell"}.get(self.side, str(self.side))
 
     @property
-    def lots(self) -> int:
-        """An odd lot's quantity is in shares, and is less than one."""
-        return 1 if self.business and BUSINESSES[self.business].is_odd_lot else self.quantity
+    def business_label(self) -> Text:
+        """The name of its trading session, or nothing for the venue's usual one."""
+        return self.line.venue.business_label(self.business)
 
     @property
-    def business_label(self) -> Text:
-        """Empty for the usual session."""
-        return NO_TEXT if self.business in ("", REGULAR.name) else BUSINESSES[self.business].label
+    def counted_fills(self) -> list["Fill"]:
+        """Its fills in time order, less any that the venue has voided."""
+        return [fill for fill in self.fill_set.all() if not fill.voided_at]
 
     @property
     def is_spread(self) -> bool:
@@ -207,15 +225,6 @@ class Order(models.Model):
         )
 
     @property
-    def sightings(self) -> list[Fill]:
-        return [Fill(*values) for values in FILL.iter_unpack(self.fills)]
-
-    @property
-    def distinct_fills(self) -> list[Fill]:
-        by_leaves = {fill.leaves: fill for fill in reversed(self.sightings)}
-        return [by_leaves[leaves] for leaves in sorted(by_leaves, reverse=True)]
-
-    @property
     def shown_price(self) -> Decimal:
         return self.unscale(self.price)
 
@@ -223,120 +232,73 @@ class Order(models.Model):
     def shown_account(self) -> str:
         return f"{self.account:07}" if self.account else ""
 
-    def prices_of(self, fill: Fill) -> list[Decimal]:
+    def prices_of(self, fill: "Fill") -> list[Decimal]:
         return [self.unscale(price) for price in (fill.price, fill.second_leg_price)[: 1 + self.is_spread]]
 
     def unscale(self, price: int) -> Decimal:
         return Decimal(format(Decimal(price).scaleb(-(self.decimals or 0)).normalize(), "f"))
 
 
-class Request(models.Model):
-    """A message for the venue. It is committed as sent before it leaves, and so can leave only once."""
+class Fill(models.Model):
+    """One trade of one order. It is stored once, however many lines report it."""
 
-    class Kind(models.TextChoices):
-        NEW = "new", _("New order")
-        CANCEL = "cancel", _("Cancel")
-        REDUCE = "reduce", _("Reduce")
-        REPRICE = "reprice", _("Reprice")
-        QUERY = "query", _("Query")
-        QUOTE_REQUEST = "quote_request", _("Quote request")
-        FILE = "file", _("File request")
-        BLOCK = "block", _("Block trade")
-        INQUIRY = "inquiry", _("Last reply")
-        MESSAGE = "message", _("Passed through")
+    # No foreign-key triggers: a drop copy brings tens of thousands a second.
+    order = models.ForeignKey(Order, models.DO_NOTHING, db_constraint=False, related_query_name="fill")
+    # The venue's time of the trade.
+    at = models.DateTimeField()
+    trade_no = models.TextField()
+    quantity = models.IntegerField()
+    # Scaled as the order's price is. A spread has one for each leg.
+    price = models.BigIntegerField()
+    second_leg_price = models.BigIntegerField(db_default=0, default=0)
+    # The ids of the lines that have reported it, or FILED.
+    seen_on = ArrayField(models.BigIntegerField(), default=list)
+    # Set when the venue takes the trade back. The row is kept, and counts for nothing.
+    voided_at = models.DateTimeField(null=True)
 
-    class State(models.TextChoices):
+    class Meta:
+        ordering = ["at", "id"]
+
+
+class OrderEvent(models.Model):
+    """One change of an order, and how the order stood after it. `orders.events` reads them in order."""
+
+    class Type(models.TextChoices):
         QUEUED = "queued", _("Queued")
         SENT = "sent", _("Sent")
-        IN_DOUBT = "in_doubt", _("In doubt")
-        DONE = "done", _("Accepted")
+        ACCEPTED = "accepted", _("Accepted")
         REJECTED = "rejected", _("Rejected")
-        WITHDRAWN = "withdrawn", _("Never sent")
-        UNANSWERED = "unanswered", _("Never answered")
+        FILL = "fill", _("Fill")
+        REDUCED = "reduced", _("Reduced")
+        REPRICED = "repriced", _("Repriced")
+        CANCELLED = "cancelled", _("Cancelled")
+        EXPIRED = "expired", _("Expired")
+        IN_DOUBT = "in_doubt", _("In doubt")
+        CHANGE_REJECTED = "change_rejected", _("Change rejected")
+        VOIDED = "voided", _("Voided by the exchange")
+        # Any other correction, such as a query's answer or a person's word.
+        RESTATED = "restated", _("Restated")
 
-    line = models.ForeignKey(Line, models.PROTECT, related_name="requests")
-    book = models.ForeignKey(Book, models.PROTECT, db_index=False, related_name="requests")
-    order = models.ForeignKey(Order, models.PROTECT, null=True, related_name="requests")
-    block_trade = models.ForeignKey("BlockTrade", models.PROTECT, null=True, related_name="requests")
-    order_no = models.CharField(max_length=16, blank=True)
-    kind = models.CharField(max_length=16, choices=Kind)
-    actor = models.CharField(max_length=200)
-    client_id = models.CharField(max_length=64, blank=True)
-    # The caller's own terms, to tell a repeat of this request from another with the same client_id.
-    asked = models.JSONField(default=dict)
-    message = models.CharField(max_length=8)
-    body = models.JSONField()
-    # A kill switch stops these, and they go behind those that do not.
-    adds_risk = models.BooleanField(default=False)
-    # Its layout is provisional, and no admin has confirmed it.
-    loopback_only = models.BooleanField(default=False)
-    # For a file of another line's missing reports: that line.
-    on_behalf_of = models.ForeignKey(Line, models.PROTECT, null=True, related_name="recoveries")
-    # At TWSE and TPEx: its session, the socket that sent it, and the request that an inquiry is about.
-    business = models.CharField(max_length=24, blank=True, default="")
-    carrier = models.ForeignKey(Line, models.PROTECT, null=True, db_index=False, related_name="+")
-    about = models.ForeignKey("self", models.PROTECT, null=True, related_name="inquiries")
-    created_at = models.DateTimeField(default=timezone.now)
-    send_by = models.DateTimeField()
-
-    state = models.CharField(max_length=16, choices=State, default=State.QUEUED)
-    sent_at = models.DateTimeField(null=True)
-    status = models.PositiveSmallIntegerField(null=True)
-    note = SentenceField()
+    # The id is the cursor. A trigger holds readers back from ids that are not yet committed.
+    order = models.ForeignKey(Order, models.DO_NOTHING, db_constraint=False, related_name="events")
+    at = models.DateTimeField(db_default=Now())
+    type = models.TextField(choices=Type)
+    state = models.TextField(choices=OrderState)
+    price = models.BigIntegerField()
+    quantity = models.IntegerField()
+    filled = models.IntegerField()
+    leaves = models.IntegerField()
+    # The trade that was made or voided.
+    trade_no = models.TextField(null=True)  # noqa: DJ001
+    status = models.SmallIntegerField(db_default=0, default=0)
+    note = SentenceField(null=True)  # type: ignore[misc]  # null reads as no text
 
     class Meta:
         ordering = ["id"]
-        constraints = [
-            models.UniqueConstraint(
-                fields=["line", "client_id"], condition=~models.Q(client_id=""), name="one_request_an_id"
-            )
-        ]
-        indexes = [
-            models.Index(
-                fields=["state", "line"],
-                condition=models.Q(state__in=["queued", "sent", "in_doubt"]),
-                name="request_pending",
-            ),
-            models.Index(
-                fields=["id"],
-                condition=models.Q(kind__in=["file", "block", "quote_request"]),
-                name="request_rare",
-            ),
-            models.Index(fields=["book", "order_no"], name="request_by_order_no"),
-        ]
-
-    @property
-    def reference(self) -> int:
-        return reference_of(self.pk)
-
-    @property
-    def tone(self) -> str:
-        return {"done": "good", "queued": "warn", "sent": "warn", "withdrawn": "idle"}.get(self.state, "bad")
 
     @property
     def reason(self) -> Text:
-        is_explained = self.status and self.kind != self.Kind.MESSAGE
-        return self.line.venue.explain(self.status or 0, self.business) if is_explained else self.note
-
-
-AWAITED = (Request.State.SENT, Request.State.IN_DOUBT)
-PENDING = (Request.State.QUEUED, *AWAITED)
-
-
-class Reply(models.Model):
-    """What answered a request on a socket that takes one at a time. It is committed with its frame."""
-
-    request = models.OneToOneField(Request, models.PROTECT, related_name="reply")
-    at = models.DateTimeField(default=timezone.now)
-    frame: "models.BinaryField[bytes, bytes]" = models.BinaryField()
-    is_folded = models.BooleanField(default=False)
-
-    class Meta:
-        indexes = [models.Index(fields=["id"], condition=models.Q(is_folded=False), name="reply_unfolded")]
-
-
-class BlotterMark(models.Model):
-    """How far into a line's journal the blotter has read."""
-
-    line = models.OneToOneField(Line, models.CASCADE, primary_key=True, related_name="blotter_mark")
-    position = models.BigIntegerField(default=0)
+        order = self.order
+        return self.note or (
+            order.line.venue.explain(self.status, order.business) if self.status else NO_TEXT
+        )

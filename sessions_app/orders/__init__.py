@@ -1,1 +1,1 @@
-"""What people and order systems ask of a venue, from ticket to queue. `blotter` follows the answers."""
+"""Orders at any venue: intake, the queue, doubts, and the one module that changes their state."""

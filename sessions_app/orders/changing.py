@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-from django.db.models.functions import Now
 from django.utils import timezone
 
 from console.access import Actor
@@ -10,13 +9,15 @@ from console.errors import Conflict, Invalid, NotFound
 from console.models import AuditEntry
 from protocols.orders import Action
 from protocols.text import Text
-from sessions_app import board
-from sessions_app.models import Line, LineState, Order, OrderState, Request
-from sessions_app.orders import intake, queue
+from sessions_app.interfaces import FAMILIES, OrderRules
+from sessions_app.interfaces.tickets import ChangeTerms
+from sessions_app.lines import board
+from sessions_app.models import ExtraClientId, Line, Order, OrderState, Request
+from sessions_app.models.requests import OWN_ACTOR
+from sessions_app.orders import intake, queue, tickets
 from sessions_app.orders.intake import Receipt
-from sessions_app.orders.tickets import ChangeTicket
 
-TWLINK = Actor("twlink", frozenset())
+TWLINK = Actor(OWN_ACTOR, frozenset())
 # How many cancels of one order twlink adds by itself, when each is lost.
 MAX_OWN_TRIES = 6
 ChangeName = Literal["cancel", "reduce", "reprice", "query"]
@@ -24,19 +25,27 @@ TERMS = {
     Action.CANCEL: set(),
     Action.QUERY: set(),
     Action.REDUCE: {"quantity"},
-    Action.REPRICE: {"price", "type", "time_in_force", "move_fills"},
+    Action.REPRICE: {"price", "type", "time_in_force"},
 }
 
 
 def get(order_id: int) -> Order:
-    if order := Order.objects.select_related("line", "book").filter(pk=order_id).first():
+    if order := Order.objects.select_related("line", "number_scope").filter(pk=order_id).first():
         return order
     raise NotFound(Text("There is no order %(id)s.", id=order_id))
 
 
-def change(order: Order, action: Action, ticket: ChangeTicket, actor: Actor) -> Receipt:
+def rules_for(order: Order) -> OrderRules:
+    """Return the rules of the order's venue. Its own line may be one that only listens."""
+    return FAMILIES[order.line.venue.family].order_rules
+
+
+def change(order: Order, action: Action, ticket: ChangeTerms, actor: Actor) -> Receipt:
+    ticket = tickets.read(rules_for(order).change_ticket, ticket)
     given = ticket.model_dump(exclude={"client_id", "line"}, exclude_defaults=True)
-    if stray := given.keys() - TERMS[action]:
+    # The terms that a venue adds are for repricing.
+    checked = given.keys() & ChangeTerms.model_fields.keys() if action is Action.REPRICE else given.keys()
+    if stray := checked - TERMS[action]:
         raise Invalid(Text("%(field)s has no place in this request.", field=min(stray)))
     if action is Action.REDUCE and not ticket.quantity:
         raise Invalid(Text("Give the quantity to take off."))
@@ -52,9 +61,12 @@ def change(order: Order, action: Action, ticket: ChangeTicket, actor: Actor) -> 
     return intake.submit(_carrier(order, action, ticket), ticket, actor, f"order.{action} {order.pk}", draft)
 
 
-def request_for(order: Order, action: Action, line: Line, ticket: ChangeTicket | None = None) -> Request:
-    message, body = intake.rules_of(line).change(order, action, ticket or ChangeTicket())
-    place = {"line": line, "book": order.book, "order": order, "order_no": order.order_no}
+def request_for(order: Order, action: Action, line: Line, ticket: ChangeTerms | None = None) -> Request:
+    rules = intake.rules_of(line)
+    message, body = rules.change(order, action, ticket or rules.change_ticket())
+    if action is Action.CANCEL:
+        rules.before_cancel(order)
+    place = {"line": line, "number_scope": order.number_scope, "order": order, "order_no": order.order_no}
     return Request(
         **place,
         kind=action.value,
@@ -75,32 +87,29 @@ def follow_up(order: Order, action: Action, line: Line) -> bool:
     return True
 
 
-def live_lines() -> list[Line]:
-    return list(
-        Line.objects.filter(
-            enabled=True, status__state=LineState.LIVE, status__lease_until__gt=Now()
-        ).select_related("status", "schedule")
-    )
-
-
 def live_carrier(order: Order, live: list[Line]) -> Line | None:
-    """The order's own line if that is live, or else a live sibling."""
+    """Choose the order's own line if that is live and sound, or else a live sibling."""
     able = [line for line in live if can_carry(line, order)]
-    return min(able, key=lambda line: (line.pk != order.line_id, line.pk), default=None)
+    return min(
+        able, key=lambda line: (line.status.is_impaired, line.pk != order.line_id, line.pk), default=None
+    )
 
 
 def can_carry(line: Line, order: Order) -> bool:
     return bool((rules := line.venue.order_rules) and rules.can_change(line, order))
 
 
-def _carrier(order: Order, action: Action, ticket: ChangeTicket) -> Line:
+def _carrier(order: Order, action: Action, ticket: ChangeTerms) -> Line:
     # A repeat must meet its first request, whichever line that went by.
     if ticket.client_id and (earlier := order.requests.filter(client_id=ticket.client_id).first()):
         return earlier.line
+    extra = ExtraClientId.objects.filter(client_id=ticket.client_id, request__order__in=order.sides)
+    if ticket.client_id and (answered := extra.first()):
+        return answered.line
     if ticket.line:
         return board.line_named(ticket.line)
     if action is Action.CANCEL or not can_carry(order.line, order):
-        return live_carrier(order, live_lines()) or order.line
+        return live_carrier(order, board.live_lines()) or order.line
     return order.line
 
 
@@ -115,11 +124,10 @@ def _cancel_here(order: Order, line: Line, actor: Actor) -> Request | None:
 
 
 def _check(order: Order, action: Action, line: Line) -> None:
-    if order.business and not order.client_id:
-        raise Conflict(Text("twlink did not send this order, and knows only its fills."))
+    rules_for(order).check_changeable(order)
     if not can_carry(line, order):
         raise Conflict(Text("%(name)s is not a line of this order's broker and session.", name=line.name))
-    if order.book.ends_at <= timezone.now():
+    if order.number_scope.ends_at <= timezone.now():
         raise Conflict(Text("This order's trading session is over."))
     if action is Action.QUERY:
         is_allowed = order.holds_number and order.state != OrderState.QUEUED

@@ -8,10 +8,9 @@ from django.db.models.functions import Now
 from ninja import Field, Schema
 
 from console.fields import half_width
-from sessions_app import board
-from sessions_app.blotter.pairs import order_line_of
-from sessions_app.models import Book, Order, OrderState
-from sessions_app.models.orders import BOOK_ID, WORKING
+from sessions_app.lines import board
+from sessions_app.models import Order, OrderNumberScope, OrderState
+from sessions_app.models.orders import SCOPE_ID, WORKING
 from sessions_app.orders import queue
 
 PAGE = 100
@@ -64,15 +63,15 @@ def _needs_scan(filters: Filters) -> bool:
 
 def _choose(filters: Filters) -> tuple[QuerySet[Order], range]:
     """The orders, and the ids that their sessions span."""
-    found, ids = Order.objects.prefetch_related("line", "book"), range(0)
+    found, ids = Order.objects.prefetch_related("line", "number_scope", "fill_set"), range(0)
     if filters.trading_session or not filters.client_id:
-        book_ids, ids = _books(filters.trading_session)
-        found = found.filter(book__in=book_ids, pk__gte=ids.start, pk__lt=ids.stop)
+        scope_ids, ids = _scopes(filters.trading_session)
+        found = found.filter(number_scope__in=scope_ids, pk__gte=ids.start, pk__lt=ids.stop)
     if filters.client_id:
         found = found.filter(client_id=filters.client_id)
     if filters.line:
         line = board.line_named(filters.line)
-        found = found.filter(line__in={line, order_line_of(line) or line})
+        found = found.filter(line__in={line, line.venue.original_of(line) or line})
     if filters.state:
         found = found.filter(_is_in_state(filters.state))
     if filters.side:
@@ -83,19 +82,21 @@ def _choose(filters: Filters) -> tuple[QuerySet[Order], range]:
     return found, ids
 
 
-def _books(trading_session: date | None) -> tuple[list[int], range]:
+def _scopes(trading_session: date | None) -> tuple[list[int], range]:
     """Their ids, and the span of their orders' ids, which keeps a query off every other day's."""
-    # A range, not an equality, so that no index but order_by_book has this order.
-    own = Order.objects.alias(key=BOOK_ID).filter(key__gte=OuterRef("pk"), key__lte=OuterRef("pk"))
-    books = (
-        Book.objects.filter(Q(trading_session=trading_session) if trading_session else Q(ends_at__gt=Now()))
+    # A range, not an equality, so that no index but order_by_scope has this order.
+    own = Order.objects.alias(key=SCOPE_ID).filter(key__gte=OuterRef("pk"), key__lte=OuterRef("pk"))
+    scopes = (
+        OrderNumberScope.objects.filter(
+            Q(trading_session=trading_session) if trading_session else Q(ends_at__gt=Now())
+        )
         .annotate(first=Subquery(own.order_by("key", "id").values("pk")[:1]))
         .annotate(last=Subquery(own.order_by("-key", "-id").values("pk")[:1]))
     )
-    if not (spans := [row for row in books.values_list("pk", "first", "last") if row[1]]):
+    if not (spans := [row for row in scopes.values_list("pk", "first", "last") if row[1]]):
         return [], range(0)
-    book_ids, firsts, lasts = zip(*spans, strict=True)
-    return list(book_ids), range(min(firsts), max(lasts) + 1)
+    scope_ids, firsts, lasts = zip(*spans, strict=True)
+    return list(scope_ids), range(min(firsts), max(lasts) + 1)
 
 
 def _is_in_state(state: str) -> Q:

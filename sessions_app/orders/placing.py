@@ -1,50 +1,35 @@
-"""New orders, quotes and quote requests."""
+"""New orders and quotes."""
 
-from console import statements
 from console.access import Actor
 from console.errors import Invalid
 from protocols.text import Text
+from sessions_app.interfaces.tickets import AccountTerms, OrderTerms
 from sessions_app.models import Line, Request
-from sessions_app.orders import intake, numbers
+from sessions_app.orders import intake, numbers, state, tickets
 from sessions_app.orders.intake import Receipt
-from sessions_app.orders.tickets import OrderTicket, QuoteRequestTicket, QuoteTicket
 
 
-def place(line: Line, ticket: OrderTicket | QuoteTicket, actor: Actor) -> Receipt:
+def place(line: Line, ticket: AccountTerms, actor: Actor) -> Receipt:
+    rules = intake.rules_of(line)
+    if is_order := isinstance(ticket, OrderTerms):
+        ticket = tickets.read(rules.ticket, ticket)
+    elif not rules.takes_quotes:
+        raise Invalid(Text("%(symbol)s takes no quotes.", symbol=line.name))
+
     def draft(line: Line) -> Request:
-        book = intake.admit(line, Request.Kind.NEW, adds_risk=True)
-        order_no = numbers.choose(line, book, ticket.order_no)
-        (message, body), orders = intake.rules_of(line).new(line, ticket, order_no)
+        scope = intake.admit(line, Request.Kind.NEW, adds_risk=True, broker=ticket.broker)
+        order_no = numbers.choose(line, scope, ticket.order_no)
+        (message, body), orders = rules.new(line, ticket, order_no)
         for order in orders:
-            if order.lots > line.max_quantity:
+            if rules.lots(order) > line.max_quantity:
                 raise Invalid(
                     Text("The quantity is over this line's limit of %(most)s.", most=line.max_quantity)
                 )
-            order.line, order.book, order.order_no, order.client_id = line, book, order_no, ticket.client_id
-        statements.insert(*orders)
-        place = {"line": line, "book": book, "order": orders[0], "order_no": order_no}
-        return Request(
-            **place,
-            business=orders[0].business,
-            kind=Request.Kind.NEW,
-            message=message,
-            body=body,
-            adds_risk=True,
-        )
+            order.line, order.number_scope = line, scope
+            order.order_no, order.client_id = order_no, ticket.client_id
+        state.create(orders)
+        place = {"line": line, "number_scope": scope, "order": orders[0], "order_no": order_no}
+        terms = {"business": orders[0].business, "message": message, "body": body}
+        return Request(**place, **terms, kind=Request.Kind.NEW, adds_risk=True)
 
-    return intake.submit(
-        line, ticket, actor, "order.new" if isinstance(ticket, OrderTicket) else "quote.new", draft
-    )
-
-
-def request_quote(line: Line, ticket: QuoteRequestTicket, actor: Actor) -> Receipt:
-    def draft(line: Line) -> Request:
-        kind = Request.Kind.QUOTE_REQUEST
-        book = intake.admit(line, kind, adds_risk=True)
-        order_no = numbers.choose(line, book, ticket.order_no)
-        message, body = intake.rules_of(line).quote_request(line, ticket, order_no)
-        return Request(
-            line=line, book=book, order_no=order_no, kind=kind, message=message, body=body, adds_risk=True
-        )
-
-    return intake.submit(line, ticket, actor, "quote.request", draft)
+    return intake.submit(line, ticket, actor, "order.new" if is_order else "quote.new", draft)

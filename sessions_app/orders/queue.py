@@ -1,9 +1,9 @@
 """A request's way out: queued, then either withdrawn or committed as sent."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import timedelta
-from typing import NamedTuple
+from typing import cast
 
 from django.db import transaction
 from django.db.models import Q, QuerySet
@@ -12,58 +12,49 @@ from django.utils import timezone
 
 from console import statements
 from console.live.nudges import nudge_browsers
-from protocols.link import Outgoing
+from protocols.link import Link, Outgoing, PipelinedLink
+from protocols.link import Now as LinkTime
 from protocols.text import Text
-from sessions_app.models import BlockTrade, KillLeg, Line, Order, OrderState, Request
-from sessions_app.models.kill_switch import STANDING
-from sessions_app.models.orders import reference_of
+from sessions_app.interfaces import FAMILIES, Opening, Sender
+from sessions_app.lines import blocking
+from sessions_app.models import KillSwitch, Line, Order, OrderState, Request
+from sessions_app.models.requests import reference_of
+from sessions_app.orders import coverage, state
 
 REQUESTS, SUBSCRIPTIONS = "requests", "subscriptions"
-# The exchange takes one R13 in ten seconds (2.6.1); the rest is for the network.
-SPACING = timedelta(seconds=10.3)
 MAX_TAKEN = 500
 
 Kind, State = Request.Kind, Request.State
+# A venue takes these only now and then; see `OrderRules.spacing`.
 SPACED = (Kind.FILE, Kind.BLOCK)
+
+CHANGES = (Kind.CANCEL, Kind.REDUCE, Kind.REPRICE)
 
 _ANY_QUEUED = "SELECT FROM sessions_app_request WHERE state = 'queued' LIMIT 1"
 _WAITING = """
     SELECT line_id, bool_or(kind IN ('file', 'block')) FROM sessions_app_request
     WHERE state = 'queued' AND line_id = ANY(%s) GROUP BY line_id
 """
+# The plan is kept, so the line is compared in a way that leaves client_id's as the only index to use.
+_ORDERS_OF_SENT = """
+    line_id IS NOT DISTINCT FROM %(line)s AND client_id <> ''
+    AND client_id = ANY(ARRAY(SELECT client_id::text FROM sent WHERE kind = 'new'))
+"""
 # One statement, and so one commit, between an order and the wire. Cancels go first, and new risk last.
-# Its plan is kept, so the orders' line is compared in a way that leaves client_id's as the only index to use.
-_TAKE = """
+_TAKE = f"""
     WITH due AS (
         SELECT id FROM sessions_app_request AS request
         WHERE line_id = %(line)s AND state = 'queued' AND send_by > %(now)s
           AND (kind NOT IN ('file', 'block') OR id = %(spaced)s)
           AND EXISTS (SELECT FROM sessions_app_linestatus WHERE line_id = %(line)s AND fence = %(fence)s)
-          AND NOT (adds_risk AND EXISTS (
-              SELECT FROM sessions_app_killleg AS leg
-              JOIN sessions_app_killleg_lines AS covered ON covered.killleg_id = leg.id
-              WHERE leg.state <> 'released' AND covered.line_id IN (
-                  %(line)s, (SELECT line_id FROM sessions_app_order WHERE id = request.order_id))))
+          AND {blocking.switch_on_request("request")} IS NULL
         ORDER BY kind <> 'cancel', adds_risk AND kind <> 'block', id LIMIT %(room)s FOR UPDATE SKIP LOCKED
     ), sent AS (
-        UPDATE sessions_app_request SET state = 'sent', sent_at = %(now)s
+        UPDATE sessions_app_request SET state = 'sent', sent_at = %(now)s, carrier_id = %(line)s
         WHERE id = ANY(ARRAY(SELECT id FROM due)) RETURNING *
-    ), orders AS (
-        UPDATE sessions_app_order SET state = 'sent'
-        WHERE line_id IS NOT DISTINCT FROM %(line)s AND state = 'queued' AND client_id <> ''
-          AND client_id = ANY(ARRAY(SELECT client_id::text FROM sent WHERE kind = 'new'))
-    )
+    ), {state.sent_sql(_ORDERS_OF_SENT)}
     SELECT id, message, body::text FROM sent ORDER BY kind <> 'cancel', adds_risk, id
 """
-
-
-class Opening(NamedTuple):
-    """One of this worker's live lines, and how many messages its flow limit has room for."""
-
-    line: Line
-    fence: int
-    room: int
-    is_loopback: bool = False
 
 
 def queued() -> QuerySet[Request]:
@@ -74,18 +65,19 @@ def take(openings: Mapping[int, Opening]) -> dict[int, list[Outgoing]]:
     """Commit what may leave now as sent, and return it, for each line that had anything queued."""
     taken = {}
     for line_id, has_spaced in statements.execute(_WAITING, [list(openings)]):
-        line, fence, room, is_loopback = openings[line_id]
-        rules, spaced = line.venue.order_rules, _next_spaced(line, is_loopback) if has_spaced else None
+        line, fence, room, is_loopback, _ = openings[line_id]
+        rules = line.venue.order_rules
         assert rules is not None
+        spaced = _next_spaced(line, rules.spacing, is_loopback) if has_spaced else None
         limits = {"fence": fence, "room": min(room, MAX_TAKEN), "spaced": spaced}
         rows = statements.execute(_TAKE, {"line": line_id, "now": timezone.now(), **limits})
         taken[line_id] = [rules.stamp(name, json.loads(body), reference_of(pk)) for pk, name, body in rows]
     return taken
 
 
-def _next_spaced(line: Line, is_loopback: bool) -> int | None:
+def _next_spaced(line: Line, spacing: timedelta, is_loopback: bool) -> int | None:
     spaced = line.requests.filter(kind__in=SPACED)
-    if spaced.filter(sent_at__gt=timezone.now() - SPACING).exists():
+    if spaced.filter(sent_at__gt=timezone.now() - spacing).exists():
         return None
     allowed = spaced if is_loopback else spaced.filter(loopback_only=False)
     # Block trades first.
@@ -95,6 +87,16 @@ def _next_spaced(line: Line, is_loopback: bool) -> int | None:
         .values_list("pk", flat=True)
         .first()
     )
+
+
+class PipelinedSender(Sender):
+    """For links that take many requests at once. Each line sends only its own."""
+
+    def take(self, openings: Mapping[int, Opening]) -> Mapping[int, Sequence[Outgoing]]:
+        return take(openings)
+
+    def send(self, link: Link, opening: Opening, messages: Sequence[Outgoing], now: LinkTime) -> None:
+        cast(PipelinedLink, link).send(messages, now)
 
 
 def orders_of(requests: Collection[Request]) -> QuerySet[Order]:
@@ -108,14 +110,17 @@ def orders_of(requests: Collection[Request]) -> QuerySet[Order]:
 
 @transaction.atomic
 def withdraw(requests: QuerySet[Request], reason: Text, outcome: OrderState = OrderState.REJECTED) -> int:
-    """Those of them that are still queued will never be sent."""
+    """Make sure that those of them that are still queued are never sent. Returns how many those were."""
     found = list(requests.filter(state=State.QUEUED).select_for_update(of=["self"]))
     if found:
         Request.objects.filter(pk__in=[each.pk for each in found]).update(state=State.WITHDRAWN, note=reason)
-        orders_of(found).update(state=outcome, leaves=0, holds_number=False, withdrawal=reason)
-        unsent = [each.block_trade_id for each in found if each.adds_risk and each.block_trade_id]
-        trades = BlockTrade.objects.filter(pk__in=unsent, state=BlockTrade.State.REQUESTED)
-        trades.update(state=BlockTrade.State.FAILED, problem=reason)
+        state.move(orders_of(found).filter(state=OrderState.QUEUED), outcome, reason, frees_number=True)
+        for request in found:
+            if request.order_id and request.kind in CHANGES:
+                with state.change(request.order_id) as order:
+                    order.refuse_change(0, reason)
+        for family in FAMILIES.values():
+            family.order_rules.on_withdrawn(found, reason)
         nudge_browsers()
     return len(found)
 
@@ -123,13 +128,19 @@ def withdraw(requests: QuerySet[Request], reason: Text, outcome: OrderState = Or
 def withdraw_blocked() -> None:
     if not statements.execute(_ANY_QUEUED):
         return
-    blocked = KillLeg.lines.through.objects.filter(killleg__state__in=STANDING).values("line")
-    reason = Text("Withdrawn by a kill switch before it was sent.")
-    withdraw(
-        Request.objects.filter(Q(line__in=blocked) | Q(order__line__in=blocked), adds_risk=True),
-        reason,
-        OrderState.CANCELLED,
-    )
+    blocked = queued().annotate(switch_id=blocking.REQUESTS_SWITCH)
+    for switch in KillSwitch.objects.filter(pk__in=set(blocked.values_list("switch_id", flat=True)) - {None}):
+        reason = Text("Withdrawn before it was sent, by %(switch)s", switch=coverage.describe(switch))
+        withdraw(blocked.filter(switch_id=switch.pk), reason, OrderState.CANCELLED)
+
+
+def withdraw_taken(numbers: Mapping[int, Collection[str]]) -> None:
+    """Withdraw what is queued under a number that the venue's reports show in use. `numbers` is by scope."""
+    waiting = queued().filter(kind=Kind.NEW, number_scope__in=numbers)
+    listed = waiting.values_list("pk", "number_scope", "order_no")
+    if taken := [pk for pk, scope_id, order_no in listed if order_no in numbers[scope_id]]:
+        reason = Text("Another order took its number while it was queued, so it was never sent.")
+        withdraw(Request.objects.filter(pk__in=taken), reason)
 
 
 def withdraw_late() -> None:

@@ -1,8 +1,11 @@
 """The live parts of this app's pages."""
 
+from collections.abc import Callable
+from typing import Any
+
 from console import registry
 from console.registry import Panel
-from sessions_app.panels import kill_switches, lines, market, orders
+from sessions_app.panels import kill_switches, lines, orders
 
 
 def register() -> None:
@@ -15,10 +18,11 @@ def register() -> None:
         ("kill-switches", kill_switches.recent, None, 0),
         ("kill-switch", kill_switches.detail, None, 0),
         ("blotter", orders.blotter, None, 0),
-        ("mismatches", orders.mismatches, None, 0),
         ("order", orders.detail, None, 0),
-        ("market", market.overview, None, 0),
-        ("block-trades", market.block_trades, None, 0),
-        ("block-trade", market.block_trade, None, 0),
     ):
-        registry.panels[name] = Panel(f"sessions_app/panels/{name.replace('-', '_')}.html", load, slot, order)
+        add(name, load, slot, order)
+
+
+def add(name: str, load: Callable[[str], dict[str, Any]], slot: str | None = None, order: int = 0) -> None:
+    """Register a panel whose template has its name."""
+    registry.panels[name] = Panel(f"sessions_app/panels/{name.replace('-', '_')}.html", load, slot, order)

@@ -2,8 +2,7 @@ from collections import Counter
 from typing import Any
 
 from console.live.topics import row_id
-from sessions_app import board
-from sessions_app.blotter.pairs import order_line_of
+from sessions_app.lines import board
 from sessions_app.models import LineState
 
 
@@ -23,4 +22,4 @@ def table(argument: str) -> dict[str, Any]:
 
 def detail(argument: str) -> dict[str, Any]:
     view = next(iter(board.views(pk=row_id(argument))), None)
-    return {"view": view, "original": view and order_line_of(view.line)}
+    return {"view": view, "original": view and view.line.venue.original_of(view.line)}

@@ -1,14 +1,13 @@
-"""One adapter for each protocol. Nothing outside this package asks which venue a line belongs to."""
+"""One package for each venue. Nothing else in this app imports them: each registers itself."""
 
-from protocols.twse.markets import Market
-from sessions_app.venues.base import Venue
-from sessions_app.venues.stock import Socket
-from sessions_app.venues.taifex import TaifexClearingLine, TaifexDropCopy, TaifexOrderLine
+from importlib import import_module
 
-VENUES: dict[str, Venue] = {
-    "taifex-tmp": TaifexOrderLine(),
-    "taifex-tmpdc": TaifexDropCopy(),
-    "taifex-tmpcm": TaifexClearingLine(),
-    "twse-tmp": Socket(Market.TWSE),
-    "tpex-tmp": Socket(Market.TPEX),
-}
+from django.conf import settings
+
+BUILT_IN = (f"{__name__}.taifex", f"{__name__}.stock")
+
+
+def register_all() -> None:
+    """Call `register` in the `family` module of each venue's package, a site's own among them."""
+    for package in (*BUILT_IN, *settings.EXTRA_VENUES):
+        import_module(f"{package}.family").register()

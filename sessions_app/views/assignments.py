@@ -13,22 +13,18 @@ from console.access import Permission, actor_of, requires
 from console.errors import Conflict
 from console.locks import Lock
 from protocols.text import Text
-from sessions_app import board, edits
-from sessions_app.board import LineView
-from sessions_app.edits import Edit
-from sessions_app.forms import FORMS, BaseLineForm, settings_of
-from sessions_app.stocks.sockets import port_warning
-
-
-def overview(request: HttpRequest) -> HttpResponse:
-    return render(request, "sessions_app/assignments.html", {"views": board.views(system_type__gt=0)})
+from sessions_app.interfaces import FAMILIES
+from sessions_app.lines import board, edits
+from sessions_app.lines.board import LineView
+from sessions_app.lines.edits import Edit
+from sessions_app.lines.forms import BaseLineForm, form_of, settings_of
 
 
 @requires(Permission.CONFIGURE)
-def edit(request: HttpRequest, pk: int | None = None, family: str = "taifex") -> HttpResponse:
+def edit(request: HttpRequest, pk: int | None = None, family: str = "") -> HttpResponse:
     with Lock.CONFIGURATION.transaction():
         before = _find(pk)
-        form_class = FORMS[before.line.venue.family if before else family]
+        form_class = _form_class(before, family or request.GET.get("family", ""))
         if request.method != "POST":
             return _form_page(
                 request,
@@ -49,6 +45,15 @@ def edit(request: HttpRequest, pk: int | None = None, family: str = "taifex") ->
     if note := planned.change.note:
         messages.info(request, note.render(_))
     return redirect(planned.after)
+
+
+def _form_class(before: LineView | None, family: str) -> type[BaseLineForm]:
+    """Return the form for this line or, for a new one, the named family's or the first."""
+    if before:
+        return form_of(before.line.protocol)
+    if (family := family or next(iter(FAMILIES))) not in FAMILIES:
+        raise Http404
+    return form_of(next(iter(FAMILIES[family].venues)))
 
 
 def _find(pk: int | None) -> LineView | None:
@@ -75,7 +80,8 @@ def _check(form: BaseLineForm, before: LineView | None) -> Edit | None:
 
 
 def _form_page(request: HttpRequest, before: LineView | None, form: BaseLineForm) -> HttpResponse:
-    context = {"view": before, "form": form, "version": version_of(before)}
+    back = next(family.lines_page for family in FAMILIES.values() if family.line_form is type(form))
+    context = {"view": before, "form": form, "version": version_of(before), "back": back}
     return render(request, "sessions_app/line_form.html", context)
 
 
@@ -91,12 +97,14 @@ def _review_page(request: HttpRequest, form: BaseLineForm, planned: Edit) -> Htt
 
 def review_of(planned: list[Edit]) -> dict[str, Any]:
     def rows(edit: Edit) -> list[tuple[Any, ...]]:
-        fields = FORMS[edit.after.venue.family].base_fields
+        fields = form_of(edit.after.protocol).base_fields
         return [(fields[key].label, *values) for key, values in edit.differences.items()]
 
     return {
         "changes": [(edit.change, rows(edit)) for edit in planned],
-        "warnings": [(edit.after.name, text) for edit in planned if (text := port_warning(edit.after))],
+        "warnings": [
+            (edit.after.name, text) for edit in planned if (text := edit.after.venue.advice(edit.after))
+        ],
     }
 
 

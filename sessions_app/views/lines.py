@@ -12,8 +12,8 @@ from django.views.decorators.http import require_POST
 from console.access import Permission, actor_of, requires
 from console.models import Event
 from console.views import PAGE_SIZE, go_back
-from sessions_app import board, controls, failover
 from sessions_app.journal import reading
+from sessions_app.lines import board, controls, failover
 from sessions_app.models import Line, Route
 
 

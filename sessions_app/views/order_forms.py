@@ -7,16 +7,13 @@ from typing import Any, TypeVar
 from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
-from pydantic import ValidationError
+from django_stubs_ext import StrOrPromise
 
-from console.errors import Invalid
-from console.fields import Code, Number
-from protocols.text import Text
-from protocols.twse.markets import BUSINESSES
-from sessions_app.forms.stock import businesses
-from sessions_app.models import Function, Line, Order, OrderState
-from sessions_app.orders import tickets
-from sessions_app.orders.tickets import Ticket
+from console.access import Actor
+from sessions_app.interfaces.tickets import Ticket
+from sessions_app.models import Line, Order, OrderState
+from sessions_app.orders import intake, placing, tickets
+from sessions_app.orders.intake import Receipt
 
 T = TypeVar("T", bound=Ticket)
 
@@ -27,15 +24,10 @@ def new_client_id() -> str:
 
 
 def read_ticket(kind: type[T], values: Mapping[str, Any]) -> T:
-    try:
-        return kind.model_validate({key: value for key, value in values.items() if value not in (None, "")})
-    except ValidationError as error:
-        cause = error.errors()[0]
-        problem = cause["msg"].removeprefix("Value error, ")
-        raise Invalid(Text("%(name)s: %(problem)s", name=str(cause["loc"][0]), problem=problem)) from None
+    return tickets.read(kind, {key: value for key, value in values.items() if value not in (None, "")})
 
 
-def _lines(test: Callable[[Line], object]) -> list[tuple[str, str]]:
+def line_choices(test: Callable[[Line], object]) -> list[tuple[str, str]]:
     return [
         (line.name, f"{line.name} · {line.description.render(gettext)}")
         for line in Line.objects.all()
@@ -43,114 +35,42 @@ def _lines(test: Callable[[Line], object]) -> list[tuple[str, str]]:
     ]
 
 
-def _price(label: Any, **options: Any) -> forms.CharField:
+def price_field(label: Any, **options: Any) -> forms.CharField:
     return forms.CharField(
         label=label, max_length=24, widget=forms.TextInput({"inputmode": "decimal"}), **options
     )
 
 
-class OnALine(forms.Form):
+class TicketForm(forms.Form):
+    """One kind of ticket on the Orders page. A subclass adds `line` and its terms."""
+
+    title: StrOrPromise
+    # The URL name of the page where its products are looked up.
+    search_page = ""
+    # Where to go after a request that makes no order.
+    outcome_page = "orders"
+    # Fields that are folded away under "More".
+    RARELY_CHANGED: tuple[str, ...] = ()
+
     client_id = forms.CharField(widget=forms.HiddenInput, initial=new_client_id)
-    line = forms.ChoiceField(label=_("Line"), choices=lambda: _lines(lambda line: line.venue.kill_rules))
+
+    def send(self, line: Line, values: dict[str, Any], actor: Actor) -> Receipt:
+        return placing.place(line, read_ticket(intake.rules_of(line).ticket, values), actor)
 
 
-class QuoteRequestForm(OnALine):
-    symbol = Code(label=_("Symbol"), upper=True, max_length=40)
-    symbol_format = forms.ChoiceField(
-        label=_("Send the symbol as"), choices=[("text", _("Text")), ("numeric", _("Number (pseq)"))]
-    )
-    order_source = Code(label="order_source", upper=True, max_length=1, initial=tickets.DEFAULT_ORDER_SOURCE)
-    info_source = Code(label="info_source", upper=True, max_length=3, initial=tickets.DEFAULT_INFO_SOURCE)
-
-    RARELY_CHANGED = ("symbol_format", "order_source", "info_source", "investor_flag")
+def side_field() -> forms.ChoiceField:
+    choices = [("buy", _("Buy")), ("sell", _("Sell"))]
+    return forms.ChoiceField(label=_("Side"), choices=choices, widget=forms.RadioSelect)
 
 
-class OrderForm(QuoteRequestForm):
-    side = forms.ChoiceField(
-        label=_("Side"), choices=[("buy", _("Buy")), ("sell", _("Sell"))], widget=forms.RadioSelect
-    )
-    quantity = Number(label=_("Quantity"))
-    price = _price(_("Price"), required=False, help_text=_("Empty for a market order."))
-    account = Code(label=_("Account"), max_length=16, help_text=_("Seven digits, with the check digit."))
-    type = forms.ChoiceField(
-        label=_("Order type"),
-        choices=[
-            ("limit", _("Limit")),
-            ("market", _("At market")),
-            ("protected_market", _("At market, within a range")),
-        ],
-    )
-    time_in_force = forms.ChoiceField(
-        label=_("Time in force"), choices=[(key, key.upper()) for key in ("rod", "ioc", "fok")]
-    )
-    position_effect = forms.ChoiceField(
-        label=_("Position"),
-        choices=[
-            ("open", _("Opens")),
-            ("close", _("Closes")),
-            ("day_trade", _("Day trade")),
-            ("open_offset", _("Opens, and offsets")),
-            ("forced_close", _("Closed by the broker")),
-        ],
-    )
-    investor_flag = Code(label="investor_flag", upper=True, max_length=1, initial=tickets.DEFAULT_INVESTOR)
+def time_in_force_field() -> forms.ChoiceField:
+    choices = [(key, key.upper()) for key in ("rod", "ioc", "fok")]
+    return forms.ChoiceField(label=_("Time in force"), choices=choices)
 
 
-class QuoteForm(QuoteRequestForm):
-    bid_price = _price(_("Bid"))
-    bid_size = Number(label=_("Bid size"))
-    offer_price = _price(_("Offer"))
-    offer_size = Number(label=_("Offer size"))
-    account = OrderForm.base_fields["account"]
-    time_in_force = forms.ChoiceField(
-        label=_("Time in force"), choices=[("rod", "ROD"), ("timed", _("Until the exchange times it out"))]
-    )
-    investor_flag = Code(
-        label="investor_flag", upper=True, max_length=1, initial=tickets.DEFAULT_MARKET_MAKER
-    )
-
-
-class StockOrderForm(OnALine):
-    line = forms.ChoiceField(
-        label=_("Line"), choices=lambda: _lines(lambda line: line.function == Function.ORDER)
-    )
-    business = forms.ChoiceField(
-        label=_("Business"),
-        choices=lambda: [each for each in businesses() if not BUSINESSES[each[0]].is_pass_through],
-    )
-    symbol = Code(label=_("Symbol"), upper=True, max_length=6)
-    side = OrderForm.base_fields["side"]
-    quantity = Number(label=_("Quantity"), help_text=_("In trading units; for an odd lot, in shares."))
-    price = OrderForm.base_fields["price"]
-    account = Code(label=_("Account"), max_length=16)
-    type = forms.ChoiceField(
-        label=_("Order type"), choices=[("limit", _("Limit")), ("market", _("At market"))]
-    )
-    time_in_force = OrderForm.base_fields["time_in_force"]
-    financing = forms.ChoiceField(
-        label=_("Financing"),
-        choices=[
-            ("0", _("Cash")),
-            ("1", _("On margin, by a finance company")),
-            ("2", _("Short, by a finance company")),
-            ("3", _("On margin, by the broker")),
-            ("4", _("Short, by the broker")),
-            ("5", _("Borrowed stock (5)")),
-            ("6", _("Borrowed stock (6)")),
-        ],
-    )
-    channel = Code(label="IVACNO-FLAG", upper=True, max_length=1, required=False)
-
-    RARELY_CHANGED = ("channel",)
-
-
-class FileRequestForm(OnALine):
-    text = forms.RegexField(
-        r"^[!-~]{3}[ -~]*\Z",
-        label=_("Request (R13 data)"),
-        max_length=203,
-        help_text=_("As the exchange's file-format document gives it, starting with the file code."),
-    )
+def branch_field() -> forms.CharField:
+    help_text = _("The broker code of the account's branch. Empty: the line's.")
+    return forms.CharField(label=_("Branch"), max_length=7, required=False, help_text=help_text)
 
 
 class FilterForm(forms.Form):
@@ -163,7 +83,7 @@ class FilterForm(forms.Form):
     line = forms.ChoiceField(
         label=_("Line"),
         required=False,
-        choices=lambda: [("", _("All")), *((name, name) for name, _label in _lines(bool))],
+        choices=lambda: [("", _("All")), *((name, name) for name, _label in line_choices(bool))],
     )
     state = forms.ChoiceField(
         label=_("State"),

@@ -1,7 +1,6 @@
 """The blotter, the ticket and an order's own page."""
 
 from collections.abc import Iterator
-from typing import Any
 from urllib.parse import urlencode
 
 from django.contrib import messages
@@ -10,32 +9,24 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.utils.translation import gettext
-from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_POST
 
-from console.access import Actor, Permission, actor_of, requires
+from console.access import Permission, actor_of, requires
 from console.errors import Invalid, Refusal
 from console.exports import Rows, csv_response
 from console.views import go_back
 from protocols.orders import Action
 from protocols.text import Text
-from sessions_app import board
+from sessions_app.interfaces import FAMILIES
+from sessions_app.lines import board
 from sessions_app.models import Order
-from sessions_app.orders import changing, listing, placing
-from sessions_app.orders.tickets import ChangeTicket, OrderTicket, QuoteRequestTicket, QuoteTicket
-from sessions_app.views import order_forms
-from sessions_app.views.order_forms import FilterForm, new_client_id, read_ticket
+from sessions_app.orders import changing, listing
+from sessions_app.views.order_forms import FilterForm, TicketForm, new_client_id, read_ticket
 
-TICKETS = {
-    "order": (_("New order"), order_forms.OrderForm),
-    "stock": (_("Stock order"), order_forms.StockOrderForm),
-    "quote": (_("Quote"), order_forms.QuoteForm),
-    "quote-request": (_("Quote request"), order_forms.QuoteRequestForm),
-}
 EXPORT_PAGE = 2000
 EXPORT_COLUMNS = (
     *("id", "created_at", "trading_session", "line", "client_id", "order_no", "symbol", "side", "price"),
-    *("quantity", "filled", "leaves", "state", "account", "fills", "reason", "business"),
+    *("quantity", "filled", "leaves", "state", "account", "fills", "reason", "business", "broker"),
 )
 
 
@@ -66,10 +57,14 @@ def _row(order: Order) -> list[object]:
     is_scaled = order.decimals is not None
     fills = [
         f"{fill.quantity} x {'/'.join(map(str, order.prices_of(fill))) if is_scaled else '?'}"
-        for fill in order.distinct_fills
+        for fill in order.counted_fills
     ]
     return [
-        *(order.pk, f"{timezone.localtime(order.created_at):%Y-%m-%d %H:%M:%S}", order.book.trading_session),
+        *(
+            order.pk,
+            f"{timezone.localtime(order.created_at):%Y-%m-%d %H:%M:%S}",
+            order.number_scope.trading_session,
+        ),
         *(
             order.line.name,
             order.client_id,
@@ -79,34 +74,32 @@ def _row(order: Order) -> list[object]:
         ),
         *(order.shown_price if is_scaled else "", order.quantity, order.filled, order.leaves, order.state),
         *(order.shown_account, "; ".join(fills), order.reason.render(gettext), order.business),
+        order.number_scope.broker,
     ]
 
 
 @requires(Permission.TRADE)
 def ticket(request: HttpRequest) -> HttpResponse:
-    if (kind := request.GET.get("kind", "order")) not in TICKETS:
+    forms = {kind: form for family in FAMILIES.values() for kind, form in family.ticket_forms.items()}
+    if (kind := request.GET.get("kind", next(iter(forms)))) not in forms:
         raise Http404
     initial = {key: request.GET[key] for key in ("line", "symbol") if key in request.GET}
-    form = TICKETS[kind][1](request.POST if request.method == "POST" else None, initial=initial)
+    form = forms[kind](request.POST if request.method == "POST" else None, initial=initial)
     if form.is_valid():
         try:
-            return _send(request, kind, dict(form.cleaned_data), actor_of(request))
+            return _send(request, form)
         except Refusal as refusal:
             form.add_error(None, refusal.text.render(gettext))
-    context = {"form": form, "kind": kind, "kinds": {key: label for key, (label, _form) in TICKETS.items()}}
+    context = {"form": form, "kind": kind, "kinds": {key: each.title for key, each in forms.items()}}
     return render(request, "sessions_app/ticket.html", context)
 
 
-def _send(request: HttpRequest, kind: str, values: dict[str, Any], actor: Actor) -> HttpResponse:
-    line = board.line_named(values.pop("line"))
-    if kind == "quote-request":
-        placing.request_quote(line, read_ticket(QuoteRequestTicket, values), actor)
-        return redirect("market")
-    terms = read_ticket(QuoteTicket, values) if kind == "quote" else read_ticket(OrderTicket, values)
-    receipt = placing.place(line, terms, actor)
+def _send(request: HttpRequest, form: TicketForm) -> HttpResponse:
+    values = dict(form.cleaned_data)
+    receipt = form.send(board.line_named(values.pop("line")), values, actor_of(request))
     if not receipt.is_new:
         messages.info(request, gettext("This ticket had been sent already. It was not sent again."))
-    return redirect(receipt.order)
+    return redirect(receipt.request.order or form.outcome_page)
 
 
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
@@ -119,6 +112,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 def change(request: HttpRequest, pk: int, action: str) -> HttpResponse:
     if action not in changing.TERMS:
         raise Http404
-    terms = read_ticket(ChangeTicket, {key: request.POST.get(key) for key in ChangeTicket.model_fields})
-    changing.change(changing.get(pk), Action(action), terms, actor_of(request))
+    kind = changing.rules_for(order := changing.get(pk)).change_ticket
+    terms = read_ticket(kind, {key: request.POST.get(key) for key in kind.model_fields})
+    changing.change(order, Action(action), terms, actor_of(request))
     return go_back(request)

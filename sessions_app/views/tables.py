@@ -25,9 +25,11 @@ from console.tables import reading
 from console.tables.grid import MAX_BYTES
 from console.tables.reading import MAX_PROBLEMS, Record, Table
 from protocols.text import Text
-from sessions_app import config, edits
-from sessions_app.columns import FIELDS, columns
-from sessions_app.edits import Edit
+from sessions_app.interfaces import FAMILIES
+from sessions_app.lines import config, edits
+from sessions_app.lines.columns import columns
+from sessions_app.lines.edits import Edit
+from sessions_app.lines.forms import every_field
 from sessions_app.views.assignments import review_of, version_of
 
 SESSION_KEY = "line-import"
@@ -37,7 +39,7 @@ REVIEW_SECONDS = 30 * 60
 def export(request: HttpRequest, kind: str) -> HttpResponseBase:
     header, *rows = config.LineSection().export_table()
     if get_language() != "en":
-        header = [FIELDS[str(key)].label for key in header]
+        header = [every_field()[str(key)].label for key in header]
     respond = xlsx_response if kind == "xlsx" else csv_response
     return respond(f"lines-{timezone.localtime():%Y%m%d-%H%M%S}.{kind}", header, iter([rows]))
 
@@ -106,7 +108,8 @@ def _apply(request: HttpRequest) -> HttpResponse:
         messages.error(request, text)
         return _review(request, waiting["name"], table, planned)
     messages.success(request, gettext("Applied."))
-    return redirect("assignments" if any(edit.after.system_type for edit in planned) else "sockets")
+    edited = {edit.after.venue.family for edit in planned}
+    return redirect(next((each.lines_page for each in FAMILIES.values() if each.name in edited), "dashboard"))
 
 
 def _fingerprint(planned: list[Edit]) -> str:

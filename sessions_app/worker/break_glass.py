@@ -14,7 +14,7 @@ from protocols.link import KillSwitchAnswered
 from sessions_app.kill_switch.break_glass import records
 from sessions_app.kill_switch.break_glass.disk_store import DiskStore
 from sessions_app.kill_switch.break_glass.records import MAX_REQUEST_BYTES, Record, WorkerReply, WorkerRequest
-from sessions_app.kill_switch.switches import KILL_SWITCHES
+from sessions_app.kill_switch.store import KILL_SWITCHES
 from sessions_app.models import Line
 from sessions_app.orders.queue import REQUESTS, SUBSCRIPTIONS
 from sessions_app.worker.break_glass_job import BreakGlassJob
@@ -54,7 +54,7 @@ class BreakGlassServer:
                     await asyncio.sleep(RETRY_SECONDS)
                     continue
                 for topic in (KILL_SWITCHES, REQUESTS, SUBSCRIPTIONS):
-                    self._host.bells[topic].ring()
+                    self._host.wakeups[topic].wake()
                 await self._store.wait_for_change(IDLE_SECONDS)
         finally:
             if server:

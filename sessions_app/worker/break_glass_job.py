@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from protocols.link import KillSwitchAnswered, PipelinedLink
 from protocols.text import Text
+from sessions_app.interfaces import KillRules
 from sessions_app.kill_switch.break_glass.disk_store import DiskStore
 from sessions_app.kill_switch.break_glass.records import (
     Outcome,
@@ -23,7 +24,6 @@ from sessions_app.kill_switch.machine.legs import Command, Leg, Sender
 from sessions_app.kill_switch.machine.scopes import LegPlan
 from sessions_app.kill_switch.machine.states import LegState
 from sessions_app.models import KillCommand, Line
-from sessions_app.venues.base import KillRules
 from sessions_app.worker.runner import LineRunner
 
 # How often a paused leg looks whether the database is back.

@@ -12,7 +12,7 @@ from console.models import Level
 from protocols import link as events
 from protocols.link import GracefulLink, Link, Now, Output, Stage
 from protocols.text import NO_TEXT, Text
-from sessions_app.budget import Budget
+from sessions_app.lines.lockouts import LockoutCounters
 from sessions_app.models import Gap, Line, LineState, Reply, Route
 from sessions_app.worker.connection import Connection
 from sessions_app.worker.dialler import Dialled
@@ -36,7 +36,13 @@ class Listeners:
 
 class Call:
     def __init__(
-        self, line: Line, dialled: Dialled, link: Link, book: Logbook, budget: Budget, listeners: Listeners
+        self,
+        line: Line,
+        dialled: Dialled,
+        link: Link,
+        book: Logbook,
+        budget: LockoutCounters,
+        listeners: Listeners,
     ) -> None:
         self.dialled = dialled
         self.connection = Connection(link, self._on_output, self._on_closed)

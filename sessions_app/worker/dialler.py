@@ -46,7 +46,7 @@ class Dialler:
     async def dial(self, line: Line, index: int | None = None) -> Dialled:
         index = self.routes.choose(time.monotonic())[0] if index is None else index
         host, port = destination = line.addresses[index]
-        servers = await self._database.insist(resolver.servers_for, host)
+        servers = await self._database.retry_forever(resolver.servers_for, host)
         try:
             route = Route.BACKUP if index or line.on_backup_source else Route.PRIMARY
             return Dialled(await _connect(line, destination, servers), index, f"{host}:{port}", route)

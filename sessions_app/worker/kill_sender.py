@@ -10,7 +10,7 @@ from protocols.flow import Priority
 from protocols.link import KillSwitchAnswered, PipelinedLink
 from sessions_app.kill_switch import dispatch
 from sessions_app.kill_switch.dispatch import Carrier
-from sessions_app.kill_switch.switches import KILL_SWITCHES
+from sessions_app.kill_switch.store import KILL_SWITCHES
 from sessions_app.worker.break_glass import BreakGlassServer
 from sessions_app.worker.runner import LineRunner
 
@@ -22,11 +22,11 @@ class KillSwitchSender:
         self._host = host
         self._break_glass = break_glass
         self._runners = runners
-        self._bell = host.bells[KILL_SWITCHES]
+        self._wakeup = host.wakeups[KILL_SWITCHES]
         self._answers: list[tuple[int, KillSwitchAnswered]] = []
 
     def wake(self) -> None:
-        self._bell.ring()
+        self._wakeup.wake()
 
     def take_answer(self, line_id: int, answer: KillSwitchAnswered) -> None:
         if not self._break_glass.take_answer(line_id, answer):
@@ -38,11 +38,11 @@ class KillSwitchSender:
         database = Database("kill-switch")
         try:
             while True:
-                await self._bell.wait(POLL_SECONDS)
+                await self._wakeup.wait(POLL_SECONDS)
                 try:
                     await self._deliver(database)
                 except Unavailable:
-                    await self._bell.wait(RETRY_SECONDS)
+                    await self._wakeup.wait(RETRY_SECONDS)
         finally:
             database.close()
 

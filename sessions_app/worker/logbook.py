@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from console.models import Level
 from console.runtime.database import Database
-from console.runtime.signals import Bell
+from console.runtime.signals import Wakeup
 from protocols.link import Entry
 from protocols.text import Text
 from sessions_app.journal import writing
@@ -29,7 +29,7 @@ QUIET_LINE_BACKLOG = 64 * 1024
 class Logbook:
     """`status` is the holder's copy: change it freely, and the next batch stores it."""
 
-    def __init__(self, line: Line, status: LineStatus, bell: Bell) -> None:
+    def __init__(self, line: Line, status: LineStatus, wakeup: Wakeup) -> None:
         self.line = line
         self.status = status
         self.repeats: Repeats | None = None
@@ -38,7 +38,7 @@ class Logbook:
         self.before_write: Callable[[], None] = lambda: None
         self.after_write: Callable[[], None] = lambda: None
         self.on_lost: Callable[[], object] = lambda: None
-        self._bell = bell
+        self._wakeup = wakeup
         self._runs: list[Run] = []
         self._rows: list[Model] = []
         self._waiters: list[asyncio.Future[None]] = []
@@ -50,7 +50,7 @@ class Logbook:
         self._runs.append(Run(datetime.now(UTC), entries, self.repeats))
         self.backlog += size
         if not can_wait:
-            self._bell.ring()
+            self._wakeup.wake()
 
     def add_event(self, level: Level, text: Text) -> None:
         self.add_row(self.line.event(level, text))
@@ -89,7 +89,7 @@ class Logbook:
 
     def _next_commit(self) -> "asyncio.Future[None]":
         self._waiters.append(waiter := asyncio.get_running_loop().create_future())
-        self._bell.ring()
+        self._wakeup.wake()
         return waiter
 
     @property
@@ -116,7 +116,7 @@ class Logbook:
 
     def _announce(self) -> None:
         self._is_news = True
-        self._bell.ring()
+        self._wakeup.wake()
 
 
 class Scribe:
@@ -126,10 +126,10 @@ class Scribe:
 
     def __init__(self) -> None:
         self._books: set[Logbook] = set()
-        self._bell = Bell()
+        self._wakeup = Wakeup()
 
     def open(self, line: Line, status: LineStatus) -> Logbook:
-        self._books.add(book := Logbook(line, status, self._bell))
+        self._books.add(book := Logbook(line, status, self._wakeup))
         return book
 
     def close(self, book: Logbook) -> None:
@@ -142,7 +142,7 @@ class Scribe:
         database, renewed_at = Database("journal"), 0.0
         try:
             while True:
-                await self._bell.wait(max(0, renewed_at + RENEW_SECONDS - time.monotonic()))
+                await self._wakeup.wait(max(0, renewed_at + RENEW_SECONDS - time.monotonic()))
                 if renew := time.monotonic() - renewed_at >= RENEW_SECONDS:
                     renewed_at = time.monotonic()
                 if books := [book for book in self._books if renew or book.has_work]:
@@ -155,7 +155,7 @@ class Scribe:
 
     async def _write(self, database: Database, books: list[Logbook]) -> None:
         taken = [book.take() for book in books]
-        lost = await database.insist(writing.write, [batch for batch, _ in taken])
+        lost = await database.retry_forever(writing.write, [batch for batch, _ in taken])
         for book, (batch, committed) in zip(books, taken, strict=True):
             if batch.line_id in lost:
                 self.close(book)

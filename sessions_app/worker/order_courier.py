@@ -9,17 +9,18 @@ from typing import cast
 from console.network import is_loopback
 from console.runtime.database import BY_INDEX, Database, Unavailable
 from console.runtime.host import Host
+from console.runtime.signals import Wakeup
 from protocols.flow import Priority
 from protocols.link import Outgoing, PipelinedLink
-from protocols.twse.order_link import OrderLink
+from sessions_app.interfaces import FAMILIES, Opening, Sender
 from sessions_app.models import Line
 from sessions_app.orders import queue
-from sessions_app.orders.queue import Opening
-from sessions_app.stocks import turns
 from sessions_app.worker.runner import LineRunner
 
 POLL_SECONDS = 0.25
 SUBSCRIPTION_POLL_SECONDS = 30
+# For replies that a worker stored just before it died.
+REPLY_POLL_SECONDS = 1
 # Requests held up for longer than this around their commit are left in doubt rather than sent stale.
 STALE_SECONDS = 2
 
@@ -27,100 +28,86 @@ STALE_SECONDS = 2
 class OrderCourier:
     def __init__(self, host: Host, runners: Mapping[int, LineRunner]) -> None:
         self._runners = runners
-        self._requests, self._subscriptions = host.bells[queue.REQUESTS], host.bells[queue.SUBSCRIPTIONS]
+        self._replies = Wakeup()
+        self._requests, self._subscriptions = host.wakeups[queue.REQUESTS], host.wakeups[queue.SUBSCRIPTIONS]
 
     def wake(self) -> None:
-        self._subscriptions.ring()
-        self._requests.ring()
+        self._subscriptions.wake()
+        self._requests.wake()
 
     def wake_for_requests(self) -> None:
-        self._requests.ring()
+        self._replies.wake()
+        self._requests.wake()
 
     async def run(self) -> None:
-        database = Database("orders", BY_INDEX)
+        # Replies have a connection of their own, since one may wait for an order that the blotter has locked.
+        database, replies = Database("orders", BY_INDEX), Database("replies", BY_INDEX)
         try:
-            await asyncio.gather(self._carry_requests(database), self._subscribe(database))
+            await asyncio.gather(
+                self._carry_requests(database), self._subscribe(database), self._fold(replies)
+            )
         finally:
             database.close()
+            replies.close()
 
     def _live(self) -> dict[int, LineRunner]:
         return {
             pk: runner
             for pk, runner in self._runners.items()
-            if runner.is_live and (rules := runner.line.venue.order_rules) and not rules.takes_turns
+            if runner.is_live and runner.line.venue.order_rules
         }
 
     async def _carry_requests(self, database: Database) -> None:
         while True:
             pause = POLL_SECONDS
             with suppress(Unavailable):
-                pause = await self._deliver(database)
-                await self._deliver_in_turn(database)
+                for family in FAMILIES.values():
+                    pause = min(pause, await self._deliver(database, family.name, family.order_rules.sender))
             await self._requests.wait(pause)
 
-    async def _deliver(self, database: Database) -> float:
-        """Returns how long to wait before the next round."""
-        live, started = self._live(), time.monotonic()
-        if not live:
-            return POLL_SECONDS
-        openings = {
-            pk: Opening(
-                runner.line,
-                runner.status.fence,
-                runner.flow.room(Priority.ORDINARY, started),
-                _is_local(runner),
-            )
-            for pk, runner in live.items()
-        }
-        taken = await database.run(queue.take, openings)
+    async def _deliver(self, database: Database, family: str, sender: Sender) -> float:
+        """Send what one family's lines have room for. Returns how long to wait before the next round."""
+        openings, lines, started = {}, {}, time.monotonic()
+        for pk, runner in self._live().items():
+            if runner.line.venue.family == family and (connection := runner.connection):
+                if (readiness := sender.readiness(connection.link)) is None:
+                    continue
+                room, is_local = runner.flow.room(Priority.ORDINARY, started), is_loopback(connection.peer)
+                openings[pk] = Opening(runner.line, runner.status.fence, room, is_local, readiness)
+                lines[pk] = connection, runner.flow
+        taken = await database.run(sender.take, openings) if openings else {}
         pause, now = POLL_SECONDS, time.monotonic()
         for pk, messages in taken.items():
-            if messages and now - started < STALE_SECONDS:
-                _send(live[pk], messages)
+            connection, flow = lines[pk]
+            if messages and connection.is_open and now - started < STALE_SECONDS:
+                connection.act(sender.send, connection.link, openings[pk], messages)
             if len(messages) >= min(openings[pk].room, queue.MAX_TAKEN):
-                flow = live[pk].flow
                 pause = min(pause, 0 if flow.room(Priority.ORDINARY, now) else flow.next_opening(now) - now)
         return pause
 
-    async def _deliver_in_turn(self, database: Database) -> None:
-        free, started = {}, time.monotonic()
-        for pk, runner in self._runners.items():
-            if (
-                (connection := runner.connection)
-                and isinstance(link := connection.link, OrderLink)
-                and link.is_free
-            ):
-                free[pk] = (
-                    turns.Turn(runner.line, runner.status.fence, link.business),
-                    connection,
-                    link,
-                    link.logons,
-                )
-        taken = await database.run(turns.take, {pk: each[0] for pk, each in free.items()}) if free else {}
-        for pk, question in taken.items():
-            _, connection, link, logons = free[pk]
-            if connection.is_open and link.logons == logons and time.monotonic() - started < STALE_SECONDS:
-                connection.act(link.ask, question)
+    async def _fold(self, database: Database) -> None:
+        while True:
+            await self._replies.wait(REPLY_POLL_SECONDS)
+            with suppress(Unavailable):
+                for family in FAMILIES.values():
+                    await database.run(family.order_rules.sender.fold_replies)
 
     async def _subscribe(self, database: Database) -> None:
         while True:
             await self._subscriptions.wait(SUBSCRIPTION_POLL_SECONDS)
             live = self._live()
             for pk, wanted in (
-                await database.insist(_subscriptions, [each.line for each in live.values()])
+                await database.retry_forever(_subscriptions, [each.line for each in live.values()])
             ).items():
                 if (call := live[pk].call) and live[pk].is_live:
                     new = [each for each in wanted if each not in call.subscriptions]
                     call.subscriptions += new
-                    _send(live[pk], new)
+                    if new:
+                        _send(live[pk], new)
 
 
 def _subscriptions(lines: list[Line]) -> dict[int, list[Outgoing]]:
     return {line.pk: rules.subscriptions(line) for line in lines if (rules := line.venue.order_rules)}
-
-
-def _is_local(runner: LineRunner) -> bool:
-    return bool(runner.connection and is_loopback(runner.connection.peer))
 
 
 def _send(runner: LineRunner, messages: list[Outgoing]) -> None:

@@ -11,12 +11,12 @@ from django.utils import timezone
 from console import secrets
 from console.models import Level
 from console.runtime.database import Database
-from console.runtime.signals import Bell
+from console.runtime.signals import Wakeup
 from protocols import link as events
 from protocols.flow import FlowLimiter
 from protocols.text import NO_TEXT, Text, TextError
-from sessions_app.budget import Budget
 from sessions_app.journal.resume import LeaseLost, resume
+from sessions_app.lines.lockouts import LockoutCounters
 from sessions_app.models import KillCommand, Line, LineState, LineStatus, Route
 from sessions_app.worker.call import Call, Listeners
 from sessions_app.worker.connection import Connection, now
@@ -60,14 +60,14 @@ class LineRunner:
         self.last_kill_command: KillCommand | None = None
         self.kill_turn = asyncio.Lock()
         self._shared = shared
-        self._budget = Budget(line, status)
+        self._budget = LockoutCounters(line, status)
         self._book = shared.scribe.open(line, status)
         self._book.before_write, self._book.after_write = self._read_gauges, self._apply_back_pressure
         self._book.on_lost = self._abandon
         self._dialler = Dialler(line, status, shared.logon_database)
         # A connection to the other route, made before the present one is given up.
         self._spare: Dialled | None = None
-        self._bell = Bell()
+        self._wakeup = Wakeup()
         self._traffic = Traffic()
         self._venue_timeout: float = ASSUMED_VENUE_TIMEOUT
         self._no_logon_until = 0.0
@@ -97,7 +97,7 @@ class LineRunner:
             if connection := self.connection:
                 connection.act(connection.link.probe)
         self.wanted = self._book.line = line
-        self._bell.ring()
+        self._wakeup.wake()
 
     def stop(self, state: LineState, reason: Text = NO_TEXT) -> None:
         self._parting = self._parting or (state, reason)
@@ -143,7 +143,7 @@ class LineRunner:
                 self._dialler.routes.prefer(0)
                 self._dialler.reason_to_move = NO_TEXT
             if pause := self._reason_to_wait():
-                await self._bell.wait(min(pause, LOOK_SECONDS))
+                await self._wakeup.wait(min(pause, LOOK_SECONDS))
                 continue
             if reason := self._budget.reason_not_to_dial():
                 raise Halt(reason)
@@ -188,7 +188,7 @@ class LineRunner:
         if isinstance(link, events.GracefulLink):
             link.keep_waking(keep_until)
         self.call = call = Call(line, dialled, link, self._book, self._budget, self._shared.listeners)
-        call.on_change, call.on_frames, call.on_logon = self._bell.ring, self._on_frames, self._on_logon
+        call.on_change, call.on_frames, call.on_logon = self._wakeup.wake, self._on_frames, self._on_logon
         try:
             await asyncio.get_running_loop().create_connection(lambda: call.connection, sock=dialled.sock)
             while call.connection.is_open:
@@ -201,7 +201,7 @@ class LineRunner:
                 ):
                     await call.log_off(reason)
                 else:
-                    await self._bell.wait(LOOK_SECONDS)
+                    await self._wakeup.wait(LOOK_SECONDS)
         except asyncio.CancelledError:
             if self._parting:
                 await call.log_off(NO_TEXT)
@@ -272,7 +272,7 @@ class LineRunner:
         if self.wanted.on_backup_source != self.line.on_backup_source:
             return Text("Switched by %(name)s.", name=self.wanted.switched_by)
         if self.wanted.period != call.period:
-            return Text("Its schedule has moved it to %(business)s.", business=self.wanted.business_now)
+            return Text("Its schedule has moved it to %(business)s.", business=self.wanted.period or "–")
         return NO_TEXT
 
     async def _switch(self, call: Call) -> Text:
@@ -295,7 +295,7 @@ class LineRunner:
         if reason := self._budget.reason_not_to_log_on():
             raise Halt(reason)
         await self._book.flush()
-        found = await self._shared.logon_database.insist(
+        found = await self._shared.logon_database.retry_forever(
             resume, self.line, self.status.fence, invitation, self._book.repeats
         )
         password = secrets.decrypt(found.encrypted_password)

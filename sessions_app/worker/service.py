@@ -11,9 +11,9 @@ from console.runtime.database import Database, Unavailable
 from console.runtime.host import Host
 from protocols.link import TransferEvent
 from protocols.text import Text
-from sessions_app import failover
-from sessions_app.controls import LINES, announce_change
 from sessions_app.kill_switch.break_glass.disk_store import DiskStore
+from sessions_app.lines import failover
+from sessions_app.lines.controls import LINES, announce_change
 from sessions_app.models import Line, LineState
 from sessions_app.worker import leases
 from sessions_app.worker.break_glass import BreakGlassServer
@@ -109,7 +109,7 @@ class LineService:
     async def _pass_on_host_failures(self) -> None:
         """Through the database, since other workers hold lines too."""
         while True:
-            await self._host.database.insist(failover.host_failed, await self._host_failures.get())
+            await self._host.database.retry_forever(failover.host_failed, await self._host_failures.get())
 
     async def _steer(self) -> None:
         host = self._host
@@ -121,9 +121,9 @@ class LineService:
                     for status, last_kill_command in await host.database.run(leases.take_over, host, wanted):
                         runner = self._runners[status.pk] = LineRunner(status.line, status, self._shared)
                         runner.last_kill_command = last_kill_command
-                        runner.task.add_done_callback(lambda _: host.bells[LINES].ring())
+                        runner.task.add_done_callback(lambda _: host.wakeups[LINES].wake())
                 self._lines[:] = [*lines.values(), *await host.database.run(leases.stopped_lines)]
-            await host.bells[LINES].wait(self._pause())
+            await host.wakeups[LINES].wait(self._pause())
 
     def _pause(self) -> float:
         """Until the next look, which comes early for a line whose courtesy is about to end."""

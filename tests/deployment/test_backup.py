@@ -26,7 +26,7 @@ from console.models import AuditEntry, Event, Worker
 from files_app.models import Account, Errand, Transfer, VenueFile
 from files_app.sockets import asking
 from sessions_app.models import Line, LineStatus, Order, Request
-from sessions_app.stocks import doubts as stock_doubts
+from sessions_app.venues.stock import doubts as stock_doubts
 from tests.deployment import every_table
 from tests.web import depository, test_stocks
 from tests.web.conftest import FILES, Api, add_line, add_socket, load

@@ -7,11 +7,12 @@ from decimal import Decimal
 from django.db.models import F
 from django.utils import timezone
 
-from console.runtime.signals import Bell
+from console.runtime.signals import Wakeup
 from protocols.link import LogonInvited
 from protocols.taifex import codec
 from protocols.taifex.framing import split
 from sessions_app.blotter import follower, service
+from sessions_app.interfaces import Opening
 from sessions_app.journal import resume, writing
 from sessions_app.models import KillSwitch, LineStatus, Request
 from sessions_app.orders import queue
@@ -65,7 +66,7 @@ class Desk:
 
     def take(self, room=100):
         """What would go on the wire, through the codec."""
-        taken = queue.take({self.line.pk: queue.Opening(self.line, 0, room, self.is_loopback)}).get(
+        taken = queue.take({self.line.pk: Opening(self.line, 0, room, self.is_loopback)}).get(
             self.line.pk, []
         )
         header = codec.header(610, 1, EPOCH)
@@ -76,7 +77,7 @@ class Desk:
         for name, _, data in split(b"".join(frames)):
             self.seq += numbered
             entries.append((False, name, self.seq if numbered else None, False, data))
-        book = Logbook(self.line, LineStatus.objects.get(line=self.line), Bell())
+        book = Logbook(self.line, LineStatus.objects.get(line=self.line), Wakeup())
         book.repeats = self.repeats
         book.add_frames(entries, 0)
         assert not writing.write([book.take()[0]])

@@ -12,10 +12,12 @@ from hypothesis import strategies as st
 from console.models import Event
 from console.runtime.database import Database
 from protocols.taifex.executions import READERS
-from sessions_app.blotter import fold, follower
+from sessions_app.blotter import follower
 from sessions_app.blotter.reading import ReadAhead
-from sessions_app.models import BlotterMark, Book, Frame, Order, ReferenceTable, Request
+from sessions_app.journal import progress
+from sessions_app.models import BlotterMark, Frame, Order, OrderNumberScope, ReferenceTable, Request
 from sessions_app.models.orders import STEP
+from sessions_app.venues.taifex import fold
 from tests.frames import report
 from tests.web.conftest import add_line, load
 from tests.web.desk import Desk, pass_time
@@ -209,7 +211,7 @@ def test_a_report_of_any_bytes_cannot_stop_the_blotter(desk):
 
 def test_open_orders_expire_with_their_session_and_a_late_fill_still_counts(desk):
     order, unanswered = desk.open(), desk.place()
-    Book.objects.update(ends_at="2020-01-01T00:00Z")
+    OrderNumberScope.objects.update(ends_at="2020-01-01T00:00Z")
     pass_time(6)
     assert (desk.standing(order), desk.read(unanswered)["state"], desk.take()) == (
         ("expired", 0, 0),
@@ -223,7 +225,7 @@ def test_open_orders_expire_with_their_session_and_a_late_fill_still_counts(desk
 
 def test_a_blotter_that_is_behind_says_so(desk, admin):
     desk.open()
-    assert not follower.is_late()
+    assert not progress.is_late()
     BlotterMark.objects.update(position=0)
     Frame.objects.update(at=Frame.objects.get().at - timedelta(minutes=1))
     assert "The blotter is behind" in admin.get("/orders").text

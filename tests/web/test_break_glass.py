@@ -14,6 +14,7 @@ from protocols.link import KillSwitchAnswered
 from sessions_app.kill_switch import dispatch, switches
 from sessions_app.kill_switch.break_glass import direct, records, storing
 from sessions_app.kill_switch.break_glass.records import Record, Sending, SwitchRequest
+from sessions_app.lines.blocking import blocking
 from sessions_app.models import KillCommand, KillSwitch, Order
 from tests.web.test_kill_switch import send
 
@@ -63,10 +64,10 @@ def test_a_sending_that_turns_up_after_the_release_is_released_too(line):
     switch = switches.release(KillSwitch.objects.get().pk, command_line())
     assert switch.state == "released"
     storing.store_all([sent(line, request, 1, 0)])
-    assert switches.blocking(line) == switch
+    assert blocking(line) == switch
     (release,) = send(line)
     dispatch.record_answer(line.pk, KillSwitchAnswered(release.data, 0))
-    assert (release.releases, switches.blocking(line)) == (True, None)
+    assert (release.releases, blocking(line)) == (True, None)
 
 
 def test_a_request_that_names_no_line_is_audited_once_and_raises_an_alarm(line):
@@ -81,7 +82,7 @@ def test_a_damaged_record_is_set_aside_loudly_and_stops_no_other(line, folder):
     (folder / "torn.json").write_bytes(b'{"demand": \xff')
     Record(request=request_on(line.name)).sync()
     storing.store_all()
-    assert switches.blocking(line)
+    assert blocking(line)
     assert "torn.json" in str(Event.open_alarms().get().text)
     assert [path.name for path in folder.iterdir()] == ["torn.damaged"]
 
@@ -92,7 +93,7 @@ def test_with_no_worker_running_it_is_not_confirmed_and_waits_on_disk(line):
     result = direct.engage(request_on(line.name), wait=0)
     assert (result.is_confirmed, "no exchange has been told" in str(result.sentences[0])) == (False, True)
     storing.store_all()
-    assert switches.blocking(line)
+    assert blocking(line)
 
 
 @pytest.mark.parametrize(
@@ -135,7 +136,7 @@ def test_a_record_that_the_release_wrote_still_loads_and_is_written_alike(line, 
     (record,) = records.read_all().values()
     assert json.loads(record.to_json()) == released
     storing.store_all()
-    assert switches.blocking(line).reason == "fire"
+    assert blocking(line).reason == "fire"
     assert [command.number for command in send(line)] == [8]
 
 
@@ -147,4 +148,4 @@ def test_the_released_names_still_work(line):
     assert (demand.lines_among([line]), old.Account().outcomes) == ([line], [])
     result = importlib.import_module("sessions_app.break_glass.appealing").engage(demand=demand, wait=0)
     importlib.import_module("sessions_app.break_glass.storing").store_all()
-    assert (result.is_confirmed, switches.blocking(line).reason) == (False, "fire")
+    assert (result.is_confirmed, blocking(line).reason) == (False, "fire")

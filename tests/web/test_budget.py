@@ -3,14 +3,14 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from protocols.taifex.systems import SystemType
-from sessions_app.budget import Budget
+from sessions_app.lines.lockouts import LockoutCounters
 from sessions_app.models import LineStatus
 from sessions_app.worker.routes import Routes
 
 
 @pytest.fixture
 def budget(line):
-    budget = Budget(line, line.status)
+    budget = LockoutCounters(line, line.status)
     budget.turn_session()
     return budget
 
@@ -78,7 +78,7 @@ def test_a_shut_exchange_never_uses_up_the_connections(
     budget, monkeypatch, route_count, least_wait, open_hours
 ):
     """TMP 3.8: 100 disconnects lock a line. This exchange hangs up on every connection while it is shut."""
-    start = SystemType(budget.line.system_type).session_start(datetime.now(UTC))
+    start = budget.line.venue_settings.system.session_start(datetime.now(UTC))
     opens, closes = (hours * 3600 for hours in open_hours)
     routes, now, lateness = Routes(on_backup=False), 0.0, 0.0
     routes.count = route_count

@@ -56,7 +56,7 @@ def test_a_dry_run_shows_the_difference_and_changes_nothing(config, line):
 def test_one_file_can_swap_two_sessions(config):
     config("apply", toml(LINE, SECOND))
     config("apply", toml(LINE | {"session_id": 2}, SECOND | {"session_id": 1}))
-    assert Line.objects.get(name="second").session_id == 1
+    assert Line.objects.get(name="second").venue_settings.session_id == 1
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp950"])

@@ -12,7 +12,7 @@ from files_app.intake import take_in
 from protocols.taifex import codec
 from protocols.taifex.files import LAYOUTS
 from sessions_app.models import AddressList, Line, Product
-from sessions_app.reference import addresses
+from sessions_app.venues.taifex.reference import addresses
 from tests.frames import reference_vectors, report
 from tests.web.conftest import FILES, add_line
 

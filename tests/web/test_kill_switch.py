@@ -5,6 +5,7 @@ import pytest
 from console.access import command_line
 from protocols.link import KillSwitchAnswered
 from sessions_app.kill_switch import dispatch, switches
+from sessions_app.lines.blocking import blocking
 from sessions_app.models import KillCommand, KillLeg, LineStatus
 from tests.web.conftest import add_line
 
@@ -37,7 +38,7 @@ def test_only_the_exchanges_yes_confirms(line, status, state):
     switch = engage(line)
     dispatch.record_answer(line.pk, KillSwitchAnswered(send(line)[0].data, status))
     assert switches.get(switch.pk).state == state
-    assert switches.blocking(line) == switch
+    assert blocking(line) == switch
 
 
 def test_orders_stay_blocked_until_the_exchange_confirms_the_release(line):
@@ -45,15 +46,15 @@ def test_orders_stay_blocked_until_the_exchange_confirms_the_release(line):
     dispatch.record_answer(line.pk, KillSwitchAnswered(send(line)[0].data, 0))
     switches.release(switch.pk, command_line())
     (release,) = send(line)
-    assert switches.blocking(line) == switch
+    assert blocking(line) == switch
     dispatch.record_answer(line.pk, KillSwitchAnswered(release.data, 0))
-    assert switches.blocking(line) is None
+    assert blocking(line) is None
 
 
 def test_a_line_added_later_comes_under_a_standing_switch(line):
     switch = switches.engage("broker", line.broker, "drill", command_line())
-    assert switches.blocking(add_line(name="night", system_type=21)) == switch
-    assert switches.blocking(add_line(name="other", broker="F999000", fcm_id=9)) is None
+    assert blocking(add_line(name="night", system_type=21)) == switch
+    assert blocking(add_line(name="other", broker="F999000", fcm_id=9)) is None
 
 
 @pytest.mark.parametrize(

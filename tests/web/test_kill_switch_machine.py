@@ -8,11 +8,11 @@ from random import Random
 import pytest
 
 from protocols.text import Text
+from sessions_app.interfaces import Verdict
 from sessions_app.kill_switch.machine import legs, scopes
 from sessions_app.kill_switch.machine.legs import Leg, Sender
 from sessions_app.kill_switch.machine.states import TRANSITIONS, LegState, SwitchState, switch_state
 from sessions_app.models import KillLeg, KillSwitch
-from sessions_app.venues.base import Verdict
 
 MAX_NUMBER = 9999
 START = datetime(2026, 12, 24, tzinfo=UTC)

@@ -15,8 +15,9 @@ from console.config import sections
 from console.models import AuditEntry
 from console.tables.reading import fold
 from protocols.text import TextError
-from sessions_app import controls
-from sessions_app.columns import FIELDS, columns
+from sessions_app.lines import controls
+from sessions_app.lines.columns import columns
+from sessions_app.lines.forms import every_field
 from sessions_app.models import Line
 from sessions_app.views import tables
 from tests.spreadsheets import book, saved, xlsx
@@ -72,7 +73,12 @@ def passwords():
 def test_a_table_as_excel_leaves_it_gives_the_lines_of_a_clean_one(apply, content, name):
     apply(content, name=name)
     socket = Line.objects.get(name="tse-2")
-    assert (socket.broker, socket.socket_id, socket.extended, socket.enabled) == ("0980", "02", True, False)
+    assert (socket.broker, socket.settings["socket_id"], socket.settings["extended"], socket.enabled) == (
+        "0980",
+        "02",
+        True,
+        False,
+    )
     assert passwords() == {"期貨-1": "0123", "tse-2": "0007"}
     assert apply(CLEAN) == "Nothing to change.\n"
 
@@ -80,7 +86,9 @@ def test_a_table_as_excel_leaves_it_gives_the_lines_of_a_clean_one(apply, conten
 @pytest.mark.parametrize("language", ["en", "zh-hant"])
 def test_each_label_on_the_pages_is_a_header_for_its_own_setting(language):
     with translation.override(language):
-        assert [columns().keys[fold(str(field.label))] for field in FIELDS.values()] == list(FIELDS)
+        assert [columns().keys[fold(str(field.label))] for field in every_field().values()] == list(
+            every_field()
+        )
 
 
 def test_an_empty_cell_keeps_a_setting_and_a_dash_clears_it(apply):
@@ -159,7 +167,10 @@ def test_an_export_imports_with_no_difference_and_rebuilds_the_lines(apply, awkw
     call_command("config", "export", "--output", path := tmp_path / f"out.{kind}")
     assert apply(path.read_bytes()) == "Nothing to change.\n"
     before = sections.export()
-    Line.objects.update(port=1, short_reports=False, backup_host="", schedule=None, business="regular")
+    Line.objects.update(port=1, backup_host="", schedule=None)
+    for line in Line.objects.all():
+        line.settings |= {"short_reports": False} if "fcm_id" in line.settings else {"business": "regular"}
+        line.save()
     apply(path.read_bytes())
     assert sections.export() == before
 

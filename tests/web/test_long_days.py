@@ -6,10 +6,10 @@ import pytest
 from django.db import connection
 
 from console.runtime.database import BY_INDEX
-from sessions_app.blotter import fold, store
-from sessions_app.models import Book, Order
-from sessions_app.orders import listing
-from sessions_app.reference import loading
+from sessions_app.models import Order, OrderNumberScope
+from sessions_app.orders import listing, store
+from sessions_app.orders.state import OrderRow
+from sessions_app.venues.taifex.reference import loading
 
 
 def shown(query, before=None):
@@ -33,7 +33,9 @@ def test_a_search_reads_one_stretch_but_finds_a_number_or_a_client_id_anywhere(d
 @pytest.mark.parametrize("query", [{}, {"state": "working"}, {"state": "rejected"}, {"q": "2330"}])
 def test_the_blotter_does_not_read_earlier_days(desk, query):
     today = Order.objects.get(pk=desk.open()["id"])
-    past = Book.objects.create(market="x", member=1, trading_session="2020-01-02", ends_at=today.created_at)
+    past = OrderNumberScope.objects.create(
+        market="x", member=1, trading_session="2020-01-02", ends_at=today.created_at
+    )
     add_filled_orders(past, today.line, 20_000)
     with connection.cursor() as cursor:
         cursor.execute("ANALYZE sessions_app_order")
@@ -48,7 +50,7 @@ def test_taking_an_order_stays_quick_when_a_flood_follows_a_quiet_start(desk):
         first = Order.objects.get(pk=desk.place()["id"])
         cursor.execute("ANALYZE sessions_app_order")
     desk.place()
-    add_filled_orders(first.book, first.line, 20_000)
+    add_filled_orders(first.number_scope, first.line, 20_000)
     desk.post()
     read = orders_read()
     assert len(desk.take()) == 1
@@ -57,13 +59,15 @@ def test_taking_an_order_stays_quick_when_a_flood_follows_a_quiet_start(desk):
 
 def test_a_number_is_found_at_once_in_a_book_that_the_statistics_have_not_seen(desk):
     today = Order.objects.get(pk=desk.open()["id"])
-    add_filled_orders(today.book, today.line, 5000)
+    add_filled_orders(today.number_scope, today.line, 5000)
     with connection.cursor() as cursor:
         cursor.execute("ANALYZE sessions_app_order")
-    new = Book.objects.create(market="x", member=1, trading_session="2030-01-02", ends_at=today.created_at)
+    new = OrderNumberScope.objects.create(
+        market="x", member=1, trading_session="2030-01-02", ends_at=today.created_at
+    )
     add_filled_orders(new, today.line, 5000)
     read = orders_read()
-    assert len(store.load(new.pk, ["00007", "04999"])) == 2
+    assert len(store.lock_by_number(new.pk, ["00007", "04999"])) == 2
     assert orders_read() - read < 100
 
 
@@ -77,21 +81,25 @@ def test_following_next_misses_no_working_order_when_an_earlier_one_fills(desk, 
 
 def test_a_namesake_a_product_file_and_a_books_orders_read_no_other_days_orders(desk):
     today = Order.objects.get(pk=desk.open()["id"])
-    past = Book.objects.create(market="x", member=1, trading_session="2020-01-02", ends_at=today.created_at)
+    past = OrderNumberScope.objects.create(
+        market="x", member=1, trading_session="2020-01-02", ends_at=today.created_at
+    )
     add_filled_orders(past, today.line, 20_000)
     with connection.cursor() as cursor:
         cursor.execute("ANALYZE sessions_app_order")
     read = orders_read()
     assert not past.orders.filter(order_no="00007", side=1, holds_number=False, client_id="")
     loading._revise_orders(20)
-    assert list(Order.in_books([today.book])) == [today]
+    assert list(Order.in_scopes([today.number_scope])) == [today]
     assert orders_read() - read < 100
 
 
-def add_filled_orders(book, line, count):
-    filled = fold.Entry(None, line.pk, 1, 1, "filled", 1, 0, 1, 0, 0, True, b"", b"", None)
-    rest = ("TXFA7", 2, 1, False, book.ends_at, *store.changing_values(filled))
-    store.insert((book.pk, f"{number:05}", 1, *rest) for number in range(count))
+def add_filled_orders(scope, line, count):
+    def filled():
+        return OrderRow(None, line.pk, 1, 1, "filled", 1, 0, 1, 0, 0, True, (), b"", None)
+
+    terms = ("TXFA7", 2, 1, False, scope.ends_at)
+    store.insert_new([(store.NewOrder(scope.pk, f"{n:05}", 1, *terms), filled()) for n in range(count)])
 
 
 def orders_read():

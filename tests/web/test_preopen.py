@@ -25,14 +25,24 @@ from protocols.taifex.systems import TAIPEI
 from protocols.text import Text
 from sessions_app.kill_switch import switches
 from sessions_app.models import Line, LineStatus, ReferenceTable
-from sessions_app.reference import addresses
+from sessions_app.venues.taifex.reference import addresses
 from simulator.taifex.dns import DnsService
 from simulator.taifex.exchange import Exchange
 from tests.running.venue import OwnLoop
-from tests.web.conftest import add_line, add_socket
+from tests.web import conftest
+from tests.web.conftest import add_socket
 from tests.web.watch import Watch, hire, set_state
 
 LISTED = {"broker": "F123456", "session_id": 1, "protocol": "tmp", "host": "127.0.0.1", "port": 10016}
+
+
+def add_line(**changes):
+    return conftest.add_line(**{"investor_flag": "1"} | changes)
+
+
+@pytest.fixture
+def line():
+    return add_line()
 
 
 def heartbeat(ahead=0.0):
@@ -237,7 +247,7 @@ def test_only_lines_that_are_due_count_and_none_is_green_before_its_logon(mornin
 
 def test_a_live_file_socket_alone_is_no_reason_to_say_ready(morning):
     set_state(add_socket(1, "file-send"), "live")
-    Line.objects.filter(function="").update(enabled=False)
+    Line.objects.filter(protocol="taifex-tmp").update(enabled=False)
     assert checklist.run().verdict == Outcome.NOT_APPLICABLE
     LineStatus.objects.update(last_live_at=timezone.now())
     assert checklist.run().verdict == Outcome.FAIL

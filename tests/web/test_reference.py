@@ -118,4 +118,4 @@ def test_numbers_left_out_come_from_p06_now_or_when_it_arrives():
     assert "P06.20" in str(waiting.venue.missing(waiting))
     load("P06.20")
     add_line(name="second", session_id=2, fcm_id="", cm_id=7)
-    assert set(Line.objects.values_list("fcm_id", "cm_id")) == {(610, 610), (610, 7)}
+    assert set(Line.objects.values_list("settings__fcm_id", "settings__cm_id")) == {(610, 610), (610, 7)}

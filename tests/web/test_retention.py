@@ -20,12 +20,21 @@ from protocols.text import Text
 from sessions_app import retention as sessions_retention
 from sessions_app import tasks
 from sessions_app.journal import resume
-from sessions_app.models import BlockTrade, BlotterMark, Book, Frame, Gap, Numbering, Order, Request
+from sessions_app.models import (
+    BlockTrade,
+    BlotterMark,
+    Frame,
+    Gap,
+    Order,
+    OrderNumberScope,
+    Request,
+    SequenceEpoch,
+)
 from tests.web.conftest import FILES, load
 
 DATED = {
-    Book: ("trading_session", "ends_at"),
-    Numbering: ("trading_session",),
+    OrderNumberScope: ("trading_session", "ends_at"),
+    SequenceEpoch: ("trading_session",),
     Gap: ("trading_session",),
     Frame: ("at",),
     Event: ("at",),
@@ -89,12 +98,17 @@ def test_old_sessions_go_whole_and_the_line_goes_on(desk, orders, admin):
     alarm = Event.objects.create(level=Level.ALARM, at=timezone.now() - timedelta(days=50))
     first = Request.objects.first()
     Request.objects.create(
-        line=first.line, book=first.book, about=first, body={}, state="done", send_by=first.send_by
+        line=first.line,
+        number_scope=first.number_scope,
+        about=first,
+        body={},
+        state="done",
+        send_by=first.send_by,
     )
     tasks.drop_old_days()
 
     assert kept() == (orders[2:], 6)
-    assert [model.objects.count() for model in (Book, Numbering, Request)] == [2, 2, 2]
+    assert [model.objects.count() for model in (OrderNumberScope, SequenceEpoch, Request)] == [2, 2, 2]
     assert list(Event.objects.filter(at__lt=timezone.now() - timedelta(days=30))) == [alarm]
     assert VenueFile.objects.count() == files
     *earlier, last = AuditEntry.objects.order_by("id")
@@ -109,15 +123,17 @@ def test_old_sessions_go_whole_and_the_line_goes_on(desk, orders, admin):
         lambda order: Order.objects.filter(pk=order.pk).update(state="in_doubt"),
         lambda order: Order.objects.filter(pk=order.pk).update(unmatched_since=timezone.now()),
         lambda order: order.requests.update(state="in_doubt"),
-        lambda order: BlockTrade.objects.create(line=order.line, book=order.book),
-        lambda order: order.line.gaps.create(trading_session=order.book.trading_session, first=1, last=2),
+        lambda order: BlockTrade.objects.create(line=order.line, number_scope=order.number_scope),
+        lambda order: order.line.gaps.create(
+            trading_session=order.number_scope.trading_session, first=1, last=2
+        ),
     ],
 )
 def test_an_unsettled_session_stays_whole_and_holds_up_no_other(desk, orders, unsettle):
     unsettle(oldest := Order.objects.get(pk=orders[0]))
     tasks.drop_old_days()
     assert kept() == ([orders[0], *orders[2:]], 9)
-    assert Numbering.objects.first().trading_session == oldest.book.trading_session
+    assert SequenceEpoch.objects.first().trading_session == oldest.number_scope.trading_session
     assert Event.objects.filter(at__lt=timezone.now() - timedelta(days=50)).exists()
 
 

@@ -5,7 +5,8 @@ from django.test import Client
 from console.errors import Conflict
 from console.models import ApiToken, AuditEntry, Policy, User
 from protocols.link import KillSwitchAnswered
-from sessions_app.kill_switch import dispatch, switches
+from sessions_app.kill_switch import dispatch
+from sessions_app.lines.blocking import blocking
 from sessions_app.models import KillSwitch
 from sessions_app.models.kill_switch import APPROVE_WITHIN
 from tests.web.conftest import Api
@@ -42,9 +43,9 @@ def test_release_and_release_by_phone_each_take_two_people(admin, second, path, 
 
     second.post(f"{path}/release-by-phone")
     second.post(f"{path}/release-by-phone")
-    assert switches.blocking(line)
+    assert blocking(line)
     admin.post(f"{path}/release-by-phone")
-    assert not switches.blocking(line)
+    assert not blocking(line)
     approvals = AuditEntry.objects.filter(action="kill_switch.approve").order_by("id")
     assert [(each.actor, each.detail["asked_by"]) for each in approvals] == [("ben", "boss"), ("boss", "ben")]
 

@@ -11,7 +11,7 @@ from console.models import AuditEntry, Schedule
 from files_app.models import PasswordChange, Transfer
 from files_app.sockets import assignments, outcomes, passwords
 from protocols.link import MessageCame, SendingAnswered, SendingBroke
-from sessions_app.forms import settings_of
+from sessions_app.lines.forms import settings_of
 from sessions_app.models import Line
 from tests.protocols.test_twse import trade
 from tests.web.conftest import add_socket
@@ -78,7 +78,10 @@ STANDARD = {"protocol": "tpex-tmp", "broker": "9A9a", "host": "127.0.0.1", "port
 def test_a_standard_set_is_the_manuals_and_is_made_wholly_or_not_at_all(admin):
     form = {**STANDARD, "group": 7, "order_sockets": 6, "with_hours": "on"}
     assert admin.post("/sockets/standard-set", form).status_code == 302
-    made = [(each.socket_id, each.source_port, each.function, each.enabled) for each in Line.objects.all()]
+    made = [
+        (each.venue_settings.socket_id, each.source_port, each.venue_settings.function, each.enabled)
+        for each in Line.objects.all()
+    ]
     functions = ["file-send", "file-receive", "report", *["order"] * 6]
     assert made == [(f"0{n}", 21070 + n, function, False) for n, function in enumerate(functions, 1)]
     assert "By convention" not in admin.get("/sockets").text
@@ -104,7 +107,7 @@ def test_the_grid_swaps_two_ports_in_one_step_after_a_review(admin):
     assert "21xx4–21xx9" in review.text
     assert Line.objects.get(pk=first.pk).source_port == 21004
     admin.post(f"/sockets/{first.pk}/grid", {key: review.context[key] for key in ("version", "reviewed")})
-    assert [(each.source_port, each.function) for each in Line.objects.all()] == [
+    assert [(each.source_port, each.venue_settings.function) for each in Line.objects.all()] == [
         (21004, "order"),
         (21003, "order"),
     ]

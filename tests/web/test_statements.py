@@ -2,7 +2,7 @@ from console import statements
 from console.models import AuditEntry, Event, Level
 from console.statements import AnyOf, Slot, Statement
 from protocols.text import Text
-from sessions_app import board
+from sessions_app.lines import board
 from sessions_app.models import Line, LineStatus
 from tests.web.conftest import add_line
 
@@ -12,13 +12,13 @@ def values(row):
 
 
 def test_a_statement_gives_what_the_orm_does(line):
-    other = add_line(name="'; --", session_id=2)
+    other = add_line(name="'; --", session_id=2, max_queue=2)
     rows = Line.objects.select_related("status")
-    named = Statement(lambda: rows.filter(AnyOf("name", "names"), session_id=Slot("session")))
+    named = Statement(lambda: rows.filter(AnyOf("name", "names"), max_queue=Slot("most")))
     for wanted in (line, other):
-        (found,) = named(names=[line.name, other.name], session=wanted.session_id)
+        (found,) = named(names=[line.name, other.name], most=wanted.max_queue)
         assert (values(found), values(found.status)) == (values(wanted), values(wanted.status))
-    assert named.first(names=[], session=1) is None
+    assert named.first(names=[], most=1) is None
 
 
 def test_rows_are_written_as_the_orm_would():

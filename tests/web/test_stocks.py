@@ -16,7 +16,7 @@ from protocols.twse.framing import wrap
 from protocols.twse.markets import REGULAR
 from sessions_app.blotter import service
 from sessions_app.models import Line, LineStatus, Order, Reply, Request, Stock
-from sessions_app.stocks import replies, trades, turns
+from sessions_app.venues.stock import replies, sending, trades
 from tests.frames import reference_file, with_reference_data
 from tests.web.conftest import add_socket
 from tests.web.desk import pass_time
@@ -90,7 +90,7 @@ class Desk:
         )
 
     def take(self):
-        return turns.take({self.line.pk: turns.Turn(self.line, 0, REGULAR)}).get(self.line.pk)
+        return sending.take({self.line.pk: sending.Turn(self.line, 0, REGULAR)}).get(self.line.pk)
 
     def change(self, action, **terms):
         assert self.api.post(f"/orders/{Order.objects.last().pk}/{action}", terms).status_code == 201

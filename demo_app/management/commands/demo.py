@@ -17,7 +17,8 @@ from files_app.models import Account
 from files_app.sockets import asking
 from marketdata_app.models import Feed
 from protocols.text import Text, TextError
-from sessions_app.models import Function, Line
+from sessions_app.models import Line
+from sessions_app.venues.stock.settings import Function
 from simulator.control import CONTROL_FILE
 
 VENUE_TIER = 1
@@ -66,7 +67,7 @@ class Command(LaunchCommand):
 
 
 def _ask_for_files() -> None:
-    for sender in Line.objects.filter(function=Function.FILE_SEND, broker=stock_sample.BROKER):
+    for sender in Line.objects.filter(settings__function=Function.FILE_SEND, broker=stock_sample.BROKER):
         asking.request(sender, "T30", "", command_line())
         asking.fetch_assignments(sender, command_line())
 

@@ -10,21 +10,22 @@ from operations_app.preopen.results import Finding, fail, passed, warn
 from operations_app.preopen.scope import Scope
 from protocols.taifex.systems import FIRM_CODE_LENGTH
 from protocols.text import Text
-from sessions_app.board import LineView
+from sessions_app.lines.board import LineView
 from sessions_app.models import AddressList, LineState
-from sessions_app.reference import addresses
-from sessions_app.stocks import sockets
-
-# The one disagreement that cannot keep a line from connecting.
-NO_BACKUP = "It has no backup"
+from sessions_app.venues.stock import sockets
+from sessions_app.venues.stock.settings import SocketSettings
+from sessions_app.venues.taifex.reference import addresses
+from sessions_app.venues.taifex.settings import FAMILY, TaifexSettings
 
 
 def against_the_exchange(scope: Scope) -> Iterator[Finding]:
-    yield from _taifex({view.line.pk: view for view in scope.lines if view.line.system_type})
+    yield from _taifex({view.line.pk: view for view in scope.lines if view.line.venue.family == FAMILY})
     by_broker: dict[tuple[str, str], dict[str, LineView]] = {}
     for view in scope.lines:
         if view.line.protocol in sockets.PROTOCOLS:
-            by_broker.setdefault((view.line.protocol, view.line.broker), {})[view.line.socket_id] = view
+            by_broker.setdefault((view.line.protocol, view.line.broker), {})[
+                SocketSettings.of(view.line).socket_id
+            ] = view
     for views in by_broker.values():
         yield from _sockets(views)
 
@@ -32,14 +33,17 @@ def against_the_exchange(scope: Scope) -> Iterator[Finding]:
 def _taifex(views: dict[int, LineView]) -> Iterator[Finding]:
     lists = AddressList.objects.exclude(code=addresses.OUR_ENDS)
     known = set(lists.order_by().values_list("system_type", "firm").distinct())
-    wanted = {pk: (view.line.system_type, view.line.broker[:FIRM_CODE_LENGTH]) for pk, view in views.items()}
+    wanted = {
+        pk: (TaifexSettings.of(view.line).system_type, view.line.broker[:FIRM_CODE_LENGTH])
+        for pk, view in views.items()
+    }
     for system, firm in sorted(set(wanted.values()) - known):
         yield _nothing_to_compare(f"{addresses.PRIMARIES}.{system}.{firm}", reverse("files"))
     agreeing = {pk for pk, source in wanted.items() if source in known}
-    for line, text in addresses.disagreements() if views else ():
+    for line, text, is_harmless in addresses.compare() if views else ():
         if view := views.get(line.pk):
             agreeing.discard(line.pk)
-            can_connect = view.state == LineState.LIVE or text.template.startswith(NO_BACKUP)
+            can_connect = view.state == LineState.LIVE or is_harmless
             yield (warn if can_connect else fail)(line.name, _correct(text), reverse("addresses"))
     if agreeing:
         yield passed(

@@ -12,7 +12,7 @@ from django.utils import timezone
 from operations_app.preopen.results import Finding, fail, passed, warn
 from operations_app.preopen.scope import Scope
 from protocols.text import Text
-from sessions_app.board import LineView
+from sessions_app.lines.board import LineView
 from sessions_app.models import Frame, LineState
 
 # TAIFEX warns a line at the first, and marks an order as late at the second.

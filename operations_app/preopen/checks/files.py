@@ -10,13 +10,18 @@ from operations_app.preopen.scope import Scope
 from protocols.taifex.systems import SystemType
 from protocols.text import Text
 from sessions_app.models import Line, ReferenceTable, StockTable
-from sessions_app.reference.products import LONG_IDS, SHORT_IDS
-from sessions_app.stocks import day, listings, sockets
+from sessions_app.venues.stock import day, listings, sockets
+from sessions_app.venues.taifex.reference.products import LONG_IDS, SHORT_IDS
+from sessions_app.venues.taifex.settings import FAMILY, TaifexSettings
 
 
 def todays_files(scope: Scope) -> Iterator[Finding]:
     items = checklist.today()
-    systems = {str(view.line.system_type) for view in scope.lines}
+    systems = {
+        str(TaifexSettings.of(view.line).system_type)
+        for view in scope.lines
+        if view.line.venue.family == FAMILY
+    }
     for item in items:
         if item.state == Progress.ARRIVED:
             continue
@@ -31,7 +36,9 @@ def todays_files(scope: Scope) -> Iterator[Finding]:
 
     order_lines = [view.line for view in scope.lines if view.line.venue.order_rules]
     listed = {item.name for item in items}
-    for system in sorted({SystemType(line.system_type) for line in order_lines if line.system_type}):
+    for system in sorted(
+        {TaifexSettings.of(line).system for line in order_lines if line.venue.family == FAMILY}
+    ):
         if not listed & {f"{SHORT_IDS}.{system}", f"{LONG_IDS}.{system}"}:
             yield _products(system, scope)
     yield from _stocks([line for line in order_lines if line.protocol in sockets.PROTOCOLS], scope)

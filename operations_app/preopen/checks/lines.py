@@ -10,9 +10,10 @@ from operations_app import sentences
 from operations_app.preopen.results import Finding, fail, not_applicable, passed, warn
 from operations_app.preopen.scope import Scope
 from protocols.text import Text
-from sessions_app.board import LineView
 from sessions_app.kill_switch import switches
+from sessions_app.lines.board import LineView
 from sessions_app.models import LineState
+from sessions_app.venues.taifex.settings import ORDER_LINE, TaifexSettings
 
 # A line that was live this lately, and is now stopped, may have been forgotten. It spans a long weekend.
 MISSED_FOR = timedelta(days=5)
@@ -104,3 +105,19 @@ def kill_switches(scope: Scope) -> Iterator[Finding]:
         yield fail(f"#{switch.pk}", text, switch.get_absolute_url())
     if not standing:
         yield passed(Text("None is engaged."))
+
+
+def investor_flags(scope: Scope) -> Iterator[Finding]:
+    order_lines = [view.line for view in scope.lines if view.line.protocol == ORDER_LINE]
+    unchosen = [line for line in order_lines if not TaifexSettings.of(line).investor_flag]
+    for line in unchosen:
+        own = TaifexSettings.of(line)
+        text = Text(
+            "Orders that give no investor_flag go as %(flag)s (%(meaning)s). "
+            "Edit the line and choose its flag.",
+            flag=own.flag_in_use,
+            meaning=own.flag_meaning,
+        )
+        yield warn(line.name, text, line.get_absolute_url())
+    if order_lines and not unchosen:
+        yield passed(Text("Every TAIFEX order line has its flag chosen."))

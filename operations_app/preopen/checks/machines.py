@@ -13,7 +13,7 @@ from operations_app.models import Channel, Watch
 from operations_app.preopen.results import Finding, fail, not_applicable, passed, warn
 from operations_app.preopen.scope import Scope
 from protocols.text import Text
-from sessions_app.blotter import follower
+from sessions_app.journal import progress
 
 GB = 10**9
 FAIL_BYTES, WARN_BYTES = GB, 5 * GB
@@ -53,7 +53,7 @@ def blotter(scope: Scope) -> Iterator[Finding]:
         return
     if not _hosts_serving(workers.BLOTTER):
         yield _absent(workers.BLOTTER)
-    elif follower.is_late():
+    elif progress.is_late():
         yield fail("", sentences.BLOTTER_IS_LATE, reverse("orders"))
     else:
         yield passed(Text("It is running, and up to date."))

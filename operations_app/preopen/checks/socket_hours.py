@@ -6,13 +6,15 @@ from datetime import time
 from django.urls import reverse
 
 from console.models import Schedule
+from console.models.schedules import Period
 from console.schedules import offer_for
 from operations_app.preopen.results import Finding, passed, warn
 from operations_app.preopen.scope import Scope
 from protocols.text import Text
 from protocols.twse.markets import REGULAR
-from sessions_app.models import Function, Line
-from sessions_app.stocks import sockets
+from sessions_app.models import Line
+from sessions_app.venues.stock import sockets
+from sessions_app.venues.stock.settings import Function
 
 CLOSE, DELAYED_CLOSE = time(13, 30), time(13, 33)
 
@@ -35,7 +37,7 @@ def cover_the_day(scope: Scope) -> Iterator[Finding]:
 
 def _leaves_early(line: Line, schedule: Schedule) -> bool:
     """A socket that leaves before the close itself is taken to do so on purpose."""
-    periods = schedule.parts or [(schedule.start, schedule.end, line.business)]
-    return line.function == Function.ORDER and any(
+    periods = schedule.parts or [Period(schedule.start, schedule.end, line.settings.get("business", ""))]
+    return line.settings.get("function") == Function.ORDER and any(
         business == REGULAR.name and CLOSE <= end < DELAYED_CLOSE for _start, end, business in periods
     )

@@ -3,7 +3,7 @@
 import asyncio
 
 from console.runtime.database import Database
-from console.runtime.signals import Bell
+from console.runtime.signals import Wakeup
 from protocols.text import Text
 from sessions_app.kill_switch.break_glass import records, storing
 from sessions_app.kill_switch.break_glass.records import Record
@@ -17,7 +17,7 @@ class DiskStore:
         self._pending: dict[str, Record] = {}
         # Until the folder has been read, an earlier run may have left records there.
         self._is_unread = True
-        self._changed = Bell()
+        self._changed = Wakeup()
 
     @property
     def is_ahead_of_database(self) -> bool:
@@ -27,7 +27,7 @@ class DiskStore:
     def add(self, record: Record) -> None:
         """Take a record that is on disk already."""
         self._pending[record.name] = record
-        self._changed.ring()
+        self._changed.wake()
 
     async def save(self, record: Record) -> Text | None:
         """Write a record. If the disk refuses, keep it in memory and return the reason."""
@@ -37,7 +37,7 @@ class DiskStore:
         except OSError as error:
             return records.not_written(error)
         finally:
-            self._changed.ring()
+            self._changed.wake()
         return None
 
     async def wait_for_change(self, at_most: float) -> None:

@@ -10,9 +10,9 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from protocols.text import NO_TEXT, Text
+from sessions_app.interfaces import Verdict
 from sessions_app.kill_switch.machine import numbering
 from sessions_app.kill_switch.machine.states import TRANSITIONS, Event, LegState
-from sessions_app.venues.base import Verdict
 
 ANSWER_TIMEOUT = timedelta(seconds=3)
 # Tries in one round. An answer of "later" is not counted.

@@ -7,7 +7,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from console.errors import NotFound
 from protocols.text import Text
-from sessions_app.venues.base import Target
+from sessions_app.interfaces import Target
 
 
 class Scope(StrEnum):

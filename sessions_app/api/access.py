@@ -1,0 +1,42 @@
+"""What a token that is limited to named lines may touch. Routes that admit one find their rows here."""
+
+from typing import TypeVar
+
+from django.core.exceptions import PermissionDenied
+from django.db.models import Model, Q, QuerySet
+from django.http import HttpRequest
+from django.utils.translation import gettext as _
+
+from console.access import Permission, actor_of
+from console.api import TokenAuth
+from sessions_app.lines import board
+from sessions_app.models import Line, Order
+from sessions_app.orders import changing
+
+Row = TypeVar("Row", bound=Model)
+
+may_view = TokenAuth(Permission.VIEW, keeps_to_lines=True)
+may_trade = TokenAuth(Permission.TRADE, keeps_to_lines=True)
+
+
+def line(request: HttpRequest, name: str) -> Line:
+    actor_of(request).require_line(name)
+    return board.line_named(name)
+
+
+def order(request: HttpRequest, order_id: int) -> Order:
+    found = changing.get(order_id)
+    require(request, found.line)
+    return found
+
+
+def require(request: HttpRequest, owner: Line) -> None:
+    """The refusal does not name the line."""
+    if not (actor := actor_of(request)).may_use(owner.name):
+        raise PermissionDenied(_("This belongs to a line that %(name)s may not use.") % {"name": actor.name})
+
+
+def own(request: HttpRequest, rows: QuerySet[Row], *, also: Q | None = None) -> QuerySet[Row]:
+    if (names := actor_of(request).lines) is None:
+        return rows
+    return rows.filter(Q(line__name__in=names) | (also or Q()))

@@ -1,0 +1,1 @@
+"""Lines: their settings and edits, lock-out counters, failover and status."""

@@ -1,0 +1,8 @@
+"""What the lower layers announce to the higher ones. Each is sent inside the sender's transaction."""
+
+from django.dispatch import Signal
+
+# With `lines`: they were added or edited.
+lines_saved = Signal()
+# With `line`: its venue's report numbers have started over.
+epoch_opened = Signal()

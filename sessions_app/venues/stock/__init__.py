@@ -1,0 +1,1 @@
+"""Everything particular to TWSE and TPEx. `family.py` is where it joins the rest."""

@@ -1,0 +1,79 @@
+"""What T30, T32, T33, O40 and O60 say of each stock."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from console.errors import Invalid
+from console.fields import half_width
+from console.locks import alone_in_transaction
+from protocols.records import Values
+from protocols.text import Text
+from protocols.twse.markets import Business
+from sessions_app.models import Line, Stock, StockTable
+from sessions_app.venues.rows import BATCH, unique
+from sessions_app.venues.stock import day, sockets
+
+FILES = {"regular": "T30", "fixed-price": "T33", "odd-lot": "O40", "intraday-odd-lot": "O60"}
+
+
+def replace(code: str, market: str, records: Iterable[Values]) -> int:
+    """Wholly, or not at all. Raises RecordError."""
+    with alone_in_transaction(f"stocks:{code}.{market}"):
+        StockTable.objects.filter(market=market, code=code).delete()
+        table = StockTable.objects.create(market=market, code=code, records=0)
+        rows = [
+            Stock(
+                table=table,
+                symbol=each["STOCK-NO"],
+                name=each.get("STOCK-NAME", "").strip(),
+                reference=each.get("LDC-PRICE", each.get("CLOSE-PRICE")),
+                ceiling=each.get("BULL-PRICE"),
+                floor=each.get("BEAR-PRICE"),
+                shares_a_unit=each.get("TRADE-UNIT"),
+            )
+            for each in unique(records, "STOCK-NO")
+        ]
+        table.records = len(Stock.objects.bulk_create(rows, BATCH))
+        table.save()
+    return table.records
+
+
+def check(line: Line, business: Business, symbol: str, price: Decimal | None) -> None:
+    """Against today's file alone. Prices need none to be scaled, so with none the exchange judges."""
+    today = StockTable.objects.filter(loaded_at__gte=day.session_start(timezone.now()))
+    if not (table := today.filter(market=sockets.market_of(line), code=FILES[business.name]).first()):
+        return
+    if not (stock := table.stocks.filter(symbol=symbol).first()):
+        raise Invalid(Text("Today's %(file)s does not list %(symbol)s.", file=str(table), symbol=symbol))
+    if price and stock.ceiling and stock.floor is not None and not stock.floor <= price <= stock.ceiling:
+        raise Invalid(
+            Text(
+                "The price is outside today's limits, %(floor)s to %(ceiling)s.",
+                floor=shown(stock.floor),
+                ceiling=shown(stock.ceiling),
+            )
+        )
+
+
+def search(word: str, code: str = "T30") -> QuerySet[Stock]:
+    word = half_width(word)
+    found = Stock.objects.filter(
+        Q(symbol__startswith=word.upper()) | Q(name__icontains=word), table__code=code
+    )
+    return found.select_related("table").order_by("symbol", "table__market")
+
+
+def present(stock: Stock) -> dict[str, Any]:
+    prices = {"reference": stock.reference, "limit_up": stock.ceiling, "limit_down": stock.floor}
+    table = {"market": stock.table.market, "file": str(stock.table), "loaded_at": stock.table.loaded_at}
+    return (
+        vars(stock) | table | {key: None if price is None else shown(price) for key, price in prices.items()}
+    )
+
+
+def shown(price: Decimal) -> str:
+    return format(price.normalize(), "f")

@@ -1,0 +1,51 @@
+"""Auctions, lending and tenders. Their layouts are not at hand, so a caller's bodies go unchanged."""
+
+from console.access import Actor
+from console.errors import Conflict, Invalid
+from protocols.records import ENCODING
+from protocols.text import Text
+from protocols.twse.framing import MAX_BODY
+from protocols.twse.layouts import CONTROL_SIZE
+from sessions_app.models import Line, Request
+from sessions_app.orders import intake
+from sessions_app.orders.intake import Receipt
+from sessions_app.venues.stock import sockets
+from sessions_app.venues.stock.orders import business_for
+from sessions_app.venues.stock.tickets import MessageTicket
+
+
+def pass_through(line: Line, ticket: MessageTicket, actor: Actor) -> Receipt:
+    def draft(line: Line) -> Request:
+        business = business_for(line, ticket.business) if line.protocol in sockets.PROTOCOLS else None
+        if not (business and business.is_pass_through):
+            raise Conflict(Text("Only an auction, lending or tender socket passes messages through."))
+        subsystem = business.subsystem(sockets.market_of(line))
+        codes = {"FUNCTION-CODE": ticket.function_code, "MESSAGE-TYPE": ticket.message_type}
+        return Request(
+            line=line,
+            number_scope=intake.admit(line, Request.Kind.MESSAGE, adds_risk=True),
+            kind=Request.Kind.MESSAGE,
+            business=business.name,
+            message=f"{subsystem}/{ticket.function_code:02}/{ticket.message_type:02}",
+            body={**codes, "hex": _body(ticket).hex()},
+            # A cancel cannot be told from an order.
+            adds_risk=True,
+        )
+
+    return intake.submit(line, ticket, actor, "message.pass", draft)
+
+
+def _body(ticket: MessageTicket) -> bytes:
+    if (ticket.body is None) == (ticket.hex is None):
+        raise Invalid(Text("Give body or hex, and not both."))
+    body = bytes.fromhex(ticket.hex) if ticket.hex is not None else as_cp950(ticket.body or "")
+    if len(body) > (most := MAX_BODY - CONTROL_SIZE):
+        raise Invalid(Text("The text is over %(most)s bytes.", most=most))
+    return body
+
+
+def as_cp950(text: str) -> bytes:
+    try:
+        return text.encode(ENCODING)
+    except UnicodeEncodeError as error:
+        raise Invalid(Text("CP950 has no %(character)s.", character=ascii(text[error.start]))) from None

@@ -1,0 +1,1 @@
+"""Everything particular to TAIFEX. `family.py` is where it joins the rest."""
