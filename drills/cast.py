@@ -12,8 +12,8 @@ TAIFEX, MARKETS = "taifex", ("twse", "tpex")
 ORDER, REPORT, COPY = "order", "report", "copy"
 TICKETS: dict[str, dict[str, Any]] = {
     TAIFEX: {"symbol": "TXFA7", "price": "23000", "account": with_check_digit(FUTURES_BROKER, 100_001)},
-    "twse": {"symbol": "2330", "price": "1000", "account": "1234567"},
-    "tpex": {"symbol": "6488", "price": "364.5", "account": "1234567"},
+    "twse": {"symbol": "2330", "price": "1000", "account": "1234563"},
+    "tpex": {"symbol": "6488", "price": "364.5", "account": "1234563"},
 }
 # Far shorter than the exchanges' own, so that a fault of a few seconds reaches them.
 HEARTBEAT_SECONDS = 1

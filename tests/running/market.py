@@ -4,10 +4,11 @@ import itertools
 
 from scripts.rig import free_port, until
 from simulator.twse import Market, Rules, SocketSpec
+from simulator.twse.accounts import with_check_digit
 from tests.running.venue import OwnLoop
 
 _brokers, _ids = itertools.count(1000), itertools.count(1)
-ORDER = {"symbol": "2330", "side": "buy", "price": "1000", "quantity": 5, "account": "1234567"}
+ORDER = {"symbol": "2330", "side": "buy", "price": "1000", "quantity": 5}
 TPEX_ORDER = {"symbol": "6488", "price": "364.5"}
 
 
@@ -42,6 +43,7 @@ class Socket:
 
     def post_order(self, **terms):
         usual = ORDER | (TPEX_ORDER if self.market.name == "tpex" else {})
+        usual["account"] = with_check_digit(terms.get("broker", self.spec.broker), "123456")
         return self.instance.api.post(f"{self.path}/orders", json={"client_id": next(_ids), **usual | terms})
 
     def place(self, **terms):
