@@ -103,6 +103,18 @@ class FlowViolated:
 
 
 @dataclass(frozen=True)
+class FieldRefused:
+    """The venue refused a request for a bad field, and counts that toward a lock-out."""
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Facts about the venue for the line's later connections. The values must fit JSON."""
+
+    facts: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Warned:
     text: Text
     is_grave: bool = False
@@ -189,6 +201,8 @@ Event = (
     | LoggedOff
     | Broken
     | FlowViolated
+    | FieldRefused
+    | Learned
     | Warned
     | GapLeft
     | HostFailed

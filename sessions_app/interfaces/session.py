@@ -12,7 +12,7 @@ from protocols.link import Link
 from protocols.text import NO_TEXT, Text
 from sessions_app.interfaces.kill_switch import Block, KillRules
 from sessions_app.interfaces.orders import OrderRules
-from sessions_app.models import Line
+from sessions_app.models import Line, LineStatus
 from sessions_app.models.orders import Branch
 
 # A frame that came in: its position in the journal, time, type, whether it is a report, and bytes.
@@ -139,6 +139,13 @@ class Venue(ABC):
     @abstractmethod
     def link(self, line: Line, flow: FlowLimiter, last_sent: int) -> Link:
         """Make the state machine for one connection."""
+
+    def resume_link(self, line: Line, flow: FlowLimiter, status: LineStatus) -> Link:
+        """Make the link for a line's next connection. Override this to read the line's status.
+
+        `status.venue_state` has what earlier links have `Learned`, on this worker or another.
+        """
+        return self.link(line, flow, status.sent_seq)
 
     @abstractmethod
     def trading_session(self, line: Line, instant: datetime) -> date: ...

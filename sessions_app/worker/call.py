@@ -142,6 +142,11 @@ class Call:
                 self._budget.logon_not_sent()
             case events.FlowViolated():
                 self._book.status.flow_violations += 1
+            case events.FieldRefused():
+                self._book.status.field_errors += 1
+            case events.Learned():
+                # A new dict, since the journal's thread may be reading the old one.
+                self._book.status.venue_state = self._book.status.venue_state | event.facts
             case events.Warned():
                 self._book.add_event(Level.ALARM if event.is_grave else Level.WARNING, event.text)
             case events.GapLeft():

@@ -181,7 +181,7 @@ class LineRunner:
         line, status = self.line, self.status
         status.revision = line.revision
         status.connections += 1
-        link = line.venue.link(line, self.flow, status.sent_seq)
+        link = line.venue.resume_link(line, self.flow, status)
         keep_until = self._dialler.routes.connected(
             dialled.index, time.monotonic(), self._budget.connection_interval
         )
