@@ -19,7 +19,7 @@ from django.views.decorators.http import require_POST
 from console import registry
 from console.access import Permission, actor_of, requires
 from console.audit import Search
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Event
 
 API_ROOT = "/api/"
@@ -64,7 +64,7 @@ def acknowledge(request: HttpRequest, pk: int) -> HttpResponse:
     alarm, name = get_object_or_404(Event, pk=pk), actor_of(request).name
     if Event.open_alarms().filter(pk=pk).update(acknowledged_by=name):
         AuditEntry.record(name, "alarm.acknowledge", alarm.subject_name, alarm=str(alarm.text))
-        nudge_browsers()
+        refresh_browsers()
     return go_back(request)
 
 

@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from console.access import Actor
 from console.errors import Conflict, Invalid
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Level
 from depository_app.models import State, Transaction
 from depository_app.transport import Response
@@ -71,7 +71,7 @@ def settle(pk: int, state: str, note: str, actor: Actor) -> None:
         AuditEntry.record(
             actor.name, "depository.settle", name, id=pk, state=[State.IN_DOUBT, state], note=note
         )
-        nudge_browsers()
+        refresh_browsers()
 
 
 def _locked(transactions: QuerySet[Transaction]) -> QuerySet[Transaction]:
@@ -93,7 +93,7 @@ def _end(ended: Transaction, outcome: Outcome) -> None:
         ended.record(Level.ERROR, Text("In doubt. %(error)s", error=outcome.error))
     elif outcome.cause not in (None, Cause.HOST):  # a refusal is everyday business
         ended.record(Level.WARNING, outcome.error)
-    nudge_browsers()
+    refresh_browsers()
 
 
 def _kept(sent: Transaction, outcome: Outcome, response: Response) -> dict[str, Any]:

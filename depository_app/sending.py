@@ -9,7 +9,7 @@ from django.db import InterfaceError, OperationalError, connection
 from django.db.models import Count, Exists, OuterRef
 from django.db.models.functions import Now
 
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.locks import alone_in_transaction
 from depository_app import outcomes, transport
 from depository_app.models import State, Transaction, TransactionQuerySet
@@ -58,7 +58,7 @@ def claim_next() -> Claim | None:
         due_by = Now() + timedelta(seconds=found.timeout_seconds) + GRACE
         if not Transaction.objects.filter(pk=found.pk).waiting().update(sent_at=Now(), due_by=due_by):
             return None
-        nudge_browsers()
+        refresh_browsers()
     return Claim(found, deadline)
 
 

@@ -10,7 +10,7 @@ from django.db.models.functions import Now
 
 from console.access import Actor
 from console.errors import Conflict, Invalid, TooMany
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry
 from depository_app import catalogue
 from depository_app.models import Depository, Transaction
@@ -74,7 +74,7 @@ def submit(
     )
     AuditEntry.record(actor.name, "depository.submit", depository.name, id=stored.pk, code=stored.code)
     wake_worker()
-    nudge_browsers()
+    refresh_browsers()
     return Receipt(stored, is_new=True)
 
 

@@ -13,7 +13,7 @@ from console import secrets
 from console.access import Actor
 from console.bulk import copy_rows
 from console.errors import Invalid
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Event, Level
 from files_app import effects, names, reading
 from files_app.models import Chunk, VenueFile
@@ -113,7 +113,7 @@ def finish(file: VenueFile, promise: Ready, actor: Actor, *, is_current: bool = 
         Event.objects.create(
             level=level, subject=f"file:{file.pk}", subject_name=file.name[:200], text=outcome(file)
         )
-    nudge_browsers()
+    refresh_browsers()
     return file
 
 

@@ -9,7 +9,7 @@ from django.db.models import Q, QuerySet
 from console.access import Actor, Role
 from console.accounts import new_password
 from console.errors import Conflict, Invalid, NotFound
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.locks import alone_in_transaction
 from console.models import AuditEntry, Authenticator, User
 from protocols.text import Text
@@ -67,7 +67,7 @@ def change(name: str, actor: Actor, **settings: Any) -> None:
         if was_admin and not admins().exists():
             raise Conflict(Text("%(name)s is the last active admin. Make another admin first.", name=name))
         AuditEntry.record(actor.name, "user.change", name, **differences)
-        nudge_browsers()
+        refresh_browsers()
 
 
 def reset_password(name: str, actor: Actor) -> str:

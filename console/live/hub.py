@@ -14,7 +14,7 @@ from django.db import OperationalError
 from django.utils import timezone, translation
 
 from console.access import Permission
-from console.live import nudges, topics
+from console.live import refresh, topics
 from console.models import User
 
 TICK_SECONDS = 0.5
@@ -50,7 +50,7 @@ class Hub:
         if not self._tasks:
             self._changed = asyncio.Event()
             # In a fresh context, so that they do not belong to the first browser's connection.
-            work = (self._run(), nudges.listen(self._changed.set))
+            work = (self._run(), refresh.listen_for_changes(self._changed.set))
             self._tasks = [asyncio.create_task(coroutine, context=Context()) for coroutine in work]
         self._changed.set()
 

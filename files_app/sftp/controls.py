@@ -5,7 +5,7 @@ from django.db.models.functions import Now
 
 from console.access import Actor
 from console.errors import Conflict, NotFound
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Level
 from files_app.models import Account, VenueFile
 from files_app.sftp import keys
@@ -70,4 +70,4 @@ def accept_key(account: Account, key: str, actor: Actor) -> None:
 def _record(account: Account, actor: Actor, action: str, text: Text, **detail: str) -> None:
     AuditEntry.record(actor.name, f"sftp.{action}", account.name, **detail)
     account.record(Level.INFO, text)
-    nudge_browsers()
+    refresh_browsers()

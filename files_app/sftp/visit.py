@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from django.utils import timezone
 
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import Level
 from files_app.models import Account, VenueFile
 from files_app.models.archive import PARTIAL
@@ -96,4 +96,4 @@ class Visit:
         }
         Account.objects.filter(pk=account.pk, **same).update(state=state, reason=reason)
         account.change(active_at=timezone.now(), transfer=None)
-        nudge_browsers()
+        refresh_browsers()

@@ -10,7 +10,7 @@ from console.access import Actor
 from console.errors import Conflict, Invalid, TooMany
 from console.fields import half_width
 from console.layouts import SiteLayout
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry
 from console.runtime.signals import notify
 from files_app import intake, reading
@@ -99,7 +99,7 @@ def enqueue(transfer: Transfer, actor: Actor) -> Transfer:
     transfer.save()
     AuditEntry.record(actor.name, f"transfer.{transfer.kind}", line.name, code=transfer.code)
     notify(TRANSFERS)
-    nudge_browsers()
+    refresh_browsers()
     return transfer
 
 

@@ -13,7 +13,7 @@ from django.utils import timezone
 
 from console import secrets
 from console.access import Actor
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import Level
 from files_app import intake
 from files_app.models import Transfer
@@ -166,14 +166,14 @@ def _asked_for(line: Line, code: str) -> QuerySet[Transfer]:
 def _answer(line: Line, code: str, kind: str, state: str, problem: Text, **fields: object) -> None:
     if not _change(_asked_for(line, code), state, problem, **fields):
         Transfer.objects.create(line=line, kind=kind, code=code, state=state, problem=problem, **fields)
-        nudge_browsers()
+        refresh_browsers()
 
 
 def _change(rows: QuerySet[Transfer], state: str, problem: Text = NO_TEXT, **fields: object) -> int:
     if count := rows.update(
         state=state, problem=problem, changed_at=timezone.now(), encrypted_content="", **fields
     ):
-        nudge_browsers()
+        refresh_browsers()
     return count
 
 

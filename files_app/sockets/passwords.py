@@ -12,7 +12,7 @@ from console import secrets
 from console.access import Actor
 from console.errors import Conflict, Invalid, NotFound, Refusal
 from console.fields import half_width
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.locks import Lock
 from console.models import AuditEntry, Level
 from files_app import reading
@@ -139,7 +139,7 @@ def _doubt(pending: PasswordChange) -> None:
             "Settle it on the Sockets page before this socket next logs on."
         )
         pending.line.event(Level.ALARM, text).save()
-        nudge_browsers()
+        refresh_browsers()
 
 
 @transaction.atomic
@@ -155,4 +155,4 @@ def _settle(pending: PasswordChange, state: PasswordChange.State, note: Text = N
     else:
         text = Text("The password is not changed. %(note)s", note=note)
     pending.line.event(Level.INFO if state == State.CHANGED else Level.ERROR, text).save()
-    nudge_browsers()
+    refresh_browsers()

@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from console import layouts, network, secrets, statements
 from console.errors import Conflict
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import Level
 from marketdata_app.models import Feed, Fetch, Gap
 from marketdata_app.recovery.client import Service
@@ -102,7 +102,7 @@ def take(feed_id: int) -> Job | None:
 @transaction.atomic
 def settle(feed_id: int, job: Job, problem: Text, content: bytes, *, is_final: bool) -> None:
     """Once whatever came is stored."""
-    nudge_browsers()
+    refresh_browsers()
     if job.fetch:
         Fetch.objects.filter(pk=job.fetch, state=Fetch.State.QUEUED).update(
             state=Fetch.State.FAILED if problem else Fetch.State.DONE,

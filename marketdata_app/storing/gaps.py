@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from django.utils import timezone
 
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import Event, Level
 from marketdata_app.models import Feed, Gap, Run
 from protocols import ranges
@@ -73,4 +73,4 @@ def announce(feed: Feed, level: Level, text: Text) -> None:
     recent = Event.objects.filter(subject=feed.subject)[:20]
     if not any(event.at > since and event.text.template == text.template for event in recent):
         feed.event(level, text).save()
-        nudge_browsers()
+        refresh_browsers()

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from console.access import Actor
 from console.errors import Conflict, Invalid, NotFound
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Level
 from operations_app.models import Alert, Watch
 from protocols.text import Text
@@ -43,4 +43,4 @@ def acknowledge(alert_ids: Collection[int], note: str, actor: Actor) -> None:
                 "%(name)s acknowledged “%(title)s”: %(note)s", name=actor.name, title=alert.title, note=note
             )
             alert.record(Level.INFO, text)
-        nudge_browsers()
+        refresh_browsers()

@@ -10,7 +10,7 @@ from django.db import InterfaceError, OperationalError, transaction
 from django.db.models.functions import Now
 from django.urls import reverse
 
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import Level
 from operations_app.alerts.conditions import CONDITIONS, Cause
 from operations_app.delivery import outbox
@@ -92,7 +92,7 @@ def _present(alert: Alert, cause: Cause, now: datetime) -> None:
         text = Text("%(title)s: %(text)s", title=alert.title, text=alert.text)
         alert.record(Level.ERROR if is_critical else Level.WARNING, text)
         outbox.post(alert, "failure" if is_critical else "warning", text)
-        nudge_browsers()
+        refresh_browsers()
 
 
 def _absent(alert: Alert, now: datetime) -> None:
@@ -107,7 +107,7 @@ def _absent(alert: Alert, now: datetime) -> None:
         text = Text("Cleared: %(title)s.", title=alert.title)
         alert.record(Level.INFO, text)
         outbox.post(alert, "success", text)
-        nudge_browsers()
+        refresh_browsers()
 
 
 def _change(alert: Alert, **fields: object) -> None:

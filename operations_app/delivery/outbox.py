@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from console.access import Actor
 from console.errors import Conflict
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry
 from operations_app.delivery import transport
 from operations_app.models import Alert, Channel, Delivery, Severity
@@ -87,4 +87,4 @@ def _settle(channel: Channel, due: list[Delivery], batch: list[Delivery], proble
             row.update(state=State.FAILED, problem=problem)
         else:
             row.update(due_at=Now() + timedelta(seconds=RETRY_SECONDS[delivery.attempts]), problem=problem)
-    nudge_browsers()
+    refresh_browsers()

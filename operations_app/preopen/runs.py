@@ -8,7 +8,7 @@ from django.db.models import Q, QuerySet
 from django.db.models.functions import Now
 from django.utils import timezone
 
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import Event, Level
 from operations_app.models import Alert, PreopenRun
 from operations_app.models.alerts import Severity
@@ -54,7 +54,7 @@ def keep_up() -> None:
     if _is_routine_due():
         run = PreopenRun.objects.create(results=_results())
         PreopenRun.objects.filter(opens_at=None, pk__lt=run.pk).delete()
-        nudge_browsers()
+        refresh_browsers()
 
 
 def _is_routine_due() -> bool:

@@ -13,7 +13,7 @@ from django.db import IntegrityError, transaction
 from django.db.models import Model
 
 from console.bulk import copy_rows, fast_cursor
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models.workers import LEASE
 from console.runtime.signals import notify
 from protocols.link import Entry
@@ -114,7 +114,7 @@ def _write(batches: list[Batch]) -> set[int]:
         other.pk = None  # an earlier attempt may have numbered it
         other.save(force_insert=True)
     if any(batch.is_news for batch in batches):
-        nudge_browsers()
+        refresh_browsers()
     return lost
 
 

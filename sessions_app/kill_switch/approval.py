@@ -4,7 +4,7 @@ from django.utils import timezone
 
 from console.access import Actor
 from console.errors import Conflict
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Level, Policy
 from protocols.text import Text
 from sessions_app.models import KillSwitch
@@ -35,7 +35,7 @@ def is_given(switch: KillSwitch, step: Step, actor: Actor) -> bool:
 def clear(switch: KillSwitch) -> None:
     switch.asked_step = ""
     switch.save(update_fields=["asked_step"])
-    nudge_browsers()
+    refresh_browsers()
 
 
 def withdraw(switch: KillSwitch, actor: Actor) -> None:
@@ -53,7 +53,7 @@ def _ask(switch: KillSwitch, step: Step, actor: Actor) -> None:
     switch.save(update_fields=["asked_step", "asked_at", "asked_by", "asker"])
     _audit(switch, actor, "kill_switch.ask", step=step.value)
     switch.record(Level.INFO, Text("%(name)s asked a second person to approve release.", name=actor.name))
-    nudge_browsers()
+    refresh_browsers()
 
 
 def _audit(switch: KillSwitch, actor: Actor, action: str, **detail: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 from django.utils import timezone
 
 from console import statements
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.runtime.signals import notify
 from console.statements import Slot, Statement
 from protocols.text import Text
@@ -124,4 +124,4 @@ def settle(switch: KillSwitch) -> None:
 
 def announce() -> None:
     notify(KILL_SWITCHES)
-    nudge_browsers()
+    refresh_browsers()

@@ -5,7 +5,7 @@ from django.utils import timezone
 
 from console.access import Actor
 from console.errors import Conflict
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Level
 from console.runtime.signals import notify
 from protocols.text import NO_TEXT, Text
@@ -54,4 +54,4 @@ def stop(line: Line, actor: Actor) -> None:
 
 def announce_change() -> None:
     notify(LINES)
-    nudge_browsers()
+    refresh_browsers()

@@ -11,7 +11,7 @@ from django.utils import timezone
 from console import statements
 from console.access import Actor
 from console.errors import Conflict, TooMany
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import AuditEntry
 from console.runtime.signals import notify
 from protocols.text import Text
@@ -157,4 +157,4 @@ def enqueue(request: Request, patience: timedelta | None = None, *, audit: Audit
     request.send_by = min(request.number_scope.ends_at, timezone.now() + (patience or timedelta(days=1)))
     statements.insert(request, *filter(None, [audit]))
     notify(queue.REQUESTS)
-    nudge_browsers()
+    refresh_browsers()

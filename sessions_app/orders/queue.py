@@ -11,7 +11,7 @@ from django.db.models.functions import Now
 from django.utils import timezone
 
 from console import statements
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from protocols.link import Link, Outgoing, PipelinedLink
 from protocols.link import Now as LinkTime
 from protocols.text import Text
@@ -121,7 +121,7 @@ def withdraw(requests: QuerySet[Request], reason: Text, outcome: OrderState = Or
                     order.refuse_change(0, reason)
         for family in FAMILIES.values():
             family.order_rules.on_withdrawn(found, reason)
-        nudge_browsers()
+        refresh_browsers()
     return len(found)
 
 

@@ -5,7 +5,7 @@ import logging
 from django.db import InterfaceError, OperationalError, transaction
 
 from console import statements
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.locks import Lock
 from console.models import Level
 from console.runtime.signals import notify
@@ -45,7 +45,7 @@ def fold_in(carrier: Line | None = None) -> None:
                 _fold_or_alarm(reply)
                 Reply.objects.filter(pk=pk).update(is_folded=True)
     notify(queue.REQUESTS)
-    nudge_browsers()
+    refresh_browsers()
 
 
 def _fold_or_alarm(reply: Reply) -> None:

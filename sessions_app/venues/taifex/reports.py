@@ -6,7 +6,7 @@ from datetime import datetime
 
 from django.db import IntegrityError
 
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from protocols.orders import Action, Report
 from sessions_app.interfaces.session import Arrival, do_nothing
 from sessions_app.models import Line, OrderNumberScope
@@ -72,7 +72,7 @@ def fold_in(
     meanwhile()
     batch.save((heard[0][3], heard[-1][3]))
     if answers.settle(line_id, heard):
-        nudge_browsers()
+        refresh_browsers()
 
 
 def _load(batch: OrderBatch, heard: list[Heard]) -> dict[Key, OrderRow]:

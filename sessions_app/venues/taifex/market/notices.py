@@ -5,7 +5,7 @@ from typing import Any
 
 from django.dispatch import Signal
 
-from console.live.nudges import nudge_browsers
+from console.live.refresh import refresh_browsers
 from console.models import Level
 from protocols.taifex import codec, status
 from protocols.text import Text
@@ -25,7 +25,7 @@ def _answer(line: Line, code: int, reference: int, **match: Any) -> Request | No
             request.state = Request.State.REJECTED if status.is_error(code) else Request.State.DONE
             request.status = code
             request.save(update_fields=["state", "status"])
-            nudge_browsers()
+            refresh_browsers()
             return request
     return None
 
@@ -46,7 +46,7 @@ def _market_state(line: Line, at: datetime, frame: bytes) -> None:
     MarketState.objects.update_or_create(line=line, flow_group=group, defaults=news)
     if message["TradeStatus"] == TradeStatus.HALTED:
         line.event(Level.WARNING, Text("Trading in flow group %(group)s is halted.", group=group)).save()
-    nudge_browsers()
+    refresh_browsers()
 
 
 def _notice(line: Line, at: datetime, frame: bytes) -> None:
@@ -71,7 +71,7 @@ def _notice(line: Line, at: datetime, frame: bytes) -> None:
         replies.take(notice)
         if not status.is_error(code):
             file_announced.send(Notice)
-    nudge_browsers()
+    refresh_browsers()
 
 
 def _system_notice(line: Line, at: datetime, frame: bytes) -> None:

@@ -1,6 +1,6 @@
 """Tells the web processes, through the channel layer, that something has changed.
 
-A nudge carries nothing and may be lost: it only brings the next snapshot forward.
+The signal carries no data and may be lost: it only brings the next snapshot forward.
 """
 
 import asyncio
@@ -17,14 +17,14 @@ from django.db import transaction
 
 GROUP = "browsers"
 PATIENCE_SECONDS = 2
-# A lone nudge goes at once; those that follow within this go as one.
+# One signal is sent at once. Any more within this time are sent as one.
 REST_SECONDS = 0.05
 
 logger = logging.getLogger(__name__)
 
 
-def nudge_browsers() -> None:
-    """Once the present transaction commits. Never waits for Redis."""
+def refresh_browsers() -> None:
+    """Update open pages once the present transaction commits. Never waits for Redis."""
     transaction.on_commit(lambda: _publisher().set())
 
 
@@ -41,7 +41,7 @@ def _publisher() -> threading.Event:
                 loop.run_until_complete(_send())
             time.sleep(REST_SECONDS)
 
-    threading.Thread(target=publish, name="nudges", daemon=True).start()
+    threading.Thread(target=publish, name="refresh", daemon=True).start()
     return wanted
 
 
@@ -51,16 +51,16 @@ async def _send() -> None:
         await layer.group_send(GROUP, {"type": "changed"})
 
 
-async def listen(on_nudge: Callable[[], None]) -> None:
+async def listen_for_changes(on_change: Callable[[], None]) -> None:
     layer: Any = get_channel_layer()
     while True:
         try:
             channel = await layer.new_channel()
             await layer.group_add(GROUP, channel)
             while await layer.receive(channel):
-                on_nudge()
+                on_change()
         except Exception as error:
-            logger.info("No nudges for now, so pages follow the timer alone: %s", error)
+            logger.info("No refresh signals for now, so pages follow the timer alone: %s", error)
             with suppress(Exception):
                 await layer.flush()
             await asyncio.sleep(PATIENCE_SECONDS)
