@@ -12,7 +12,7 @@ from protocols.link import Link, Now, Outgoing
 from protocols.orders import Action
 from protocols.text import Text
 from sessions_app.interfaces.tickets import AccountTerms, ChangeTerms, OrderTerms
-from sessions_app.models import Line, Order, Request
+from sessions_app.models import BlockTrade, Line, Order, Request
 
 Chore = Callable[[], None]
 
@@ -84,6 +84,21 @@ class OrderRules(ABC):
 
     def before_cancel(self, order: Order) -> None:  # noqa: B027
         """Prepare for a cancel of this order, in the transaction that queues it."""
+
+    def means_later(self, cancel: Request) -> bool:
+        """Say whether this cancel was refused only for now. A kill switch does not count such a try."""
+        return False
+
+    def resting_block_trades(self) -> Q:
+        """Match the block trades that rest at the venue as orders do, and that a kill switch cancels."""
+        return Q(pk__in=[])
+
+    def block_trade_cancels(self, trade: BlockTrade) -> QuerySet[Request]:
+        return trade.requests.none()
+
+    def cancel_block_trade(self, trade: BlockTrade) -> None:
+        """Queue twlink's own cancel of a resting block trade. Raises Refusal if none can be sent."""
+        raise NotImplementedError
 
     def lots(self, order: Order) -> int:
         """Return its size, to compare with the line's `max_quantity`."""

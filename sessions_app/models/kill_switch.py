@@ -38,6 +38,8 @@ class KillSwitch(models.Model):
 
     scope = models.CharField(max_length=8, choices=Scope)
     target = models.CharField(max_length=64, blank=True)
+    # Set if a broker's switch covers every branch of its firm, and not one office alone.
+    firm = models.CharField(max_length=7, blank=True, default="", db_default="")
     state = models.CharField(max_length=16, choices=State, default=State.REQUESTED, db_index=True)
     reason = models.TextField()
     engaged_by = models.CharField(max_length=200)

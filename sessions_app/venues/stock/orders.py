@@ -13,7 +13,7 @@ from console.models.schedules import latest
 from protocols.link import Outgoing
 from protocols.orders import Action, Side
 from protocols.text import Text
-from protocols.twse import accounts, codec
+from protocols.twse import accounts, codec, status
 from protocols.twse.markets import BUSINESSES, PRICE_DECIMALS, REGULAR, Business
 from sessions_app.interfaces import OrderRules
 from sessions_app.interfaces.tickets import AccountTerms, ChangeTerms, refuse_terms, time_in_force_of
@@ -110,6 +110,9 @@ class StockOrderRules(OrderRules):
         """Withdraw the order's queued changes, as the cancel would have to wait behind them."""
         changes = order.requests.filter(kind__in=[Request.Kind.REDUCE, Request.Kind.REPRICE])
         queue.withdraw(changes, Text("The order was cancelled before this could be sent."))
+
+    def means_later(self, cancel: Request) -> bool:
+        return cancel.status in status.BUSY
 
     def lots(self, order: Order) -> int:
         """An odd lot's quantity is in shares, and is less than one lot."""
