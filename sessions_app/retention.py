@@ -10,6 +10,7 @@ from console.models import Event
 from console.models.history import OPEN_ALARM
 from console.retention import ROWS_A_BATCH, Policy, Steps, in_batches, start_of
 from sessions_app.models import (
+    BackupSiteMove,
     BlockTrade,
     FiledReport,
     Fill,
@@ -46,6 +47,7 @@ def drop_old(policy: Policy) -> Steps:
     for line in lines:
         yield from _drop_journal(line, first_kept, held)
     yield from in_batches(Gap.objects.filter(old))
+    yield from in_batches(BackupSiteMove.objects.filter(old))
     yield from in_batches(FiledReport.objects.filter(_is_old(first_kept, held, OLDEST_FILE)))
     is_old = _is_old(first_kept, held, A_DAY)
     yield from in_batches(Notice.objects.filter(is_old, request=None, block_trade=None))

@@ -1,3 +1,4 @@
+from sessions_app.models.backup_site import BackupSiteMove
 from sessions_app.models.block_trades import BlockTrade
 from sessions_app.models.journal import BlotterMark, FiledReport, Frame, Gap, SequenceEpoch
 from sessions_app.models.kill_switch import KillCommand, KillLeg, KillSwitch
@@ -17,6 +18,7 @@ from sessions_app.models.requests import ExtraClientId, Reply, Request
 
 __all__ = [
     "AddressList",
+    "BackupSiteMove",
     "BlockTrade",
     "BlotterMark",
     "BrokerNumber",

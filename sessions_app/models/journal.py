@@ -20,6 +20,8 @@ class SequenceEpoch(models.Model):
     trading_session = models.DateField()
     index = models.PositiveIntegerField(default=0)
     opened_at = models.DateTimeField(default=timezone.now)
+    # The venue has taken back its reports past this number. They are kept, and any that comes again is news.
+    void_after = models.BigIntegerField(null=True)
 
     class Meta:
         ordering = ["id"]
