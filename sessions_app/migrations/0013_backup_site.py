@@ -3,7 +3,7 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-    dependencies = [("sessions_app", "0011_drop_old_columns")]
+    dependencies = [("sessions_app", "0012_kill_switch_firm")]
 
     operations = [
         migrations.AddField(model_name="sequenceepoch", name="void_after", field=models.BigIntegerField(null=True)),
