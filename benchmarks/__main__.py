@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import feeds, latency, long_day, orders, pages, pickup, reports, sockets
+from benchmarks import feeds, latency, long_day, orders, pages, pickup, reports, sockets, stock_fills
 
 BENCHMARKS = {
     "reports": reports.run,
@@ -10,6 +10,7 @@ BENCHMARKS = {
     "pages": pages.run,
     "long-day": long_day.run,
     "blotter": orders.blotter,
+    "stock-fills": stock_fills.run,
     "burst": orders.burst,
     "pickup": pickup.transfer,
     "failover": pickup.failover,

@@ -26,6 +26,7 @@ urlpatterns = [
     path("orders.csv", orders.export, name="orders-export"),
     path("orders/new", orders.ticket, name="ticket"),
     path("orders/<int:pk>", orders.detail, name="order"),
+    path("orders/<int:pk>/settle", orders.settle, name="order-settle"),
     path("orders/<int:pk>/<action>", orders.change, name="order-change"),
     *(path("", include(family.urls)) for family in FAMILIES.values() if family.urls),
 ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import NamedTuple
 
-from django.db.models import Count
+from django.db.models import Count, Min
 from django.urls import reverse
 from django.utils import timezone
 
@@ -22,7 +22,7 @@ from protocols.text import Text
 from sessions_app.journal import progress
 from sessions_app.kill_switch import switches
 from sessions_app.lines import board
-from sessions_app.models import KillSwitch, Line, LineState
+from sessions_app.models import KillSwitch, Line, LineState, Order, OrderState
 from sessions_app.venues.taifex import drop_copies
 
 FAILED_FILE_MEMORY = timedelta(hours=12)
@@ -96,6 +96,14 @@ def depository_doubts() -> Iterator[Cause]:
             id=each.pk,
         )
         yield Cause(each.pk, each.depository.name, text, each.get_absolute_url())
+
+
+def orders_in_doubt() -> Iterator[Cause]:
+    """Yield one cause for each line. An order stays in doubt past its session, until someone settles it."""
+    doubts = Order.objects.filter(state=OrderState.IN_DOUBT).order_by().values_list("line", "line__name")
+    for line_id, name, count, oldest in doubts.annotate(Count("id"), Min("id")):
+        text = Text("Orders in doubt: %(count)s. Ask the exchange, and settle each on its page.", count=count)
+        yield Cause(line_id, name, text, reverse("order", args=[oldest]))
 
 
 def fill_mismatches() -> Iterator[Cause]:
@@ -181,6 +189,7 @@ CONDITIONS = {
     Kind.FEED_GAP: Condition(feed_gaps, Severity.WARNING, grace_seconds=30),
     Kind.DEPOSITORY: Condition(depository_doubts, Severity.CRITICAL),
     Kind.FILL_MISMATCH: Condition(fill_mismatches, Severity.CRITICAL),
+    Kind.ORDER_IN_DOUBT: Condition(orders_in_doubt, Severity.CRITICAL, grace_seconds=10),
     Kind.KILL_SWITCH: Condition(unconfirmed_switches, Severity.CRITICAL, grace_seconds=4),
     Kind.NO_WORKER: Condition(unserved_queues, Severity.CRITICAL, grace_seconds=15),
     Kind.WORKER_LOST: Condition(lost_workers, Severity.WARNING, grace_seconds=15),

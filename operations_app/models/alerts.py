@@ -30,6 +30,7 @@ class Kind(StrEnum):
     FEED_CIRCUIT = "feed_circuit"
     FEED_GAP = "feed_gap"
     FILL_MISMATCH = "fill_mismatch"
+    ORDER_IN_DOUBT = "order_in_doubt"
     KILL_SWITCH = "kill_switch"
     NO_WORKER = "no_worker"
     WORKER_LOST = "worker_lost"
@@ -49,6 +50,7 @@ TITLES = {
     Kind.FEED_CIRCUIT: Text("Circuit silent"),
     Kind.FEED_GAP: Text("Feed gap"),
     Kind.FILL_MISMATCH: Text("Fill mismatch"),
+    Kind.ORDER_IN_DOUBT: Text("Order in doubt"),
     Kind.KILL_SWITCH: Text("Kill switch unconfirmed"),
     Kind.NO_WORKER: Text("No worker"),
     Kind.WORKER_LOST: Text("Worker lost"),

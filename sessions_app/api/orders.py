@@ -5,8 +5,8 @@ from django.http import HttpRequest
 from django.utils.translation import gettext
 from ninja import Body, Query, Router, Schema, Status
 
-from console.access import actor_of
-from console.api import Page, Paging, paginate
+from console.access import Permission, actor_of
+from console.api import Page, Paging, TokenAuth, paginate
 from console.errors import NotFound
 from protocols.orders import Action
 from protocols.text import Text
@@ -16,10 +16,11 @@ from sessions_app.api.access import may_view
 from sessions_app.interfaces import FAMILIES
 from sessions_app.interfaces.tickets import Ticket
 from sessions_app.models import Fill, Order, OrderState, Reply, Request
-from sessions_app.orders import changing, listing, placing, queue, tickets, trail
+from sessions_app.orders import changing, listing, placing, queue, settling, tickets, trail
 from sessions_app.orders.intake import Receipt
 
 router = Router(tags=["orders"], auth=may_view)
+may_operate = TokenAuth(Permission.OPERATE)
 
 
 class FillOut(Schema):
@@ -175,6 +176,12 @@ def list_fills(request: HttpRequest, id: int, paging: Query[Paging]) -> dict[str
     return paginate(
         request, order.fill_set.all(), paging, lambda fill: vars(fill) | present_fill(order, fill)
     )
+
+
+@router.post("/orders/{int:id}/settle", response=OrderOut, auth=may_operate)
+def settle_order(request: HttpRequest, id: int, body: settling.Settlement) -> dict[str, Any]:
+    settling.settle(access.order(request, id), body, actor_of(request))
+    return present(changing.get(id))
 
 
 @router.get("/orders/{int:id}/trail", response=Page[StepOut])

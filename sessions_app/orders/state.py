@@ -88,7 +88,8 @@ class OrderRow:
         """Note that the venue has the order. Call it before `update`, with every report that shows so."""
         if self.state == REJECTED or not self.is_confirmed:
             self.price = self.price if price is None else price
-            self.leaves, self.status, self.withdrawal = max(0, self.quantity - self.filled), 0, None
+            self.leaves = max(0, self.quantity - self.removed - self.filled)
+            self.status, self.withdrawal = 0, None
             self._become(OPEN)
             self._log(ACCEPTED)
         self.is_confirmed = True
@@ -126,6 +127,11 @@ class OrderRow:
         """End the order with nothing left, for the venue's `status` or a `reason` of our own."""
         self.status, self.withdrawal = status, reason.to_json() if reason else None
         self.update(state, 0, self.filled)
+
+    def settle(self, state: str, leaves: int, filled: int, reason: Text) -> None:
+        """Take a person's word for how the order stands. The venue's next report reopens the question."""
+        self.status, self.withdrawal, self.is_confirmed = 0, reason.to_json(), False
+        self.update(state, leaves, filled)
 
     def void(self, fill: FillRow, state: str, reason: Text) -> None:
         """Take a fill back on the venue's word. Its row is kept."""
@@ -193,8 +199,7 @@ class OrderBatch:
         loaded = {order.id: order for order in orders if order.id}
         for order in orders:
             order.fills = ()
-        # An order that has never been confirmed has no fills.
-        for order_id, fill in store.load_fills([pk for pk, order in loaded.items() if order.is_confirmed]):
+        for order_id, fill in store.load_fills([pk for pk, order in loaded.items() if order.trail]):
             loaded[order_id].fills += (fill,)
         self._stored |= loaded
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from console.errors import Invalid
 from protocols.text import Text
 from sessions_app.interfaces import FAMILIES
 from sessions_app.interfaces.tickets import Ticket
 
-T = TypeVar("T", bound=Ticket)
+T = TypeVar("T", bound=BaseModel)
 MAX_CAUSES = 10
 
 

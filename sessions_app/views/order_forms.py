@@ -8,14 +8,14 @@ from django import forms
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
+from pydantic import BaseModel
 
 from console.access import Actor
-from sessions_app.interfaces.tickets import Ticket
 from sessions_app.models import Line, Order, OrderState
 from sessions_app.orders import intake, placing, tickets
 from sessions_app.orders.intake import Receipt
 
-T = TypeVar("T", bound=Ticket)
+T = TypeVar("T", bound=BaseModel)
 
 
 def new_client_id() -> str:

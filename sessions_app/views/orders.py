@@ -20,7 +20,7 @@ from protocols.text import Text
 from sessions_app.interfaces import FAMILIES
 from sessions_app.lines import board
 from sessions_app.models import Order
-from sessions_app.orders import changing, listing
+from sessions_app.orders import changing, listing, settling
 from sessions_app.views.order_forms import FilterForm, TicketForm, new_client_id, read_ticket
 
 EXPORT_PAGE = 2000
@@ -116,3 +116,13 @@ def change(request: HttpRequest, pk: int, action: str) -> HttpResponse:
     terms = read_ticket(kind, {key: request.POST.get(key) for key in kind.model_fields})
     changing.change(order, Action(action), terms, actor_of(request))
     return go_back(request)
+
+
+@require_POST
+@requires(Permission.OPERATE)
+def settle(request: HttpRequest, pk: int) -> HttpResponse:
+    settlement = read_ticket(
+        settling.Settlement, {key: request.POST.get(key) for key in ("state", "filled", "note")}
+    )
+    settling.settle(order := changing.get(pk), settlement, actor_of(request))
+    return redirect(order)

@@ -39,6 +39,7 @@ PAGES = {
     **dict.fromkeys(
         ["POST sockets/1/move", "POST sockets/1/fetch-assignments", "POST transfers/new"], OPERATE
     ),
+    "POST orders/1/settle": OPERATE,
     "POST faults": OPERATE,
     "POST logout": VIEW,
 }
@@ -50,6 +51,7 @@ API_POSTS = {
     **dict.fromkeys(["/lines/1/block-trades", "/block-trades/1/confirm", "/block-trades/1/1"], TRADE),
     "/kill-switches/1/release-by-phone": KILL_SWITCH,
     **dict.fromkeys(["/lines/1/transfers", "/lines/1/uploads"], OPERATE),
+    "/orders/1/settle": OPERATE,
     "/lines/1/messages": TRADE,
     "/lines/1/password-changes": CONFIGURE,
     "/kill-switches": KILL_SWITCH,
