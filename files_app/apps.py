@@ -4,18 +4,17 @@ from django.utils.translation import gettext_lazy as _
 
 class FilesConfig(AppConfig):
     name = "files_app"
+    # Each line worker makes one.
+    transfer_handler = "files_app.sockets.handler.FileTransferHandler"
 
     def ready(self) -> None:
         from console import registry
         from files_app import panels
         from files_app.sftp import config, controls
-        from files_app.sockets.courier import FileCourier
         from protocols.twse import hours
         from sessions_app.venues.taifex.market.notices import file_announced
-        from sessions_app.worker.service import transfer_couriers
 
         panels.register()
-        transfer_couriers.append(FileCourier)
         file_announced.connect(controls.on_notice)
         registry.config_sections["sftp"] = config.AccountSection()
         registry.schedule_corrections.append(hours.corrections)

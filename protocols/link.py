@@ -280,6 +280,12 @@ class GracefulLink(Protocol):
         """Keep calling a venue that has never answered until this monotonic time, before giving up."""
 
 
+@runtime_checkable
+class ImpairableLink(Protocol):
+    def is_impaired(self, now: Now) -> bool:
+        """Whether the venue has said that the line takes no orders, though it is logged on."""
+
+
 class PipelinedLink(Link, Protocol):
     """Takes any number of requests at once, within its flow limit."""
 

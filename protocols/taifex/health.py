@@ -45,6 +45,12 @@ class Health:
             self._shown_until.pop(code, None)
         self.may_be_impaired = status.PAUSED in self._shown_until
 
+    def resume_pause(self, seconds_left: float, now: float) -> None:
+        """Carry on a pause that began on an earlier connection."""
+        if seconds_left > 0:
+            self._shown_until[status.PAUSED] = now + min(seconds_left, SHOWN_SECONDS[status.PAUSED])
+            self.may_be_impaired = True
+
     def is_impaired(self, now: float) -> bool:
         return any(now < self._shown_until.get(code, -inf) for code in status.IMPAIRMENTS)
 

@@ -9,8 +9,8 @@ from protocols.link import UNREADABLE, Now, Outgoing
 from protocols.taifex import codec, status
 from protocols.taifex.codec import Message
 from protocols.taifex.framing import Deframer
+from protocols.taifex.health import SHOWN_SECONDS, Health
 from protocols.taifex.health import WARNING_INTERVAL as WARNING_INTERVAL
-from protocols.taifex.health import Health
 from protocols.taifex.kill_switch import K101, K101_LENGTH
 from protocols.taifex.layouts import HEADER
 from protocols.taifex.logon import DEFAULT_HEARTBEAT as DEFAULT_HEARTBEAT
@@ -31,22 +31,27 @@ MAX_WAITING_HEARTBEATS = 100
 REPORTS = frozenset({"R02", "R03", "R06", "R22", "R32"})
 # The ExecTypes that acknowledge a new order.
 NEW_ORDER_ACKS = b"06"
+# When a pause by status 241 is taken to end, in epoch seconds.
+PAUSED_UNTIL = "paused_until"
 
 
 class Link(LinkSubsystem):
     """Call `open`, then `receive` and `tick`; after each, act on `take_output`."""
 
-    def __init__(self, logon: Logon, flow: FlowLimiter, last_sent: int = 0) -> None:
+    def __init__(self, logon: Logon, flow: FlowLimiter, last_sent: int = 0, paused_until: float = 0) -> None:
+        """`paused_until` is what an earlier link `Learned` under PAUSED_UNTIL."""
         super().__init__(logon, flow, last_sent)
         self.last_heard = 0.0
         self._deframer = Deframer()
         self._probed_at: float | None = None
         self._health = Health()
+        self._paused_until = paused_until
 
     # What the socket's holder calls
 
     def open(self, now: Now) -> None:
         self.last_heard = now.monotonic
+        self._health.resume_pause(self._paused_until - now.epoch, now.monotonic)
         self._wake(NO_TEXT, now)
         self._outbox.release(now)
 
@@ -153,16 +158,23 @@ class Link(LinkSubsystem):
         code, exec_type = frame[HEADER.size : HEADER.size + 2]
         if name != "R03" and exec_type in NEW_ORDER_ACKS:
             self._health.recover(took_an_order=True)
+            self._set_pause(0)
         self._on_status(code, now)
 
     def _on_status(self, code: int, now: Now) -> None:
         if code == status.OVER_FLOW_LIMIT:
             self._on_flow_violation()
         # A status that ends a logon is shown as the reason that the line is down.
-        elif (self.phase is Phase.LIVE or code in status.WARNINGS) and (
-            warning := self._health.note(code, now.monotonic)
-        ):
-            self._events.append(warning)
+        elif self.phase is Phase.LIVE or code in status.WARNINGS:
+            if warning := self._health.note(code, now.monotonic):
+                self._events.append(warning)
+            if code == status.PAUSED:
+                self._set_pause(now.epoch + SHOWN_SECONDS[code])
+
+    def _set_pause(self, until: float) -> None:
+        if until != self._paused_until:
+            self._paused_until = until
+            self._events.append(events.Learned({PAUSED_UNTIL: until}))
 
     def _on_logged_on(self, now: Now) -> None:
         self._health.recover(took_an_order=False)

@@ -110,16 +110,30 @@ def withdraw_needless_cancels() -> None:
 
 
 def reroute_cancels(family: str) -> None:
-    """Send a cancel by a sibling while its own line is down. For a venue whose lines share no queue."""
+    """Send a cancel by a sibling while its line is down or impaired. For a venue with no shared queue."""
     if not (cancels := _waiting_cancels().filter(_IS_NEEDED, number_scope__family=family)).exists():
         return
     live = board.live_lines()
-    for cancel in cancels.exclude(line__in=live).select_related("order__line", "order__number_scope"):
-        if cancel.order and (line := changing.live_carrier(cancel.order, live)):
+    sound = [line for line in live if not line.status.is_impaired]
+    for cancel in cancels.exclude(line__in=sound).select_related(
+        "line", "order__line", "order__number_scope"
+    ):
+        # An impaired line is better than one that is down, and no better than another impaired one.
+        others = sound if cancel.line in live else live
+        if cancel.order and (line := changing.live_carrier(cancel.order, others)):
             ending = State.WITHDRAWN if cancel.state == State.QUEUED else State.UNANSWERED
             note = Text("Sent by %(name)s instead.", name=line.name)
             if Request.objects.filter(pk=cancel.pk, state=cancel.state).update(state=ending, note=note):
                 changing.follow_up(cancel.order, Action.CANCEL, line)
+
+
+def resend_by_sibling(cancel: Request) -> None:
+    """Send a cancel again by a sound sibling, after the venue refused it for a fault of its line."""
+    sound = [line for line in board.live_lines() if line.pk != cancel.line_id and not line.status.is_impaired]
+    is_working = cancel.order and cancel.order.sides.filter(state__in=WORKING).exists()
+    if cancel.order and is_working and (line := changing.live_carrier(cancel.order, sound)):
+        changing.follow_up(cancel.order, Action.CANCEL, line)
+        cancel.note = Text("Sent by %(name)s instead.", name=line.name)
 
 
 def _waiting_cancels() -> QuerySet[Request]:

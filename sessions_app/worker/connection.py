@@ -1,4 +1,4 @@
-"""A socket joined to a link: bytes and time go in, and whatever the link puts out is acted on at once."""
+"""Joins a socket to a link. It feeds the link bytes and time, and writes the link's output at once."""
 
 import asyncio
 import time
@@ -8,7 +8,7 @@ from typing import Any, cast
 
 from protocols.link import Link, Now, Output
 
-# Timers may fire a hair early, and must then not spin.
+# A timer may fire slightly early. This keeps it from being set again for no time at all.
 MIN_TIMER_SECONDS = 0.002
 
 
@@ -69,7 +69,7 @@ class Connection(asyncio.Protocol):
         if self.is_open:
             if output.to_send and not self._transport.is_closing():
                 self._transport.write(output.to_send)
-            # A timer that comes early does no harm, so a deadline that only recedes needs no new one.
+            # A timer that comes early does no harm, so only an earlier deadline needs a new one.
             if (deadline := self.link.next_deadline(moment)) < self._timer_at:
                 self._set_timer(moment, min(60, max(MIN_TIMER_SECONDS, deadline - moment.monotonic)))
         self._on_output(output, received + len(output.to_send))

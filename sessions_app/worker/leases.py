@@ -1,4 +1,4 @@
-"""Claiming lines. Renewing and giving them up are part of each journal write."""
+"""Claims lines for a worker. The journal's writes renew the leases and give them up."""
 
 from datetime import timedelta
 from functools import partial
@@ -46,7 +46,7 @@ _ALIVE = Statement(lambda: Worker.objects.filter(queue=Slot("queue"), expected_b
 
 
 def survey(host: Host) -> tuple[dict[int, Line], set[int], int]:
-    """Every enabled line, those that could be claimed, and how many line workers are alive."""
+    """Return every enabled line, those that could be claimed, and how many line workers are alive."""
     lines = {line.pk: line for line in _ENABLED()}
     free = {status.pk for status in _FREE[host.may_take_over](token=host.token)}
     return lines, free & lines.keys(), len(_ALIVE(queue=host.queue))
@@ -58,7 +58,7 @@ def stopped_lines() -> list[Line]:
 
 @transaction.atomic
 def take_over(host: Host, line_ids: list[int]) -> list[tuple[LineStatus, KillCommand | None]]:
-    """Those that could be claimed, each with the last kill-switch command that it carried."""
+    """Claim those lines that are still free. Returns each one's status and its last kill-switch command."""
     return [(status, last_command(status.line)) for status in claim(host, line_ids)]
 
 

@@ -26,31 +26,30 @@ class Routes:
         self._not_before: defaultdict[int, float] = defaultdict(float)
         self._host_failed_until = 0.0
         # Connections since the line was last live, and the routes that took them. Those share one wait.
-        self._fruitless = 0
+        self._connections_since_live = 0
         self._answering: set[int] = set()
-        self._paced_until = 0.0
+        self.paced_until = 0.0
 
     def choose(self, now: float) -> tuple[int, float]:
-        """The index, and how long to wait for its turn."""
+        """Return the route to dial next, and the seconds until it is due."""
         first = self._preferred if self._preferred < self.count else 0
         in_turn = [(first + step) % self.count for step in range(self.count)]
         index = min(in_turn, key=lambda each: max(now, self._due_at(each)))
         return index, max(0, self._due_at(index) - now)
 
     def other_due(self, index: int, now: float) -> int | None:
-        """Another route that may be dialled now."""
+        """Return another route that may be dialled now."""
         return next((each for each in range(self.count) if each != index and self._due_at(each) <= now), None)
 
     def _due_at(self, index: int) -> float:
-        return max(self._not_before[index], self._paced_until if index in self._answering else 0)
+        return max(self._not_before[index], self.paced_until if index in self._answering else 0)
 
-    def connected(self, index: int, now: float, longest_wait: float) -> float:
-        """Count a connection. Returns the earliest time for the next, unless this one goes live."""
-        self._fruitless += 1
+    def connected(self, index: int, now: float, longest_wait: float) -> None:
+        """Count a connection. After too many with no logon, the next waits until `paced_until`."""
+        self._connections_since_live += 1
         self._answering.add(index)
-        if (slow := self._fruitless - QUICK_CONNECTIONS) > 0 and longest_wait > MAX_DELAY:
-            self._paced_until = now + min(longest_wait, MAX_DELAY * SLOWING ** min(slow, 100))
-        return self._paced_until
+        if (slow := self._connections_since_live - QUICK_CONNECTIONS) > 0 and longest_wait > MAX_DELAY:
+            self.paced_until = now + min(longest_wait, MAX_DELAY * SLOWING ** min(slow, 100))
 
     def dial_failed(self, index: int, now: float) -> None:
         self._answering.discard(index)
@@ -61,7 +60,7 @@ class Routes:
         self._preferred = (index + 1) % self.count
 
     def ended(self, index: int, now: float, *, was_live: bool, was_steady: bool, least_delay: float) -> None:
-        """`least_delay` is the lock-out budget's, which all routes share."""
+        """Set each route's wait after a connection ends. None waits less than `least_delay`."""
         if was_steady:
             self.forget_failures()
         elif was_live:
@@ -97,7 +96,7 @@ class Routes:
         self._stop_pacing()
 
     def _stop_pacing(self) -> None:
-        self._fruitless, self._paced_until = 0, 0.0
+        self._connections_since_live, self.paced_until = 0, 0.0
 
 
 def _doubled(times: int) -> float:

@@ -2,14 +2,17 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from math import ceil
 from typing import Protocol
 
+from django.apps import apps
+from django.utils.module_loading import import_string
+
 from console.runtime.database import Database, Unavailable
 from console.runtime.host import Host
-from protocols.link import TransferEvent
+from protocols.link import KillSwitchAnswered, TransferEvent
 from protocols.text import Text
 from sessions_app.kill_switch.break_glass.disk_store import DiskStore
 from sessions_app.lines import failover
@@ -17,24 +20,24 @@ from sessions_app.lines.controls import LINES, announce_change
 from sessions_app.models import Line, LineState
 from sessions_app.worker import leases
 from sessions_app.worker.break_glass import BreakGlassServer
-from sessions_app.worker.call import Listeners
-from sessions_app.worker.dialler import can_bind
+from sessions_app.worker.dialling import can_bind
 from sessions_app.worker.gate import OpenLines
+from sessions_app.worker.journal_writer import JournalWriter
 from sessions_app.worker.kill_sender import KillSwitchSender
-from sessions_app.worker.logbook import Scribe
-from sessions_app.worker.order_courier import OrderCourier
+from sessions_app.worker.order_sender import OrderSender
 from sessions_app.worker.runner import LineRunner, Shared
 
 POLL_SECONDS = 0.5
 # How long a line over this worker's share is left for another worker.
-COURTESY_SECONDS = 0.6
+CLAIM_DELAY_SECONDS = 0.6
 # For requests on their way out to leave and be answered, so that a planned stop puts none in doubt.
 DRAIN_SECONDS = 0.1
-PARTING_SECONDS = 3
+# For the lines to log off and store their last frames.
+STOP_SECONDS = 3
 
 
-class TransferCourier(Protocol):
-    """Carries files over this worker's lines."""
+class TransferHandler(Protocol):
+    """Sends and receives files on this worker's lines."""
 
     def take(self, runner: LineRunner, event: TransferEvent) -> None: ...
 
@@ -43,16 +46,17 @@ class TransferCourier(Protocol):
     async def run(self) -> None: ...
 
 
-# Apps that build on this one add theirs.
-transfer_couriers: list[Callable[[Host, Mapping[int, LineRunner]], TransferCourier]] = []
+MakeTransferHandler = Callable[[Host, Mapping[int, LineRunner]], TransferHandler]
 
 
 async def hold_lines(host: Host) -> None:
-    await LineService(host).run()
+    """Run a line worker. An app adds a `TransferHandler` with its AppConfig's `transfer_handler`."""
+    paths = [getattr(config, "transfer_handler", "") for config in apps.get_app_configs()]
+    await LineService(host, [import_string(path) for path in paths if path]).run()
 
 
 class LineService:
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, transfer_handlers: Iterable[MakeTransferHandler]) -> None:
         self._host = host
         self._runners: dict[int, LineRunner] = {}
         self._free_since: dict[int, float] = {}
@@ -61,57 +65,40 @@ class LineService:
         disk_store = DiskStore()
         self._break_glass = BreakGlassServer(host, self._runners, self._lines, disk_store)
         self._kill_sender = KillSwitchSender(host, self._runners, self._break_glass)
-        self._order_courier = OrderCourier(host, OpenLines(host, self._runners, disk_store))
+        self._order_sender = OrderSender(host, OpenLines(host, self._runners, disk_store))
         self._host_failures: asyncio.Queue[Line] = asyncio.Queue()
-        self._transfer_couriers = [make(host, self._runners) for make in transfer_couriers]
-        listeners = Listeners(
-            self._on_live,
-            self._kill_sender.take_answer,
-            self._host_failures.put_nowait,
-            self._order_courier.wake_for_requests,
-            self._on_transfer,
-        )
-        self._shared = Shared(Scribe(), Database("logons"), listeners)
-
-    def _on_live(self) -> None:
-        self._kill_sender.wake()
-        self._order_courier.wake()
-        for courier in self._transfer_couriers:
-            courier.wake()
-
-    def _on_transfer(self, line_id: int, event: TransferEvent) -> None:
-        for courier in self._transfer_couriers:
-            courier.take(self._runners[line_id], event)
+        self._transfer_handlers = [make(host, self._runners) for make in transfer_handlers]
+        self._shared = Shared(JournalWriter(), Database("logons"), self, host.wakeups[LINES])
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            helpers = [
+            background = [
                 tasks.create_task(work)
                 for work in (
-                    self._shared.scribe.run(),
+                    self._shared.writer.run(),
                     self._kill_sender.run(),
                     self._pass_on_host_failures(),
                 )
             ]
-            helpers.append(tasks.create_task(self._break_glass.run()))
-            helpers += [tasks.create_task(courier.run()) for courier in self._transfer_couriers]
-            orders = tasks.create_task(self._order_courier.run())
-            steering = tasks.create_task(self._steer())
+            background.append(tasks.create_task(self._break_glass.run()))
+            background += [tasks.create_task(handler.run()) for handler in self._transfer_handlers]
+            orders = tasks.create_task(self._order_sender.run())
+            claiming = tasks.create_task(self._claim_lines())
             await self._host.stopping.wait()
-            steering.cancel()
+            claiming.cancel()
             await asyncio.sleep(DRAIN_SECONDS)
             orders.cancel()
-            await self._hand_back()
-            for helper in helpers:
-                helper.cancel()
+            await self._release_lines()
+            for task in background:
+                task.cancel()
         self._shared.logon_database.close()
 
     async def _pass_on_host_failures(self) -> None:
-        """Through the database, since other workers hold lines too."""
+        """Store each announcement of a host's failure, so that other workers' lines hear of it too."""
         while True:
             await self._host.database.retry_forever(failover.host_failed, await self._host_failures.get())
 
-    async def _steer(self) -> None:
+    async def _claim_lines(self) -> None:
         host = self._host
         while True:
             with suppress(Unavailable):
@@ -119,15 +106,15 @@ class LineService:
                 self._follow(lines)
                 if host.is_listening and (wanted := self._choose(lines, free, workers)):
                     for status, last_kill_command in await host.database.run(leases.take_over, host, wanted):
-                        runner = self._runners[status.pk] = LineRunner(status.line, status, self._shared)
-                        runner.last_kill_command = last_kill_command
-                        runner.task.add_done_callback(lambda _: host.wakeups[LINES].wake())
+                        self._runners[status.pk] = LineRunner(
+                            status.line, status, last_kill_command, self._shared
+                        )
                 self._lines[:] = [*lines.values(), *await host.database.run(leases.stopped_lines)]
             await host.wakeups[LINES].wait(self._pause())
 
     def _pause(self) -> float:
-        """Until the next look, which comes early for a line whose courtesy is about to end."""
-        left = (since + COURTESY_SECONDS - time.monotonic() for since in self._free_since.values())
+        """Return the time until the next look. It is shorter when a line's claim delay is about to end."""
+        left = (since + CLAIM_DELAY_SECONDS - time.monotonic() for since in self._free_since.values())
         return min([POLL_SECONDS, *(seconds for seconds in left if seconds > 0)])
 
     def _follow(self, lines: dict[int, Line]) -> None:
@@ -140,6 +127,7 @@ class LineService:
                 runner.stop(LineState.STOPPED)
 
     def _choose(self, lines: dict[int, Line], free: set[int], workers: int) -> list[int]:
+        """Choose the free lines to claim: our share, and any that no other worker has taken in time."""
         now = time.monotonic()
         usable = [pk for pk in sorted(free - self._runners.keys()) if can_bind(lines[pk].source[0])]
         self._free_since = {pk: self._free_since.get(pk, now) for pk in usable}
@@ -147,16 +135,37 @@ class LineService:
         return [
             pk
             for rank, pk in enumerate(usable)
-            if rank < room or now - self._free_since[pk] > COURTESY_SECONDS
+            if rank < room or now - self._free_since[pk] > CLAIM_DELAY_SECONDS
         ]
 
-    async def _hand_back(self) -> None:
+    async def _release_lines(self) -> None:
         for runner in self._runners.values():
             runner.stop(LineState.RETRYING, Text("Its worker was stopped."))
         with suppress(TimeoutError, Unavailable):
-            async with asyncio.timeout(PARTING_SECONDS):
+            async with asyncio.timeout(STOP_SECONDS):
                 await asyncio.gather(
                     *(runner.task for runner in self._runners.values()), return_exceptions=True
                 )
                 await self._host.database.run(self._host.sign_off)
                 await self._host.database.run(announce_change)
+
+    # As every session's listener
+
+    def on_live(self) -> None:
+        self._kill_sender.wake()
+        self._order_sender.wake()
+        for handler in self._transfer_handlers:
+            handler.wake()
+
+    def on_reply_stored(self) -> None:
+        self._order_sender.wake_for_reply()
+
+    def on_kill_answer(self, line_id: int, answer: KillSwitchAnswered) -> None:
+        self._kill_sender.take_answer(line_id, answer)
+
+    def on_host_failed(self, line: Line) -> None:
+        self._host_failures.put_nowait(line)
+
+    def on_transfer(self, line_id: int, event: TransferEvent) -> None:
+        for handler in self._transfer_handlers:
+            handler.take(self._runners[line_id], event)

@@ -1,3 +1,5 @@
+"""Counts a line's messages for its sparkline."""
+
 from collections import deque
 
 SECONDS = 60
@@ -16,6 +18,6 @@ class Traffic:
         self._counts[-1] += messages
 
     def history(self, now: float) -> list[int]:
-        """Oldest first, and without the second still running."""
+        """Return the counts, oldest first, without the second that is still running."""
         self.add(0, now)
         return list(self._counts)[:-1]

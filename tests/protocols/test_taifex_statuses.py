@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocols.flow import FlowLimiter
-from protocols.link import Broken, GapLeft, LoggedOff, LogonDeferred, Refused, VenueClosed, Warned
+from protocols.link import Broken, GapLeft, Learned, LoggedOff, LogonDeferred, Refused, VenueClosed, Warned
 from protocols.taifex.copy_link import CopyLink
-from protocols.taifex.link import Logon, Phase
+from protocols.taifex.link import PAUSED_UNTIL, Link, Logon, Phase
 from tests.frames import corrupted, frame, l10, l30, l50, report
 from tests.protocols.script import Script
 
@@ -114,6 +114,15 @@ def test_a_logon_ends_a_fault_but_not_a_pause(code):
     assert script.link.is_impaired(script.now) == (code == 241)
     script.time += 301
     assert not script.link.is_impaired(script.now)
+
+
+def test_a_pause_outlasts_its_connection_until_an_order_is_taken():
+    [learned] = Script().log_on().exchange(r03(241, 1)).happened(Learned)
+    link = Link(Logon(610, 1, 20), FlowLimiter(100), paused_until=learned.facts[PAUSED_UNTIL])
+    script = Script(link=link).log_on()
+    assert link.is_impaired(script.now)
+    script.exchange(report(1, ExecType="0"))
+    assert (link.is_impaired(script.now), script.happened(Learned)) == (False, [Learned({PAUSED_UNTIL: 0})])
 
 
 class CopyExchange:

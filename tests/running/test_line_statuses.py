@@ -74,10 +74,15 @@ def test_a_line_stops_though_its_logoff_is_not_answered(instance, line):
     assert "did not confirm the logoff" in timeline(line)
 
 
-def test_a_session_that_the_exchange_still_holds_gets_one_more_logon(venue):
+def test_a_session_that_the_exchange_still_holds_gets_one_more_logon(instance, venue):
     """TMP 2.3.1: the exchange drops a silent peer only after HeartBtInt and 5 s. 3.8: three refusals lock."""
     (line,) = venue.open(rules={"heartbeat_seconds": 1})
     line.exchange("drop", unnoticed=True)
+    until(lambda: line.at_exchange["bad_logons"])
+    # A restart does not cut the wait short.
+    instance.post(f"{line.path}/stop")
+    line.wait("stopped")
+    instance.post(f"{line.path}/start")
     until(lambda: line.at_exchange["logons"] == 2)
     line.wait()
     assert line.at_exchange["bad_logons"] == 1
@@ -119,3 +124,19 @@ def test_a_paused_line_is_not_green_until_it_takes_an_order(instance, line):
     until(lambda: "Status 241" in line.wait()["reason"])
     rest_an_order(line)
     line.wait(reason="")
+
+
+def test_cancels_go_by_a_sibling_once_a_line_is_paused(instance, venue):
+    """TMP 3.3.1, status 241: use another session."""
+    line, sibling = venue.open({}, {})
+    orders = [rest_an_order(line) for _ in range(2)]
+    line.exchange("reply_status", status=241, count=100)
+    for order in orders:
+        instance.post(f"/orders/{order['id']}/cancel")
+        instance.wait_for(f"/orders/{order['id']}", state="cancelled")
+    assert [r01["ExecType"] for r01 in line.received("R01")] == ["0", "0", "4"]
+    assert [r01["ExecType"] for r01 in sibling.received("R01")] == ["4", "4"]
+
+    line.exchange("drop")
+    until(lambda: line.at_exchange["logons"] == 2)
+    until(lambda: "Status 241" in line.wait()["reason"])

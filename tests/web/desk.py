@@ -16,7 +16,7 @@ from sessions_app.interfaces import Opening
 from sessions_app.journal import resume, writing
 from sessions_app.models import KillSwitch, LineStatus, Request
 from sessions_app.orders import queue
-from sessions_app.worker.logbook import Logbook
+from sessions_app.worker.journal_buffer import JournalBuffer
 from tests.frames import EPOCH, frame, report
 
 ORDER = {"symbol": "TXFA7", "side": "buy", "price": "23000", "quantity": 10, "account": "1234567"}
@@ -77,10 +77,10 @@ class Desk:
         for name, _, data in split(b"".join(frames)):
             self.seq += numbered
             entries.append((False, name, self.seq if numbered else None, False, data))
-        book = Logbook(self.line, LineStatus.objects.get(line=self.line), Wakeup())
-        book.repeats = self.repeats
-        book.add_frames(entries, 0)
-        assert not writing.write([book.take()[0]])
+        buffer = JournalBuffer(self.line, LineStatus.objects.get(line=self.line), Wakeup())
+        buffer.repeats = self.repeats
+        buffer.add_frames(entries, 0)
+        assert not writing.write([buffer.take()[0]])
         follower.step()
 
     def report(self, order, exec_type, *, leaves, last=0, before=None, status=0, name="R02", **more):

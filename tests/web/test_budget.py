@@ -102,7 +102,7 @@ def test_a_backup_that_takes_no_connection_is_still_dialled_while_the_primary_is
     routes = Routes(on_backup=False)
     routes.count = 2
     for _ in range(10):
-        paced_until = routes.connected(0, 0, 1000)
+        routes.connected(0, 0, 1000)
     routes.dial_failed(1, 0)
-    assert paced_until > 60
+    assert routes.paced_until > 60
     assert (routes.other_due(0, 0), routes.other_due(0, 0.5), routes.other_due(1, 0.5)) == (None, 1, None)

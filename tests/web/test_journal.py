@@ -8,27 +8,23 @@ from console.runtime.signals import Wakeup
 from protocols.link import LogonInvited
 from sessions_app.journal import resume, writing
 from sessions_app.models import Frame, LineStatus
-from sessions_app.worker.logbook import Logbook
+from sessions_app.worker.journal_buffer import JournalBuffer
 from tests.frames import report
 
 
 class Holder:
     def __init__(self, line):
         self.line = line
-        self.number_scope = Logbook(line, LineStatus.objects.get(line=line), Wakeup())
+        self.buffer = JournalBuffer(line, LineStatus.objects.get(line=line), Wakeup())
 
     def log_on(self, venue_seq, out_of_turn=None):
-        found = resume.resume(
-            self.line, self.number_scope.status.fence, LogonInvited(venue_seq, out_of_turn), None
-        )
-        self.number_scope.repeats = found.repeats
+        found = resume.resume(self.line, self.buffer.status.fence, LogonInvited(venue_seq, out_of_turn), None)
+        self.buffer.repeats = found.repeats
         return found.stored_seq
 
     def batch(self, reports, replayed=False):
-        self.number_scope.add_frames(
-            [(False, "R02", seq, replayed, data) for seq, data in reports.items()], 0
-        )
-        return [self.number_scope.take()[0]]
+        self.buffer.add_frames([(False, "R02", seq, replayed, data) for seq, data in reports.items()], 0)
+        return [self.buffer.take()[0]]
 
     def store(self, *numbers, replayed=False):
         return writing.write(self.batch({seq: report(seq) for seq in numbers}, replayed))

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from protocols.orders import Action, Outcome, Report
+from protocols.taifex.status import IMPAIRMENTS
 from protocols.text import Text
 from sessions_app.models import OrderState, Request
 from sessions_app.models.orders import UNANSWERED, WORKING
 from sessions_app.models.requests import AWAITED
-from sessions_app.orders import changing, queue, state
+from sessions_app.orders import changing, doubts, queue, state
 from sessions_app.orders.store import Key
 from sessions_app.venues.taifex import fold
 from sessions_app.venues.taifex.settings import FAMILY
@@ -72,6 +73,9 @@ def _follow_up(request: Request, report: Report, others: Iterable[Request]) -> l
         if request.state == State.REJECTED and request.order_id:
             with state.change(request.order_id) as order:
                 order.refuse_change(report.status)
+        # A kill switch's sweep repeats its own cancels.
+        if request.kind == Kind.CANCEL and report.status in IMPAIRMENTS and not request.kill_switch_id:
+            doubts.resend_by_sibling(request)
         if report.outcome in (Outcome.ACCEPTED, Outcome.ALREADY_FINISHED):
             _ask_if_working(request, Action.QUERY)
         return []

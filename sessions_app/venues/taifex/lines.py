@@ -14,7 +14,7 @@ from protocols.text import NO_TEXT, Text
 from sessions_app.interfaces.kill_switch import Block, KillRules
 from sessions_app.interfaces.orders import OrderRules
 from sessions_app.interfaces.session import Arrival, LockOuts, Reading, Venue, do_nothing
-from sessions_app.models import Line
+from sessions_app.models import Line, LineStatus
 from sessions_app.models.orders import Branch
 from sessions_app.venues.taifex import branches, drop_copies
 from sessions_app.venues.taifex.kill_rules import TaifexKillRules
@@ -151,10 +151,13 @@ class TaifexOrderLine(TaifexLine):
                 Text("The kill switch can name only sessions up to %(most)s.", most=MAX_SESSION_ID),
             )
 
-    def link(self, line: Line, flow: FlowLimiter, last_sent: int) -> Link:
+    def link(self, line: Line, flow: FlowLimiter, last_sent: int, paused_until: float = 0) -> Link:
         own = TaifexSettings.of(line)
         ap_code = SHORT_REPORTS if own.short_reports else FULL_REPORTS
-        return link.Link(_logon(line, ap_code, own.cancel_order_sec), flow, last_sent)
+        return link.Link(_logon(line, ap_code, own.cancel_order_sec), flow, last_sent, paused_until)
+
+    def resume_link(self, line: Line, flow: FlowLimiter, status: LineStatus) -> Link:
+        return self.link(line, flow, status.sent_seq, status.venue_state.get(link.PAUSED_UNTIL, 0))
 
 
 class TaifexClearingLine(TaifexLine):

@@ -1,4 +1,4 @@
-"""Takes in R08/R38, R12, R14 and K102's R18, as the blotter comes to them in the journal."""
+"""Takes in R08/R38, R12, R14 and R18, as the blotter reads them in the journal."""
 
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -8,12 +8,15 @@ from django.dispatch import Signal
 from console.live.refresh import refresh_browsers
 from console.models import Level
 from protocols.taifex import codec, status
-from protocols.text import Text
+from protocols.text import NO_TEXT, Text
 from sessions_app.models import Line, MarketState, Notice, Request, TradeStatus
 from sessions_app.models.requests import AWAITED
 from sessions_app.orders.queue import SPACED
 from sessions_app.venues.taifex.block_trades import replies
 from sessions_app.venues.taifex.settings import TaifexSettings
+
+# Characters of a notice that go on the timeline. The log has them all.
+MAX_SHOWN = 500
 
 # Sent inside the blotter's transaction, when the exchange says that a file is ready.
 file_announced = Signal()
@@ -66,7 +69,7 @@ def _notice(line: Line, at: datetime, frame: bytes) -> None:
         return
     notice = Notice.objects.create(**identity, line=line, at=at, request=request)
     if notice.bulletin_seq:
-        line.event(Level.WARNING, Text("Bulletin: %(text)s", text=text[:500])).save()
+        line.event(Level.WARNING, Text("Bulletin: %(text)s", text=text[:MAX_SHOWN])).save()
     else:
         replies.take(notice)
         if not status.is_error(code):
@@ -75,13 +78,23 @@ def _notice(line: Line, at: datetime, frame: bytes) -> None:
 
 
 def _system_notice(line: Line, at: datetime, frame: bytes) -> None:
+    """Put an R18 on the line's timeline. It may answer an R17, or come unasked (2.11)."""
     message = codec.decode(frame)
-    if not message["data"].startswith("K102"):
-        return
-    if status.is_error(code := message["status_code"]):
-        line.event(Level.WARNING, Text("K102 was refused. %(problem)s", problem=status.explain(code))).save()
+    code, data = message["status_code"], message["data"].replace("\0", " ").rstrip()[:MAX_SHOWN]
+    is_error, problem = status.is_error(code), status.explain(code) if code else NO_TEXT
+    if data.startswith("K102") and is_error:
+        text = Text("K102 was refused. %(problem)s", problem=problem)
+    elif data.startswith("K102"):
+        text = Text("K102 accepted: this session's B50 comes at each close.")
+    elif data.startswith("K101") and is_error:
+        text = Text("Kill-switch command %(text)s was refused. %(problem)s", text=data, problem=problem)
+    elif data.startswith("K101"):
+        text = Text("Kill-switch command %(text)s was accepted.", text=data)
     else:
-        line.event(Level.INFO, Text("K102 accepted: this session's B50 comes at each close.")).save()
+        text = Text("System notice (R18): %(text)s %(problem)s", text=data, problem=problem)
+    is_routine = data.startswith(("K101", "K102")) and not is_error
+    line.event(Level.INFO if is_routine else Level.WARNING, text).save()
+    refresh_browsers()
 
 
 TAKERS = {

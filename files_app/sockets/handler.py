@@ -41,7 +41,7 @@ class Record(NamedTuple):
     content: IO[bytes] | None = None
 
 
-class FileCourier:
+class FileTransferHandler:
     def __init__(self, host: Host, runners: Mapping[int, LineRunner]) -> None:
         self._runners, self._wakeup = runners, host.wakeups[TRANSFERS]
         self._incoming: dict[int, Incoming] = {}

@@ -1,4 +1,4 @@
-"""Carries queued requests, and each logon's subscriptions, from the database to this worker's live lines."""
+"""Sends queued requests, and each logon's subscriptions, on this worker's live lines."""
 
 import asyncio
 import time
@@ -25,7 +25,7 @@ REPLY_POLL_SECONDS = 1
 STALE_SECONDS = 2
 
 
-class OrderCourier:
+class OrderSender:
     def __init__(self, host: Host, runners: Mapping[int, LineRunner]) -> None:
         self._runners = runners
         self._replies = Wakeup()
@@ -35,7 +35,7 @@ class OrderCourier:
         self._subscriptions.wake()
         self._requests.wake()
 
-    def wake_for_requests(self) -> None:
+    def wake_for_reply(self) -> None:
         self._replies.wake()
         self._requests.wake()
 
@@ -44,7 +44,7 @@ class OrderCourier:
         database, replies = Database("orders", BY_INDEX), Database("replies", BY_INDEX)
         try:
             await asyncio.gather(
-                self._carry_requests(database), self._subscribe(database), self._fold(replies)
+                self._send_requests(database), self._subscribe(database), self._apply_replies(replies)
             )
         finally:
             database.close()
@@ -57,15 +57,17 @@ class OrderCourier:
             if runner.is_live and runner.line.venue.order_rules
         }
 
-    async def _carry_requests(self, database: Database) -> None:
+    async def _send_requests(self, database: Database) -> None:
         while True:
             pause = POLL_SECONDS
             with suppress(Unavailable):
                 for family in FAMILIES.values():
-                    pause = min(pause, await self._deliver(database, family.name, family.order_rules.sender))
+                    pause = min(
+                        pause, await self._send_batch(database, family.name, family.order_rules.sender)
+                    )
             await self._requests.wait(pause)
 
-    async def _deliver(self, database: Database, family: str, sender: Sender) -> float:
+    async def _send_batch(self, database: Database, family: str, sender: Sender) -> float:
         """Send what one family's lines have room for. Returns how long to wait before the next round."""
         openings, lines, started = {}, {}, time.monotonic()
         for pk, runner in self._live().items():
@@ -85,7 +87,7 @@ class OrderCourier:
                 pause = min(pause, 0 if flow.room(Priority.ORDINARY, now) else flow.next_opening(now) - now)
         return pause
 
-    async def _fold(self, database: Database) -> None:
+    async def _apply_replies(self, database: Database) -> None:
         while True:
             await self._replies.wait(REPLY_POLL_SECONDS)
             with suppress(Unavailable):
@@ -99,9 +101,9 @@ class OrderCourier:
             for pk, wanted in (
                 await database.retry_forever(_subscriptions, [each.line for each in live.values()])
             ).items():
-                if (call := live[pk].call) and live[pk].is_live:
-                    new = [each for each in wanted if each not in call.subscriptions]
-                    call.subscriptions += new
+                if (session := live[pk].session) and live[pk].is_live:
+                    new = [each for each in wanted if each not in session.subscriptions]
+                    session.subscriptions += new
                     if new:
                         _send(live[pk], new)
 
