@@ -38,7 +38,7 @@ class LoginMiddleware(LoginRequiredMiddleware):
         try:
             return super().process_view(request, view_func, view_args, view_kwargs)
         except OperationalError:
-            return views.database_away(request)
+            return views.database_unavailable(request)
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponseBase | None:
         match exception:
@@ -48,7 +48,7 @@ class LoginMiddleware(LoginRequiredMiddleware):
             case Refusal():
                 return views.problem(request, exception.status, exception.text.render(gettext))
             case OperationalError():
-                return views.database_away(request)
+                return views.database_unavailable(request)
             case DataError():
                 return views.problem(
                     request, 400, gettext("The request holds a value that cannot be stored.")

@@ -49,8 +49,8 @@ async def resolve(host: str, servers: list[Address]) -> str:
         while waiting or asking:
             if waiting:
                 asking.add(asyncio.create_task(_ask(host, waiting.pop(0))))
-            patience = HEAD_START_SECONDS if waiting else None
-            done, asking = await asyncio.wait(asking, timeout=patience, return_when=asyncio.FIRST_COMPLETED)
+            timeout = HEAD_START_SECONDS if waiting else None
+            done, asking = await asyncio.wait(asking, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
             if found := next(filter(None, (task.result() for task in done)), None):
                 return found
     finally:

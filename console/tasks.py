@@ -7,11 +7,11 @@ from django.db import OperationalError
 
 from console.models import Worker
 
-CANARY_PATIENCE = timedelta(seconds=20)
+CANARY_TIMEOUT = timedelta(seconds=20)
 
 
 @shared_task(bind=True)
 def canary(task: "Task[Any, Any]") -> None:
     """Proves beat, Redis and a job worker together: a worker can look alive and yet consume nothing."""
     with suppress(OperationalError):  # the line workers report that outage, once
-        Worker.report(task.request.hostname or "jobs", "jobs", CANARY_PATIENCE)
+        Worker.report(task.request.hostname or "jobs", "jobs", CANARY_TIMEOUT)

@@ -105,7 +105,7 @@ def problem(request: HttpRequest, status: int, detail: str) -> HttpResponse:
     )
 
 
-def database_away(request: HttpRequest) -> HttpResponse:
+def database_unavailable(request: HttpRequest) -> HttpResponse:
     return problem(request, 503, _("The database cannot be reached. Live lines stay up; try again shortly."))
 
 

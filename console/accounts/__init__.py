@@ -55,7 +55,7 @@ def audit_logins() -> None:
 
 
 def _logged_in(user: User, request: Any, **kwargs: Any) -> None:
-    AuditEntry.record(user.username, "login", **_whence(request))
+    AuditEntry.record(user.username, "login", **_address_detail(request))
 
 
 def _logged_out(user: User | None, **kwargs: Any) -> None:
@@ -66,12 +66,12 @@ def _logged_out(user: User | None, **kwargs: Any) -> None:
 def _login_failed(credentials: dict[str, str], request: Any = None, **kwargs: Any) -> None:
     # Tries during a lock-out cost their sender nothing, and must not fill a table that cannot be pruned.
     if not getattr(request, "axes_locked_out", False):
-        AuditEntry.record(_known(credentials.get("username", "")), "login.failed", **_whence(request))
+        AuditEntry.record(_known(credentials.get("username", "")), "login.failed", **_address_detail(request))
 
 
 def _locked_out(request: Any, username: str, **kwargs: Any) -> None:
     if request.axes_failures_since_start:  # only the failure that begins a lock-out is counted
-        AuditEntry.record(_known(username), "login.locked", **_whence(request))
+        AuditEntry.record(_known(username), "login.locked", **_address_detail(request))
 
 
 def _known(name: str) -> str:
@@ -79,6 +79,6 @@ def _known(name: str) -> str:
     return name if User.objects.filter(username=name).exists() else "?"
 
 
-def _whence(request: Any) -> dict[str, str]:
+def _address_detail(request: Any) -> dict[str, str]:
     address = get_client_ip_address(request) if request else None
     return {"address": address} if address else {}

@@ -15,7 +15,7 @@ from protocols.text import Text, TextError
 logger = logging.getLogger(__name__)
 
 # The classes of SQLSTATE for a lost connection and a server that is stopping, and the code of a standby.
-_AWAY = ("08", "57P", "25006")
+_UNAVAILABLE = ("08", "57P", "25006")
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EROFS, errno.EACCES)
 
 
@@ -48,7 +48,7 @@ def _outside_cause(error: BaseException) -> Text | None:
     match error:
         case errors.DiskFull():
             return Text("The database's disk is full. Nothing has changed. Make room, and restore again.")
-        case psycopg.OperationalError() | errors.ReadOnlySqlTransaction() if _is_away(error):
+        case psycopg.OperationalError() | errors.ReadOnlySqlTransaction() if _is_unavailable(error):
             return Text(
                 "The database became unavailable: %(error)s. Restore again when it is back.",
                 error=_summary(error),
@@ -67,8 +67,8 @@ def _outside_cause(error: BaseException) -> Text | None:
     return None
 
 
-def _is_away(error: psycopg.Error) -> bool:
-    return error.sqlstate is None or error.sqlstate.startswith(_AWAY)
+def _is_unavailable(error: psycopg.Error) -> bool:
+    return error.sqlstate is None or error.sqlstate.startswith(_UNAVAILABLE)
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:

@@ -8,9 +8,9 @@ from zipfile import ZipFile
 from django.db import connection
 from psycopg import sql
 
-from console.backup import archive, catalogue
+from console.backup import archive, schema
 from console.backup.archive import Manifest, Table
-from console.backup.catalogue import naming, rows
+from console.backup.schema import rows, with_identifiers
 from console.bulk import fast_cursor
 
 # Foreign keys, and any check that older rows are excused from.
@@ -34,17 +34,19 @@ def load(path: Path, file: ZipFile, manifest: Manifest) -> None:
                 raise archive.damaged(path)
         # Now, since a table that has checks outstanding cannot be altered.
         connection.check_constraints()
-    for name in catalogue.sequences().keys() & manifest.sequences.keys() - {"django_migrations_id_seq"}:
+    for name in schema.sequences().keys() & manifest.sequences.keys() - {"django_migrations_id_seq"}:
         rows("SELECT setval(quote_ident(%s), %s)", [name, manifest.sequences[name]])
     # A data migration would otherwise be planned as if every table were empty.
-    rows(naming("ANALYZE {}", names))
+    rows(with_identifiers("ANALYZE {}", names))
 
 
 def _load_table(file: ZipFile, name: str, table: Table) -> int:
-    if catalogue.has_rows(name):  # that a migration put there
-        rows(naming("DELETE FROM {}", [name]))
+    if schema.has_rows(name):  # that a migration put there
+        rows(with_identifiers("DELETE FROM {}", [name]))
     with fast_cursor() as cursor:
-        with cursor.copy(naming("COPY {} ({}) FROM STDIN (FORMAT BINARY)", [name], table.columns)) as copy:
+        with cursor.copy(
+            with_identifiers("COPY {} ({}) FROM STDIN (FORMAT BINARY)", [name], table.columns)
+        ) as copy:
             for piece in archive.table_pieces(file, name):
                 copy.write(piece)
         return cursor.rowcount
@@ -55,10 +57,10 @@ def _without_constraints(tables: list[str]) -> Iterator[None]:
     """Adding a foreign key back checks every row against it."""
     constraints = rows(_CONSTRAINTS, [tables])
     for table, name, _ in constraints:
-        rows(naming("ALTER TABLE {} DROP CONSTRAINT {}", [table], [name]))
+        rows(with_identifiers("ALTER TABLE {} DROP CONSTRAINT {}", [table], [name]))
     yield
     for table, name, definition in constraints:
-        rows(naming("ALTER TABLE {} ADD CONSTRAINT {} ", [table], [name]) + sql.SQL(definition))
+        rows(with_identifiers("ALTER TABLE {} ADD CONSTRAINT {} ", [table], [name]) + sql.SQL(definition))
 
 
 @contextmanager
@@ -66,7 +68,7 @@ def _without_triggers(tables: list[str]) -> Iterator[None]:
     """What a trigger did when a row was first written is in the backup already."""
     triggers = rows(_TRIGGERS, [tables])
     for table, name, _ in triggers:
-        rows(naming("ALTER TABLE {} DISABLE TRIGGER {}", [table], [name]))
+        rows(with_identifiers("ALTER TABLE {} DISABLE TRIGGER {}", [table], [name]))
     yield
     for table, name, mode in triggers:
-        rows(naming(f"ALTER TABLE {{}} ENABLE {mode} TRIGGER {{}}", [table], [name]))
+        rows(with_identifiers(f"ALTER TABLE {{}} ENABLE {mode} TRIGGER {{}}", [table], [name]))

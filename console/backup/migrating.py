@@ -9,7 +9,7 @@ from django.core.management.commands import migrate
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
-from console.backup.catalogue import Migrations
+from console.backup.schema import Migrations
 
 
 def build(migrations: Migrations) -> None:

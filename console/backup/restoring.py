@@ -7,9 +7,9 @@ from pathlib import Path
 from django.db import transaction
 from psycopg import sql
 
-from console.backup import archive, catalogue, failures, keys, loading, migrating, safety
+from console.backup import archive, failures, keys, loading, migrating, safety, schema
 from console.backup.archive import Manifest
-from console.backup.catalogue import naming, rows
+from console.backup.schema import rows, with_identifiers
 from console.errors import Conflict
 from console.launcher.folder import DataFolder
 from console.locks import Lock
@@ -44,17 +44,17 @@ def restore(path: Path, folder: DataFolder, actor: str, *, replace: bool, keep_e
             loading.load(path, file, manifest)
             migrating.upgrade()
             safety.make_safe(manifest, actor, keep_enabled=keep_enabled)
-            rows(naming("ANALYZE {}", catalogue.tables(catalogue.known_migrations())))
+            rows(with_identifiers("ANALYZE {}", schema.tables(schema.known_migrations())))
             until_committed.enter_context(keys.installed(folder, manifest.keys))
     return manifest
 
 
 def _check_backup(path: Path, manifest: Manifest) -> None:
-    if manifest.migrations - catalogue.known_migrations():
+    if manifest.migrations - schema.known_migrations():
         raise archive.from_later_version(path)
     if manifest.keys.keys() != keys.NAMES:
         raise archive.damaged(path)
-    if differing := set(manifest.tables).symmetric_difference(catalogue.tables(manifest.migrations)):
+    if differing := set(manifest.tables).symmetric_difference(schema.tables(manifest.migrations)):
         raise RuntimeError(f"The backup and its migrations disagree on {', '.join(sorted(differing))}")
     keys.check_environment(manifest.keys)
 
@@ -66,10 +66,10 @@ def _check_target(*, replace: bool) -> list[str]:
         if time.monotonic() > deadline:
             raise Conflict(Text("Something else is using the database. Stop twlink on every machine first."))
         time.sleep(0.1)
-    if (applied := catalogue.applied_migrations()) - catalogue.known_migrations():
+    if (applied := schema.applied_migrations()) - schema.known_migrations():
         raise Conflict(Text("The database belongs to a later version of twlink. Use that version."))
-    tables = catalogue.tables(applied)
-    if not replace and any(catalogue.has_rows(table) for table in set(tables) - SEEDED_TABLES):
+    tables = schema.tables(applied)
+    if not replace and any(schema.has_rows(table) for table in set(tables) - SEEDED_TABLES):
         raise Conflict(
             Text("The database is not empty. --replace erases all of it, the audit trail included.")
         )
@@ -78,8 +78,8 @@ def _check_target(*, replace: bool) -> list[str]:
 
 def _drop(tables: list[str]) -> None:
     functions = rows(_TRIGGER_FUNCTIONS, [tables])
-    rows(naming("DROP TABLE IF EXISTS {}", [*tables, "django_migrations"]))
-    if tables and (sequences := list(catalogue.sequences())):
-        rows(naming("DROP SEQUENCE {}", sequences))
+    rows(with_identifiers("DROP TABLE IF EXISTS {}", [*tables, "django_migrations"]))
+    if tables and (sequences := list(schema.sequences())):
+        rows(with_identifiers("DROP SEQUENCE {}", sequences))
     for (signature,) in functions:
         rows(sql.SQL("DROP FUNCTION {}").format(sql.SQL(signature)))

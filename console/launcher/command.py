@@ -41,7 +41,7 @@ class LaunchCommand(BaseCommand):
     def handle(self, *args: Any, host: str, port: int, workers: int, **options: Any) -> None:
         self.folder = DataFolder.from_environment()
         self.child_env: dict[str, str] = {"TWLINK_DATA": str(self.folder.path), "TWLINK_WEB_HOST": host}
-        with self.folder.turn():
+        with self.folder.command_lock():
             lock = self.folder.lock_instance()
         _check_arguments(host, port, workers)
         if lock is None:

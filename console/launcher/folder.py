@@ -34,7 +34,7 @@ class DataFolder:
         """Generate whatever a first start needs, and move off ports that something else has taken."""
         try:
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with self.turn():
+            with self.command_lock():
                 self._generate_secrets()
                 if not self.is_running():
                     self.reserve_ports("postgres", "redis")
@@ -86,7 +86,7 @@ class DataFolder:
         return target
 
     @contextmanager
-    def turn(self) -> Iterator[None]:
+    def command_lock(self) -> Iterator[None]:
         """Commands take turns to set the folder up, or to run its database while no instance does."""
         with (self.path / "command.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)

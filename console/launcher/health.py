@@ -13,7 +13,7 @@ from console.launcher import servers
 from console.launcher.folder import LOOPBACK, DataFolder
 from protocols.text import Text, TextError
 
-BEAT_PATIENCE_SECONDS = 20
+BEAT_TIMEOUT_SECONDS = 20
 _IS_REPORTING = "SELECT FROM console_worker WHERE name = %s AND expected_by > now()"
 
 
@@ -65,7 +65,7 @@ def web_answers(host: str, port: int) -> bool:
 
 def _has_sent_lately(folder: DataFolder, name: str) -> bool:
     with suppress(OSError):
-        return time.time() - folder.pulse_file(name).stat().st_mtime < BEAT_PATIENCE_SECONDS
+        return time.time() - folder.pulse_file(name).stat().st_mtime < BEAT_TIMEOUT_SECONDS
     return False
 
 

@@ -40,7 +40,7 @@ def start_redis(folder: DataFolder, supervisor: Supervisor) -> None:
 @contextmanager
 def database_for_one_command(folder: DataFolder) -> Iterator[None]:
     """Use the running instance's database, or run it for as long as the command lasts."""
-    with folder.turn():
+    with folder.command_lock():
         if not folder.is_running() and not os.environ.get("DATABASE_URL"):
             with Supervisor() as supervisor:
                 start_database(folder, supervisor)
@@ -76,9 +76,9 @@ def _database_error(folder: DataFolder) -> str:
 
 
 def _redis_error(folder: DataFolder) -> str:
-    patience = {"socket_connect_timeout": CONNECT_SECONDS, "socket_timeout": CONNECT_SECONDS}
+    timeouts = {"socket_connect_timeout": CONNECT_SECONDS, "socket_timeout": CONNECT_SECONDS}
     try:
-        with redis.Redis.from_url(folder.redis_url(), retry=Retry(NoBackoff(), 0), **patience) as client:
+        with redis.Redis.from_url(folder.redis_url(), retry=Retry(NoBackoff(), 0), **timeouts) as client:
             client.ping()
     except (redis.RedisError, ValueError) as error:
         return str(error)

@@ -65,7 +65,7 @@ class Process:
         if sys.platform == "linux":
             ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, self.child.stop_signal)
 
-    def tend(self) -> None:
+    def check(self) -> None:
         now = time.monotonic()
         if self._restart_at is not None:
             if now >= self._restart_at:
@@ -113,16 +113,16 @@ class Supervisor:
         while not is_ready():
             if time.monotonic() > deadline:
                 raise TextError(Text("%(name)s did not start; see the messages above.", name=name))
-            self._tend()
+            self._check_processes()
 
     def run_forever(self) -> None:
         while True:
-            self._tend()
+            self._check_processes()
 
-    def _tend(self) -> None:
+    def _check_processes(self) -> None:
         time.sleep(POLL_SECONDS)
         for process in self._processes:
-            process.tend()
+            process.check()
 
     def __enter__(self) -> Self:
         return self

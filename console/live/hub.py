@@ -67,8 +67,8 @@ class Hub:
                 continue
             # Sending nothing is how a failure reaches the browsers: they mark themselves stale.
             try:
-                pictures = await take([browser.viewer for browser in browsers])
-                shown = (browser.show(panels) for browser, panels in zip(browsers, pictures, strict=True))
+                snapshots = await take([browser.viewer for browser in browsers])
+                shown = (browser.show(panels) for browser, panels in zip(browsers, snapshots, strict=True))
                 for failure in filter(None, await asyncio.gather(*shown, return_exceptions=True)):
                     logger.warning("A page could not be updated: %r", failure)
             except OperationalError as error:
@@ -94,7 +94,7 @@ def snapshot(viewers: Sequence[Viewer]) -> list[dict[str, str] | None]:
                 rendered[topic, language, permissions] = topics.render(topic, loaded[topic], permissions)
         return rendered[topic, language, permissions]
 
-    def picture(viewer: Viewer) -> dict[str, str] | None:
+    def panels_for(viewer: Viewer) -> dict[str, str] | None:
         user = users.get(viewer.user_id)
         if not user or viewer.session_key not in open_sessions:
             return None
@@ -108,7 +108,7 @@ def snapshot(viewers: Sequence[Viewer]) -> list[dict[str, str] | None]:
             logger.exception("A panel failed among %s", viewer.topics)
             return {}  # this page goes stale; the others need not
 
-    return [picture(viewer) for viewer in viewers]
+    return [panels_for(viewer) for viewer in viewers]
 
 
 hub = Hub()

@@ -16,9 +16,9 @@ from channels.layers import get_channel_layer
 from django.db import transaction
 
 GROUP = "browsers"
-PATIENCE_SECONDS = 2
+TIMEOUT_SECONDS = 2
 # One signal is sent at once. Any more within this time are sent as one.
-REST_SECONDS = 0.05
+MIN_GAP_SECONDS = 0.05
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ def _publisher() -> threading.Event:
             wanted.clear()
             with suppress(Exception):
                 loop.run_until_complete(_send())
-            time.sleep(REST_SECONDS)
+            time.sleep(MIN_GAP_SECONDS)
 
     threading.Thread(target=publish, name="refresh", daemon=True).start()
     return wanted
@@ -47,7 +47,7 @@ def _publisher() -> threading.Event:
 
 async def _send() -> None:
     layer: Any = get_channel_layer()
-    async with asyncio.timeout(PATIENCE_SECONDS):
+    async with asyncio.timeout(TIMEOUT_SECONDS):
         await layer.group_send(GROUP, {"type": "changed"})
 
 
@@ -63,4 +63,4 @@ async def listen_for_changes(on_change: Callable[[], None]) -> None:
             logger.info("No refresh signals for now, so pages follow the timer alone: %s", error)
             with suppress(Exception):
                 await layer.flush()
-            await asyncio.sleep(PATIENCE_SECONDS)
+            await asyncio.sleep(TIMEOUT_SECONDS)

@@ -19,7 +19,7 @@ from django.utils import timezone
 
 from console import schema, secrets
 from console.access import command_line
-from console.backup import archive, catalogue, failures, migrating, restoring, safety, saving
+from console.backup import archive, failures, migrating, restoring, safety, saving, schema
 from console.errors import Conflict, Invalid
 from console.launcher.folder import DataFolder
 from console.models import AuditEntry, Event, Worker
@@ -85,16 +85,14 @@ def restore(path, folder, *, replace=True, keep_enabled=False):
 
 
 def everything():
-    tables = [
-        name for (name,) in catalogue.rows("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
-    ]
-    return {name: sorted(catalogue.rows(f"SELECT whole::text FROM {name} AS whole")) for name in tables}
+    tables = [name for (name,) in schema.rows("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")]
+    return {name: sorted(schema.rows(f"SELECT whole::text FROM {name} AS whole")) for name in tables}
 
 
 def rules():
     """Constraints, triggers and sequences, which a restore must leave as they were."""
     return sorted(
-        catalogue.rows("""
+        schema.rows("""
             SELECT conrelid::regclass::text, conname || ' ' || pg_get_constraintdef(oid) FROM pg_constraint
             WHERE connamespace = 'public'::regnamespace
             UNION ALL SELECT tgname, tgenabled::text FROM pg_trigger WHERE NOT tgisinternal
@@ -156,18 +154,18 @@ def test_every_table_comes_back_as_it_was(desk, folder, tmp_path, monkeypatch):
 def test_a_backup_is_loaded_as_it_was_made_and_then_migrated(desk, folder, tmp_path, settings):
     settings.MIGRATION_MODULES = {"tests": "tests.deployment.later_migrations"}
     MigrationExecutor(connection).migrate([("tests", "0001_tables")])
-    catalogue.rows("INSERT INTO tests_trader (desk, password) VALUES (1, %s)", [secrets.encrypt("0123")])
-    catalogue.rows("UPDATE tests_desk SET head = 2")
-    catalogue.rows("ALTER SEQUENCE tests_desk_id_seq RESTART 70")
+    schema.rows("INSERT INTO tests_trader (desk, password) VALUES (1, %s)", [secrets.encrypt("0123")])
+    schema.rows("UPDATE tests_desk SET head = 2")
+    schema.rows("ALTER SEQUENCE tests_desk_id_seq RESTART 70")
     saving.save(path := tmp_path / "backup.zip", "tester")
 
     settings.ENCRYPTION_KEY = Fernet.generate_key().decode()  # as on another machine
     restore(path, folder)
-    assert catalogue.applied_migrations() == catalogue.known_migrations()
-    assert catalogue.rows("SELECT trader_id, length FROM tests_credential") == [(2, 4)]
-    assert catalogue.rows("SELECT head, hires FROM tests_desk") == [(2, 1)]
-    catalogue.rows("INSERT INTO tests_trader (desk) VALUES (1)")
-    assert catalogue.rows("SELECT hires, nextval('tests_desk_id_seq') FROM tests_desk") == [(2, 70)]
+    assert schema.applied_migrations() == schema.known_migrations()
+    assert schema.rows("SELECT trader_id, length FROM tests_credential") == [(2, 4)]
+    assert schema.rows("SELECT head, hires FROM tests_desk") == [(2, 1)]
+    schema.rows("INSERT INTO tests_trader (desk) VALUES (1)")
+    assert schema.rows("SELECT hires, nextval('tests_desk_id_seq') FROM tests_desk") == [(2, 70)]
 
 
 def full_disk(*arguments):
@@ -175,7 +173,7 @@ def full_disk(*arguments):
 
 
 def raise_in_database(code):
-    catalogue.rows(f"DO $$ BEGIN RAISE EXCEPTION 'no' USING ERRCODE = '{code}'; END $$")
+    schema.rows(f"DO $$ BEGIN RAISE EXCEPTION 'no' USING ERRCODE = '{code}'; END $$")
 
 
 @pytest.mark.parametrize(
@@ -183,7 +181,7 @@ def raise_in_database(code):
     [
         (lambda: raise_in_database("disk_full"), Conflict, "database's disk is full"),
         (lambda: raise_in_database("insufficient_privilege"), Conflict, "Nothing was restored"),
-        (lambda: catalogue.rows("SELECT pg_terminate_backend(pg_backend_pid())"), Conflict, "unavailable"),
+        (lambda: schema.rows("SELECT pg_terminate_backend(pg_backend_pid())"), Conflict, "unavailable"),
         (full_disk, Conflict, "machine's disk failed: No space"),
         (lambda: secrets.decrypt("not ours"), secrets.Undecryptable, "encryption key"),
         (lambda: raise_in_database("foreign_key_violation"), failures.OwnFault, "of its own: IntegrityError"),
@@ -279,15 +277,15 @@ def test_a_restored_copy_dials_nothing_holds_nothing_and_sends_nothing_again(des
 def test_an_earlier_versions_database_is_saved_as_it_is_and_restored_up_to_date(desk, folder, tmp_path):
     with new_database():
         MigrationExecutor(connection).migrate([("sessions_app", "0001_initial"), ("console", "0001_initial")])
-        catalogue.rows(A_LOGIN)
+        schema.rows(A_LOGIN)
         manifest = saving.save(path := tmp_path / "backup.zip", "tester")
-        assert catalogue.applied_migrations() == manifest.migrations < catalogue.known_migrations()
-    catalogue.rows("CREATE TABLE sites_own AS SELECT 1")
+        assert schema.applied_migrations() == manifest.migrations < schema.known_migrations()
+    schema.rows("CREATE TABLE sites_own AS SELECT 1")
     restore(path, folder)
-    assert catalogue.applied_migrations() == catalogue.known_migrations()
+    assert schema.applied_migrations() == schema.known_migrations()
     assert list(AuditEntry.objects.order_by("id").values_list("actor", flat=True)) == ["then", "tester"]
     assert not Line.objects.all()
-    assert catalogue.rows("SELECT * FROM sites_own") == [(1,)]
+    assert schema.rows("SELECT * FROM sites_own") == [(1,)]
 
 
 def test_a_restore_that_fails_late_changes_nothing(backup, folder):

@@ -43,7 +43,7 @@ def columns(table: str) -> list[str]:
 
 
 def has_rows(table: str) -> bool:
-    return bool(rows(naming("SELECT FROM {} LIMIT 1", [table])))
+    return bool(rows(with_identifiers("SELECT FROM {} LIMIT 1", [table])))
 
 
 def sequences() -> dict[str, int | None]:
@@ -54,7 +54,9 @@ def sequences() -> dict[str, int | None]:
 
 def _last_value(sequence: str) -> int | None:
     # One that a migration restarted holds its next value, and not its last.
-    [(last,)] = rows(naming("SELECT nullif(last_value - (NOT is_called)::int, 0) FROM {}", [sequence]))
+    [(last,)] = rows(
+        with_identifiers("SELECT nullif(last_value - (NOT is_called)::int, 0) FROM {}", [sequence])
+    )
     return cast(int | None, last)
 
 
@@ -64,6 +66,6 @@ def rows(query: str | sql.Composed, values: list[Any] | None = None) -> list[Any
         return cursor.fetchall() if cursor.description is not None else []
 
 
-def naming(template: str, *groups: list[str]) -> sql.Composed:
+def with_identifiers(template: str, *groups: list[str]) -> sql.Composed:
     """Fills each {} with a group of quoted names."""
     return sql.SQL(template).format(*(sql.SQL(", ").join(map(sql.Identifier, names)) for names in groups))
