@@ -51,7 +51,7 @@ class Entry:
         return requests.headers(self.depository.soap_action, self.depository.encoding)
 
     @property
-    def specimen(self) -> str:
+    def sample_request(self) -> str:
         """The request, with each field's rule in place of its value."""
         definition = self.definition
         elements = {"TxCod": definition.tx_code, "BrkCod": self.depository.broker}
@@ -68,7 +68,12 @@ class Entry:
     @property
     def digest(self) -> str:
         definition = self.definition
-        terms = [self.specimen, definition.changes_state, definition.success_tag, definition.success_codes]
+        terms = [
+            self.sample_request,
+            definition.changes_state,
+            definition.success_tag,
+            definition.success_codes,
+        ]
         return hashlib.sha256(json.dumps(terms).encode()).hexdigest()
 
     @cached_property
@@ -122,5 +127,5 @@ def confirm(found: Entry, shown_digest: str, actor: Actor) -> None:
         "depository.confirm",
         found.depository.name,
         code=found.definition.code,
-        request=found.specimen,
+        request=found.sample_request,
     )

@@ -27,10 +27,10 @@ MAX_NOTE = 500
 
 def finish(pk: int, outcome: Outcome, response: Response) -> None:
     """An answer counts even if its worker was given up for dead, unless a person has settled it."""
-    kept = _kept(Transaction.objects.light().get(pk=pk), outcome, response)
+    reply = _reply_columns(Transaction.objects.light().get(pk=pk), outcome, response)
     with transaction.atomic():
         ended = _locked(Transaction.objects.filter(pk=pk)).get()
-        Transaction.objects.filter(pk=pk).update(**kept)
+        Transaction.objects.filter(pk=pk).update(**reply)
         if not ended.settled_by:
             _end(ended, outcome)
         elif _state_after(ended, outcome) not in (ended.state, State.IN_DOUBT):
@@ -96,7 +96,7 @@ def _end(ended: Transaction, outcome: Outcome) -> None:
     refresh_browsers()
 
 
-def _kept(sent: Transaction, outcome: Outcome, response: Response) -> dict[str, Any]:
+def _reply_columns(sent: Transaction, outcome: Outcome, response: Response) -> dict[str, Any]:
     """The columns that hold a reply."""
     text = documents.decode(response.body, response.content_type)
     remark = NO_TEXT

@@ -6,7 +6,7 @@ from django.db.models import Q
 from console import registry
 from console.live.topics import row_id
 from console.registry import Panel
-from depository_app import history, standing
+from depository_app import health, history
 from depository_app.models import Transaction
 from protocols.tdcc import documents
 
@@ -23,8 +23,8 @@ def register() -> None:
 
 
 def _doubts(argument: str) -> dict[str, Any]:
-    doubts = list(standing.in_doubt().order_by("pk")[:SHOWN_DOUBTS])
-    return {"doubts": doubts, "count": standing.in_doubt().count() if doubts else 0}
+    doubts = list(health.in_doubt().order_by("pk")[:SHOWN_DOUBTS])
+    return {"doubts": doubts, "count": health.in_doubt().count() if doubts else 0}
 
 
 def _history(argument: str) -> dict[str, Any]:
@@ -55,6 +55,6 @@ def _transaction(argument: str) -> dict[str, Any]:
         return {}
     return {
         "transaction": found,
-        "is_in_doubt": standing.in_doubt().filter(pk=found.pk).exists(),
+        "is_in_doubt": health.in_doubt().filter(pk=found.pk).exists(),
         "request_text": documents.decode(bytes(found.request)),
     }

@@ -62,7 +62,7 @@ def claim_next() -> Claim | None:
     return Claim(found, deadline)
 
 
-def carry(claim: Claim) -> None:
+def send(claim: Claim) -> None:
     sent = claim.transaction
     response = transport.post(sent.url, sent.headers, bytes(sent.request), claim.deadline)
     if not response.failure:

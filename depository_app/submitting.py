@@ -14,7 +14,7 @@ from console.live.refresh import refresh_browsers
 from console.models import AuditEntry
 from depository_app import catalogue
 from depository_app.models import Depository, Transaction
-from depository_app.waking import wake_worker
+from depository_app.wakeup import wake_worker
 from protocols.tdcc import requests
 from protocols.tdcc.fields import BadValue
 from protocols.text import Text

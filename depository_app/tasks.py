@@ -6,7 +6,7 @@ from celery import shared_task
 from django.db import OperationalError
 
 from depository_app import outcomes, sending
-from depository_app.waking import wake_worker
+from depository_app.wakeup import wake_worker
 
 
 @shared_task
@@ -22,5 +22,5 @@ def send() -> None:
     with suppress(OperationalError):
         if claim := sending.claim_next():
             wake_worker()  # for the next, alongside this one
-            sending.carry(claim)
+            sending.send(claim)
             wake_worker()  # for any that waited behind it

@@ -9,7 +9,7 @@ from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamil
 from prometheus_client.registry import Collector
 
 from console import registry
-from depository_app.standing import in_doubt
+from depository_app.health import in_doubt
 from files_app import checklist
 from files_app.checklist import Progress
 from marketdata_app.standing import feeds

@@ -10,7 +10,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from console.models import Event
-from depository_app.standing import in_doubt
+from depository_app.health import in_doubt
 from files_app import checklist
 from files_app.checklist import Progress
 from files_app.models import Account, VenueFile

@@ -10,7 +10,7 @@ from django.db import connection
 
 from console.access import command_line
 from console.models import AuditEntry, Event
-from depository_app import catalogue, outcomes, sending, standing, submitting, tasks
+from depository_app import catalogue, health, outcomes, sending, submitting, tasks
 from depository_app.models import Transaction
 from tests.bluestar import QUERY, RESERVE, blocks, error, fault, http, normal, soap
 from tests.web.depository import (
@@ -81,7 +81,7 @@ def test_a_332_is_in_doubt_unless_it_is_refused_and_is_never_repeated(
     tasks.dispatch()
     tasks.send()
     assert (seen(api, ended["id"]), len(gateway.requests)) == (ended, 1)
-    assert standing.in_doubt().exists() == (state == "in_doubt")
+    assert health.in_doubt().exists() == (state == "in_doubt")
 
 
 def test_an_unanswered_or_partial_query_just_fails(api, gateway):
@@ -104,7 +104,7 @@ def test_a_332_that_never_left_has_failed(api, gateway):
 
 def test_a_worker_that_wakes_after_its_deadline_sends_nothing(api, gateway):
     pk = submit(api)
-    sending.carry(replace(sending.claim_next(), deadline=time.monotonic() - 1))
+    sending.send(replace(sending.claim_next(), deadline=time.monotonic() - 1))
     assert (seen(api, pk)["cause"], gateway.requests) == ("not_sent", [])
 
 
@@ -112,9 +112,9 @@ def test_a_dead_workers_332_is_in_doubt_and_its_query_fails(api, gateway):
     pks = [submit(api), submit(api, "334F")]
     assert [sending.claim_next().transaction.pk for _ in pks] == pks
     tasks.dispatch()
-    assert not standing.in_doubt()
+    assert not health.in_doubt()
     let_time_run_out()
-    assert [each.pk for each in standing.in_doubt()] == pks[:1]
+    assert [each.pk for each in health.in_doubt()] == pks[:1]
     tasks.dispatch()
     tasks.send()
     assert ([seen(api, pk)["state"] for pk in pks], gateway.requests) == (["in_doubt", "failed"], [])
@@ -130,7 +130,7 @@ def test_a_late_answer_ends_a_doubt_but_does_not_overrule_a_person(api, gateway,
     tasks.dispatch()
     if settled:
         outcomes.settle(pk, settled, "Phoned.", command_line())
-    sending.carry(claim)
+    sending.send(claim)
     ended = seen(api, pk)
     assert (ended["state"], ended["details"]["STATUS"], Event.open_alarms().count()) == (state, "0", alarms)
 
@@ -141,7 +141,7 @@ def test_a_person_settles_a_doubt_once_with_a_note(api, gateway):
     for state, note in ("done", " "), ("queued", "x"), ("done", "x\0"), ("done", "x" * 501):
         assert api.post(route, state=state, note=note).status_code == 422
     settled = api.post(route, state="done", note="集保來電確認").json()
-    assert (settled["state"], settled["settled_by"], standing.in_doubt().count()) == (
+    assert (settled["state"], settled["settled_by"], health.in_doubt().count()) == (
         "done",
         "token:admin",
         0,
@@ -171,7 +171,7 @@ def test_changes_to_one_account_keep_their_order_and_four_fly_at_once(api, gatew
     claims = list(iter(sending.claim_next, None))
     assert [claim.transaction.pk for claim in claims] == [first, *others[:3]]
     gateway.answer = RESERVED
-    sending.carry(claims[0])
+    sending.send(claims[0])
     assert sending.claim_next().transaction.pk == withdrawal
 
 
@@ -211,7 +211,7 @@ def test_racing_submitters_and_workers_send_it_once_though_the_database_hangs_up
             if claim := sending.claim_next():
                 with ThreadPoolExecutor(1) as other:
                     other.submit(hang_up_on, backend).result()
-                sending.carry(claim)
+                sending.send(claim)
         finally:
             connection.close()
 
