@@ -10,10 +10,10 @@ from console import exports
 from console.access import Permission, actor_of
 from console.api import MAX_PAGE, Page, Paging, TokenAuth, link_to, paginate
 from console.errors import Conflict, NotFound
-from marketdata_app import controls, halts, quotes, standing
+from marketdata_app import controls, halts, health, quotes
+from marketdata_app.health import FeedHealth, FeedState
 from marketdata_app.models import Fetch, Gap, Halt, Quote
 from marketdata_app.reading import Reader, Search, resuming_after
-from marketdata_app.standing import FeedState, Standing
 from protocols.merging.numbering import MAX_NUMBER
 from protocols.text import Text
 
@@ -133,9 +133,9 @@ class HaltOut(Schema):
     is_active: bool
 
 
-def _feed(found: Standing) -> dict[str, Any]:
+def _feed(found: FeedHealth) -> dict[str, Any]:
     feed, status = found.feed, found.status
-    unfilled = list(standing.unfilled().filter(run__feed=feed).order_by("last")[:MAX_LISTED_GAPS])
+    unfilled = list(health.unfilled().filter(run__feed=feed).order_by("last")[:MAX_LISTED_GAPS])
     worker = {"name": status.worker_name, "host": status.worker_host, "pid": status.worker_pid}
     return {
         **{key: getattr(feed, key) for key in ("name", "protocol", "system", "enabled")},
@@ -188,12 +188,12 @@ def _fetch_of(name: str, id: int) -> Fetch:
 
 @router.get("/feeds", response=Page[FeedOut])
 def list_feeds(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
-    return paginate(request, standing.every(), paging, _feed)
+    return paginate(request, health.of_feeds(), paging, _feed)
 
 
 @router.get("/feeds/{name}", response=FeedOut)
 def get_feed(request: HttpRequest, name: str) -> dict[str, Any]:
-    return _feed(standing.every(pk=controls.get(name=name).pk)[0])
+    return _feed(health.of_feeds(pk=controls.get(name=name).pk)[0])
 
 
 @router.get("/feeds/{name}/gaps", response=Page[GapOut])

@@ -7,7 +7,7 @@ from django.db.models import Case, When
 from console import registry
 from console.live.topics import row_id
 from console.registry import Panel
-from marketdata_app import halts, quotes, standing
+from marketdata_app import halts, health, quotes
 from marketdata_app.models import Gap, Halt, Protocol, Quote
 
 SHOWN_GAPS, SHOWN_FETCHES, SHOWN_QUOTES, SHOWN_INDICES = 30, 8, 24, 6
@@ -23,18 +23,18 @@ def register() -> None:
 
 
 def _feeds(argument: str) -> dict[str, Any]:
-    return {"standings": standing.every()}
+    return {"feeds": health.of_feeds()}
 
 
 def _feed(argument: str) -> dict[str, Any]:
-    if not (found := standing.every(pk=row_id(argument))):
+    if not (found := health.of_feeds(pk=row_id(argument))):
         return {}
     feed = found[0].feed
     gaps = Gap.objects.filter(run__feed=feed).select_related("run").defer("run__landmarks").order_by("-id")
     # However many have come and gone since, one that is still open stays in sight.
     shown = {*gaps[:SHOWN_GAPS], *gaps.filter(run__is_current=True, filled_at=None)[:SHOWN_GAPS]}
     return {
-        "standing": found[0],
+        "health": found[0],
         "feed": feed,
         "runs": list(feed.runs.filter(is_current=True).defer("landmarks").order_by("stream")),
         "gaps": sorted(shown, key=lambda gap: -gap.pk),
@@ -85,6 +85,6 @@ def _quotes(search: str) -> dict[str, Any]:
         "is_empty": not (halted or any(cards[kind] for kind in limits)),
         "has_more": has_more,
         "troubled": [
-            each for each in standing.every(protocol=Protocol.MAINBOARD) if each.state_tone == "bad"
+            each for each in health.of_feeds(protocol=Protocol.MAINBOARD) if each.state_tone == "bad"
         ],
     }

@@ -7,9 +7,9 @@ from itertools import zip_longest
 
 from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 
-from marketdata_app import halts, standing
+from marketdata_app import halts, health
+from marketdata_app.health import FeedState
 from marketdata_app.models import Halt, Protocol, Quote, Run
-from marketdata_app.standing import FeedState
 from protocols.mainboard import formats
 from protocols.mainboard.catalogue import Content
 from protocols.mainboard.framing import FRAMING
@@ -135,8 +135,8 @@ def of_kind(kind: Quote.Kind | None) -> Q:
 
 def views(rows: list[Quote]) -> list[QuoteView]:
     healthy = (FeedState.FLOWING, FeedState.DEGRADED, FeedState.SCHEDULED)
-    up = {each.feed.pk for each in standing.every(protocol=Protocol.MAINBOARD) if each.state in healthy}
-    ends = standing.unfilled().values_list("run__feed", "run__stream").annotate(end=Max("last"))
+    up = {each.feed.pk for each in health.of_feeds(protocol=Protocol.MAINBOARD) if each.state in healthy}
+    ends = health.unfilled().values_list("run__feed", "run__stream").annotate(end=Max("last"))
     missing = {(feed, stream): end for feed, stream, end in ends}
 
     wrapped = Run.objects.filter(feed__enabled=True, is_current=True, next__gt=MODULUS)

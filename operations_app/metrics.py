@@ -12,7 +12,7 @@ from console import registry
 from depository_app.health import in_doubt
 from files_app import checklist
 from files_app.checklist import Progress
-from marketdata_app.standing import feeds
+from marketdata_app.health import feeds
 from operations_app import workers
 from operations_app.alerts.conditions import CONDITIONS
 from operations_app.models import Alert, Channel, Kind, Severity, Watch

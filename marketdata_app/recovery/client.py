@@ -13,7 +13,7 @@ from protocols.tpex.recovery import LENGTH_BYTES, Dialect, RecoveryError, length
 
 REPLY_SECONDS = 5
 # For one connection, so that a server that drips cannot hold recovery for ever.
-VISIT_SECONDS = 120
+CONNECTION_SECONDS = 120
 MAX_FILE_BYTES = 64 * 1024 * 1024
 
 
@@ -28,19 +28,19 @@ class Service:
     password: str = field(repr=False)
 
     async def messages(self, first: int, last: int) -> bytes:
-        async with self._visit(self.query_port) as visit:
-            visit.send("Q01", SystemID=self.system, Snumber=first, Enumber=last)
-            reply, _rest = await visit.receive("Q02")
+        async with self._connect(self.query_port) as connection:
+            connection.send("Q01", SystemID=self.system, Snumber=first, Enumber=last)
+            reply, _rest = await connection.receive("Q02")
         return await self.file(reply["FileCode"])
 
     async def file(self, code: str) -> bytes:
         content = bytearray()
-        async with self._visit(self.download_port) as visit:
-            visit.send("F11", FileCode=code)
-            size = (await visit.receive("F12"))[0].get("FileSize")
+        async with self._connect(self.download_port) as connection:
+            connection.send("F11", FileCode=code)
+            size = (await connection.receive("F12"))[0].get("FileSize")
             is_last = False
             while not is_last:
-                block, data = await visit.receive("F13")
+                block, data = await connection.receive("F13")
                 content += data
                 is_last = block["EOF"] == "1"
                 if max(len(content), size if isinstance(size, int) else 0) > MAX_FILE_BYTES:
@@ -49,26 +49,26 @@ class Service:
                 raise RecoveryError(
                     Text("F12 promised %(said)s bytes, but %(found)s came.", said=size, found=len(content))
                 )
-            visit.send("F14")
+            connection.send("F14")
         return bytes(content)
 
     @asynccontextmanager
-    async def _visit(self, port: int) -> AsyncIterator["Visit"]:
+    async def _connect(self, port: int) -> AsyncIterator["Connection"]:
         address = f"{self.host}:{port}"
         try:
             async with asyncio.timeout(REPLY_SECONDS):
-                visit = Visit(self.dialect, *await asyncio.open_connection(self.host, port))
+                connection = Connection(self.dialect, *await asyncio.open_connection(self.host, port))
             try:
-                async with asyncio.timeout(VISIT_SECONDS):
-                    visit.send("L01", UserID=self.username, Password=self.password)
-                    await visit.receive("L02")
+                async with asyncio.timeout(CONNECTION_SECONDS):
+                    connection.send("L01", UserID=self.username, Password=self.password)
+                    await connection.receive("L02")
                     try:
-                        yield visit
+                        yield connection
                     finally:
                         with suppress(OSError, RuntimeError):  # the server may have closed first
-                            visit.send("L03")
+                            connection.send("L03")
             finally:
-                visit.writer.close()
+                connection.writer.close()
         except TimeoutError:
             raise RecoveryError(Text("%(address)s did not answer in time.", address=address)) from None
         except asyncio.IncompleteReadError:
@@ -80,7 +80,7 @@ class Service:
 
 
 @dataclass(frozen=True)
-class Visit:
+class Connection:
     dialect: Dialect
     reader: asyncio.StreamReader
     writer: asyncio.StreamWriter

@@ -37,7 +37,7 @@ def _claimable(host: Host) -> Q:
 _ENABLED = Statement(lambda: Feed.objects.filter(enabled=True).select_related("schedule"))
 
 
-def survey(host: Host) -> tuple[dict[int, Feed], set[int]]:
+def find_feeds(host: Host) -> tuple[dict[int, Feed], set[int]]:
     """Every enabled feed, and those that could be claimed."""
     if not (feeds := {feed.pk: feed for feed in _ENABLED()}):
         return {}, set()

@@ -15,7 +15,7 @@ from marketdata_app.models import Feed
 from marketdata_app.recovery.recoverer import Recoverer
 from marketdata_app.storing import quotes, writing
 from marketdata_app.storing.writing import Fenced, Update
-from marketdata_app.worker import watch
+from marketdata_app.worker import silence
 from marketdata_app.worker.circuit import Circuit
 from marketdata_app.worker.leases import Claim
 from protocols.mainboard.framing import is_cyclic, numbering_of
@@ -35,7 +35,8 @@ NIGHT = timedelta(minutes=30)
 
 
 class FeedRunner:
-    def __init__(self, claim: Claim, database: Database) -> None:
+    def __init__(self, claim: Claim, database: Database, finished: Wakeup) -> None:
+        """Start the feed. `finished` is woken once `task` is done."""
         self.feed = claim.status.feed
         self._claim, self._database = claim, database
         self._writes, self._day = claim.status.writes, timezone.localdate()
@@ -55,6 +56,7 @@ class FeedRunner:
         self._waiters: list[asyncio.Future[None]] = []
         self.recoverer = Recoverer(self.feed.pk, self._merger, database, self._stored)
         self.task = asyncio.create_task(self._run())
+        self.task.add_done_callback(lambda _task: finished.wake())
 
     def follow(self, feed: Feed | None) -> None:
         """A feed whose circuits have changed is stopped, to be claimed afresh."""
@@ -81,7 +83,7 @@ class FeedRunner:
         try:
             self._each_second()
             async with asyncio.TaskGroup() as tasks:
-                helpers = [tasks.create_task(work) for work in (self._keep_time(), self.recoverer.run())]
+                helpers = [tasks.create_task(work) for work in (self._tick_forever(), self.recoverer.run())]
                 while not self._is_stopping:
                     await self._write()
                     await self._wanted.wait(WRITE_SECONDS)
@@ -99,13 +101,13 @@ class FeedRunner:
         for circuit in self._circuits:
             circuit.close()
 
-    async def _keep_time(self) -> None:
+    async def _tick_forever(self) -> None:
         started = second = time.monotonic()
         while True:
             await asyncio.sleep(TICK_SECONDS)
             now = time.monotonic()
             self._merger.tick(now)
-            self._hold_back(sum(each.bytes for each in self._circuits) > MAX_UNSTORED_BYTES)
+            self._pause_reading(sum(each.bytes for each in self._circuits) > MAX_UNSTORED_BYTES)
             if now - second >= 1:
                 second = max(second + 1, now - 1)
                 for circuit in self._circuits:
@@ -124,9 +126,9 @@ class FeedRunner:
             if not circuit.is_open:
                 circuit.open()
             self.has_listened |= circuit.is_open
-        self._events += watch.judge(self.feed, self._circuits, now)
+        self._events += silence.check_circuits(self.feed, self._circuits, now)
 
-    def _hold_back(self, is_full: bool) -> None:
+    def _pause_reading(self, is_full: bool) -> None:
         if is_full != self._is_paused:
             self._is_paused = is_full
             for circuit in self._circuits:
@@ -154,7 +156,7 @@ class FeedRunner:
     def _update(self, batches: list[Batch], is_last: bool) -> Update:
         """Builds the next write and resets the counts. It copies whatever the loop may change."""
         now, tally = timezone.localtime(), self._merger.tally
-        self._turn_day(now.date())
+        self._reset_daily_counts(now.date())
         for batch in batches:
             self._follow_run(batch, now)
         corrupt = tally.wild
@@ -184,7 +186,7 @@ class FeedRunner:
             is_last=is_last,
         )
 
-    def _turn_day(self, today: date) -> None:
+    def _reset_daily_counts(self, today: date) -> None:
         if today != self._day:
             self._day = today
             for circuit in self._circuits:

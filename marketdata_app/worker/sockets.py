@@ -19,7 +19,7 @@ def listen(address: str, port: int, interface: str = "") -> socket.socket:
     receiver = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     try:
         receiver.setblocking(False)
-        _widen(receiver)
+        _enlarge_buffer(receiver)
         if IPv4Address(address).is_multicast:
             _join(receiver, address, interface)
         # The group's own address: TPEx's four groups share a port, and a wildcard would get them all.
@@ -38,7 +38,7 @@ def drops(receiver: socket.socket) -> int:
     return 0
 
 
-def _widen(receiver: socket.socket) -> None:
+def _enlarge_buffer(receiver: socket.socket) -> None:
     """The first stops at net.core.rmem_max. The second passes it, but needs CAP_NET_ADMIN."""
     for option in (socket.SO_RCVBUF, SO_RCVBUFFORCE)[: 1 + _IS_LINUX]:
         with suppress(OSError):

@@ -14,7 +14,7 @@ from depository_app.health import in_doubt
 from files_app import checklist
 from files_app.checklist import Progress
 from files_app.models import Account, VenueFile
-from marketdata_app.standing import FeedState, feeds
+from marketdata_app.health import FeedState, feeds
 from operations_app import sentences, workers
 from operations_app.models import Channel, Kind, Severity
 from operations_app.preopen import runs

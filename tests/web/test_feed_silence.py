@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from marketdata_app.gauges import Gauges
 from marketdata_app.models import Feed
-from marketdata_app.worker import watch
+from marketdata_app.worker import silence
 from marketdata_app.worker.circuit import Circuit
 
 FEED = Feed(name="f", protocol="mainboard-feed", silence_seconds=45)
@@ -24,7 +24,7 @@ def circuit(streams, quiet_seconds):
 def judged(clock, *circuits, times=2):
     now = timezone.make_aware(datetime.fromisoformat(f"2026-12-01 {clock}"))
     for _ in range(times):
-        list(watch.judge(FEED, circuits, now))
+        list(silence.check_circuits(FEED, circuits, now))
     return ["silent" if each.gauges.is_silent else "idle" if each.gauges.is_idle else "" for each in circuits]
 
 

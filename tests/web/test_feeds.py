@@ -12,7 +12,7 @@ from console.access import command_line
 from console.config import sections
 from console.errors import Invalid
 from console.models import AuditEntry, LayoutSetting
-from marketdata_app import standing, stream, tasks
+from marketdata_app import health, stream, tasks
 from marketdata_app.gauges import Gauges, label_of
 from marketdata_app.models import Block, Feed, FeedStatus, Gap, Quote
 from marketdata_app.quotes import QuoteView, matching
@@ -164,7 +164,7 @@ def test_a_senseless_range_is_refused(api, feed, first, last, status):
 
 
 def test_a_feed_that_no_worker_holds_is_red(admin, feed):
-    (found,) = standing.feeds()
+    (found,) = health.feeds()
     assert (found.tone, found.is_flowing) == ("bad", False)
     assert "No feed worker holds it" in admin.get("/").text
 
@@ -245,7 +245,7 @@ def test_a_leap_that_may_be_a_gap_is_not_green(feed):
     for unconfirmed, tone in (([], "good"), ([(2, 4999)], "warn")):
         write(replace(update(feed, [1 + len(unconfirmed)]), circuits=heard, unconfirmed=unconfirmed))
         FeedStatus.objects.update(lease_until=timezone.now() + timedelta(hours=1))
-        assert standing.feeds()[0].tone == tone
+        assert health.feeds()[0].tone == tone
 
 
 @pytest.mark.parametrize("volume", [0, 10])

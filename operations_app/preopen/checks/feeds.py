@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
-from marketdata_app import standing
-from marketdata_app.standing import FeedState
+from marketdata_app import health
+from marketdata_app.health import FeedState
 from operations_app import sentences
 from operations_app.preopen.results import Finding, fail, passed, warn
 from operations_app.preopen.scope import Scope
@@ -9,7 +9,7 @@ from protocols.text import Text
 
 
 def flowing(scope: Scope) -> Iterator[Finding]:
-    due = [each for each in standing.feeds() if scope.is_due(each.feed.schedule)]
+    due = [each for each in health.feeds() if scope.is_due(each.feed.schedule)]
     for feed in due:
         if feed.state in (FeedState.SILENT, FeedState.NEEDS_ATTENTION):
             yield fail(feed.name, feed.reason, feed.url)

@@ -14,7 +14,7 @@ from protocols.text import Text
 BEHIND_SECONDS = 5
 
 
-def judge(feed: Feed, circuits: Sequence[Circuit], now: datetime) -> Iterator[Event]:
+def check_circuits(feed: Feed, circuits: Sequence[Circuit], now: datetime) -> Iterator[Event]:
     """Called once a second, with Taipei time."""
     is_in_hours = not feed.schedule or feed.schedule.is_open(now)
     channels = {each: timetable.channels_of(each.gauges.streams) for each in circuits}

@@ -40,7 +40,7 @@ def unfilled() -> QuerySet[Gap]:
 
 
 @dataclass(frozen=True)
-class Standing:
+class FeedHealth:
     feed: Feed
     status: FeedStatus
     is_held: bool
@@ -141,7 +141,7 @@ class Standing:
         return sum(each.kernel_drops for each in self.circuits)
 
 
-def every(**lookup: object) -> list[Standing]:
+def of_feeds(**lookup: object) -> list[FeedHealth]:
     """Problems first."""
     faults = unfilled().filter(run__feed=OuterRef("pk"), first__gt=1, opened_at__date=timezone.localdate())
     counted = faults.exclude(run__stream__in=CYCLIC_STREAMS).values("run__feed").annotate(count=Count("*"))
@@ -150,10 +150,10 @@ def every(**lookup: object) -> list[Standing]:
         open_gaps=Coalesce(Subquery(counted.values("count")), 0),
     )
     found = [
-        Standing(row.feed, row, row.is_held, row.open_gaps) for row in rows.select_related("feed__schedule")
+        FeedHealth(row.feed, row, row.is_held, row.open_gaps) for row in rows.select_related("feed__schedule")
     ]
     return sorted(found, key=lambda each: (("bad", "warn", "good", "idle").index(each.tone), each.name))
 
 
-def feeds() -> list[Standing]:
-    return every(enabled=True)
+def feeds() -> list[FeedHealth]:
+    return of_feeds(enabled=True)
