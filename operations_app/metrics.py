@@ -110,7 +110,7 @@ def _depository() -> Iterator[Metric]:
 
 
 def _workers() -> Iterator[Metric]:
-    running, lost = (Counter(worker.queue for worker in each) for each in workers.roll_call())
+    running, lost = (Counter(worker.queue for worker in each) for each in workers.running_and_lost())
     queues = sorted({*registry.services, workers.JOBS})
     yield gauge("workers", "Workers that are running.", ["queue"], [(each, running[each]) for each in queues])
     yield gauge("workers_lost", "Workers lost lately.", ["queue"], [(each, lost[each]) for each in queues])
@@ -127,7 +127,7 @@ def _alerts() -> Iterator[Metric]:
     ):
         samples = [(kind, severity, counts[kind]) for kind, severity in severities.items()]
         yield gauge(name, meaning, ["kind", "severity"], samples)
-    yield gauge("alerts_watched", "1 while conditions are being evaluated.", [], [[Watch.is_kept()]])
+    yield gauge("alerts_watched", "1 while conditions are being evaluated.", [], [[Watch.is_up_to_date()]])
     channels = [(each.name, bool(each.problem)) for each in Channel.objects.filter(enabled=True)]
     yield gauge("channel_failing", "1 if its last message failed.", ["channel"], channels)
 

@@ -28,7 +28,7 @@ def _banner(argument: str) -> dict[str, Any]:
     # An alarm has a banner of its own.
     shown = [alert for alert in waiting if alert.kind != Kind.ALARM]
     return {
-        "is_watched": Watch.is_kept(),
+        "is_watched": Watch.is_up_to_date(),
         "first": shown[0] if shown else None,
         "more": len(shown[1:]),
         "acknowledged": len(alerts) - len(waiting),
@@ -43,7 +43,7 @@ def _readiness(argument: str) -> dict[str, Any]:
 
 
 def _alerts(argument: str) -> dict[str, Any]:
-    return {"alerts": list(Alert.objects.open()[:SHOWN_ALERTS]), "is_watched": Watch.is_kept()}
+    return {"alerts": list(Alert.objects.open()[:SHOWN_ALERTS]), "is_watched": Watch.is_up_to_date()}
 
 
 def _channels(argument: str) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Celery imports this into every worker as it starts, which is how the watch gets there."""
 
 from console.celery import app
-from operations_app.watchman import WatchStep
+from operations_app.monitor import MonitorStep
 
-app.steps["worker"].add(WatchStep)
+app.steps["worker"].add(MonitorStep)

@@ -10,14 +10,14 @@ from protocols.text import Text
 LINES, BLOTTER, JOBS = "lines", "blotter", "jobs"
 
 
-def roll_call() -> tuple[list[Worker], list[Worker]]:
+def running_and_lost() -> tuple[list[Worker], list[Worker]]:
     """The running and the lost. One that was stopped in good order is neither."""
     recent = Worker.objects.filter(expected_by__gt=Now() - FORGET_LOST_WORKERS).order_by("name")
     workers = list(recent.annotate(alive=Q(expected_by__gt=Now())))
     return [each for each in workers if each.alive], [each for each in workers if not each.alive]
 
 
-def absence(queue: str) -> Text:
+def no_worker_text(queue: str) -> Text:
     if queue == JOBS:
         return Text("No test job has run lately. Check Redis, beat and the job worker.")
     return Text("No worker serves the queue %(queue)s. Start one, and read its log.", queue=queue)

@@ -133,17 +133,17 @@ def unconfirmed_switches() -> Iterator[Cause]:
 
 
 def unserved_queues() -> Iterator[Cause]:
-    running, lost = workers.roll_call()
+    running, lost = workers.running_and_lost()
     needed = {workers.JOBS, *(worker.queue for worker in lost)}
     if Line.objects.filter(enabled=True).exists():
         needed |= {workers.LINES, workers.BLOTTER}
     for queue in sorted(needed - {worker.queue for worker in running}):
-        yield Cause(queue, queue, workers.absence(queue), reverse("dashboard"))
+        yield Cause(queue, queue, workers.no_worker_text(queue), reverse("dashboard"))
 
 
 def lost_workers() -> Iterator[Cause]:
     """Those whose work another has. A test job proves one job worker, and nothing of the rest."""
-    running, lost = workers.roll_call()
+    running, lost = workers.running_and_lost()
     served = {worker.queue for worker in running} - {workers.JOBS}
     for worker in lost:
         if worker.queue in served:

@@ -28,7 +28,7 @@ Causes = dict[tuple[str, str], Cause]
 logger = logging.getLogger(__name__)
 
 
-def claim_turn(patience: timedelta) -> datetime | None:
+def claim_evaluation(patience: timedelta) -> datetime | None:
     """The database's time, unless someone has had a turn within `patience`."""
     Watch.objects.get_or_create(pk=1, defaults={"claimed_at": NEVER, "evaluated_at": NEVER})
     # A turn in the future means that the clock has been set back.
@@ -38,18 +38,18 @@ def claim_turn(patience: timedelta) -> datetime | None:
 
 
 def evaluate(now: datetime) -> None:
-    causes, unknown = _look()
+    causes, unknown = _find_causes()
     with transaction.atomic():
         watch = Watch.objects.select_for_update().get()
         if now < watch.evaluated_at <= watch.claimed_at:
             return  # a stand-in has seen something newer meanwhile
         Watch.objects.update(evaluated_at=now)
-        standing = Alert.objects.filter(cleared_at=None)
+        uncleared = Alert.objects.filter(cleared_at=None)
         if is_cold := abs(now - watch.evaluated_at) > UNWATCHED_AFTER:
             # Nobody knows what happened in between, so every wait starts again.
-            standing.filter(raised_at=None).delete()
-            standing.update(gone_at=None)
-        alerts = {(alert.kind, alert.key): alert for alert in standing.order_by("id")}
+            uncleared.filter(raised_at=None).delete()
+            uncleared.update(gone_at=None)
+        alerts = {(alert.kind, alert.key): alert for alert in uncleared.order_by("id")}
         for (kind, key), cause in causes.items():
             known = alerts.pop((kind, key), None)
             seen_at = now + WARM_UP if is_cold and kind in COMING_UP else now
@@ -59,7 +59,7 @@ def evaluate(now: datetime) -> None:
                 _absent(alert, now)
 
 
-def _look() -> tuple[Causes, set[str]]:
+def _find_causes() -> tuple[Causes, set[str]]:
     """A condition that crashes clears nothing, and is itself a cause."""
     causes: Causes = {}
     unknown: set[str] = set()

@@ -124,5 +124,5 @@ class Watch(models.Model):
     evaluated_at = models.DateTimeField()
 
     @classmethod
-    def is_kept(cls) -> bool:
+    def is_up_to_date(cls) -> bool:
         return cls.objects.filter(evaluated_at__gt=Now() - UNWATCHED_AFTER).exists()

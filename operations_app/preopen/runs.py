@@ -30,10 +30,10 @@ def latest() -> PreopenRun | None:
 def current() -> PreopenRun | None:
     """The latest, while it still says something of the present."""
     run = PreopenRun.objects.filter(at__gt=Now() - STALE_AFTER).first()
-    return None if not run or _is_overtaken(run) else run
+    return None if not run or _is_outdated(run) else run
 
 
-def _is_overtaken(run: PreopenRun) -> bool:
+def _is_outdated(run: PreopenRun) -> bool:
     """A pass must not outlast a kill switch, nor wait out the grace of an alert to come."""
     if run.report.failures:
         return False
@@ -47,7 +47,7 @@ def before_opens() -> QuerySet[PreopenRun]:
     return PreopenRun.objects.exclude(opens_at=None).order_by("-opens_at")
 
 
-def keep_up() -> None:
+def run_due() -> None:
     for opens_at in openings.imminent(timezone.now()):
         if not PreopenRun.objects.filter(opens_at=opens_at).exists():
             _run_before(opens_at)
@@ -58,7 +58,7 @@ def keep_up() -> None:
 
 
 def _is_routine_due() -> bool:
-    if not (run := latest()) or _is_overtaken(run):
+    if not (run := latest()) or _is_outdated(run):
         return True
     rest = WHILE_FAILING if run.report.failures else ROUTINE
     if not PreopenRun.objects.filter(pk=run.pk, at__range=(Now() - rest, Now())).exists():

@@ -85,8 +85,8 @@ def test_the_database_allows_one_alert_a_cause(watch, line):
 
 
 def test_one_worker_takes_each_turn_and_a_slow_ones_view_is_dropped(watch, line):
-    assert evaluation.claim_turn(timedelta(minutes=1)) is None
-    slow, stand_in = evaluation.claim_turn(timedelta(0)), evaluation.claim_turn(timedelta(0))
+    assert evaluation.claim_evaluation(timedelta(minutes=1)) is None
+    slow, stand_in = evaluation.claim_evaluation(timedelta(0)), evaluation.claim_evaluation(timedelta(0))
     set_state(line, "live")
     evaluation.evaluate(stand_in)
     set_state(line, "retrying")

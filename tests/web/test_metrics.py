@@ -26,7 +26,7 @@ def test_metrics_say_what_the_pages_say(client, desk):
     odd = add_line(name='a "b" \\ 功', session_id=2)
     assert scrape(client)[0]["twlink_alerts_watched",] == 0
     Watch().turn(10)
-    runs.keep_up()
+    runs.run_due()
     found = scrape(client)[0]
     assert (found["twlink_line_up", desk.line.name], found["twlink_line_up", odd.name]) == (1, 0)
     assert found["twlink_line_expected", odd.name] == found["twlink_orders", "open"] == 1

@@ -285,26 +285,26 @@ def test_the_opens(now, line, expected):
 def test_it_runs_once_before_an_open_and_a_failure_is_an_alert_until_put_right(morning, admin, api):
     starts_in(5)
     hire("blotter", seconds=-1)
-    runs.keep_up()
-    runs.keep_up()
+    runs.run_due()
+    runs.run_due()
     run = runs.before_opens().get()
     assert Event.objects.filter(subject__startswith="preopen:").count() == 1
     assert "preopen" in morning.turn()
     assert str(Alert.objects.get(kind="preopen").text) == "Still failing: Blotter worker."
     hire("blotter")
     PreopenRun.objects.update(at=run.at - timedelta(minutes=1))
-    runs.keep_up()
+    runs.run_due()
     assert morning.turn(15) == []
     assert "Not ready to trade." in admin.get(run.get_absolute_url()).text
     assert [each["ready"] for each in api.get("/preopen/runs").json()["items"]] == [False]
 
 
 def test_the_dashboard_shows_the_latest_routine_run_only_while_it_is_fresh(morning, line, admin):
-    runs.keep_up()
+    runs.run_due()
     assert "Ready to trade." in admin.get("/").text
     set_state(line, "retrying", reason=Text("It said %(words)s", words="a\0b"))
     morning.turn(10)
-    runs.keep_up()
+    runs.run_due()
     assert "Not ready to trade." in admin.get("/").text
     assert PreopenRun.objects.filter(opens_at=None).count() == 1
     PreopenRun.objects.update(at=timezone.now() - timedelta(minutes=2))
@@ -312,9 +312,9 @@ def test_the_dashboard_shows_the_latest_routine_run_only_while_it_is_fresh(morni
 
 
 def test_a_pass_leaves_the_dashboard_with_a_kill_switch(morning, line, admin, api):
-    runs.keep_up()
+    runs.run_due()
     assert "Ready to trade." in admin.get("/").text
     api.post("/kill-switches", scope="all", reason="test")
     assert "Ready to trade." not in admin.get("/").text
-    runs.keep_up()
+    runs.run_due()
     assert "Not ready to trade." in admin.get("/").text

@@ -25,7 +25,7 @@ def set_state(line, state, **more):
 class Watch:
     def __init__(self):
         hire("lines-1", "lines-2", "blotter", "jobs")
-        evaluation.claim_turn(timedelta(0))
+        evaluation.claim_evaluation(timedelta(0))
         self.now = timezone.now()
         models.Watch.objects.update(evaluated_at=self.now - timedelta(seconds=2))
 

@@ -20,11 +20,11 @@ FAIL_BYTES, WARN_BYTES = GB, 5 * GB
 
 
 def _hosts_serving(queue: str) -> list[str]:
-    return [worker.host for worker in workers.roll_call()[0] if worker.queue == queue]
+    return [worker.host for worker in workers.running_and_lost()[0] if worker.queue == queue]
 
 
 def _absent(queue: str) -> Finding:
-    return fail("", workers.absence(queue), reverse("dashboard"))
+    return fail("", workers.no_worker_text(queue), reverse("dashboard"))
 
 
 def standby(scope: Scope) -> Iterator[Finding]:
@@ -67,7 +67,7 @@ def jobs(scope: Scope) -> Iterator[Finding]:
 
 
 def alerts(scope: Scope) -> Iterator[Finding]:
-    if Watch.is_kept():
+    if Watch.is_up_to_date():
         yield passed(Text("The conditions are being watched."))
     else:
         yield fail("", Text("Nothing is watching for alerts. Start the job worker."), reverse("alerts"))

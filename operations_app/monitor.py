@@ -22,20 +22,20 @@ from operations_app.delivery.outage import OutageNotice
 from operations_app.preopen import runs
 
 # By queue: how long ago the last turn must have been for its worker to take the next.
-PATIENCE = {workers.JOBS: timedelta(seconds=2), workers.BLOTTER: timedelta(seconds=10)}
-REST_SECONDS = 1
+EVALUATE_AFTER = {workers.JOBS: timedelta(seconds=2), workers.BLOTTER: timedelta(seconds=10)}
+POLL_SECONDS = 1
 
 logger = logging.getLogger(__name__)
 
 
-class WatchStep(bootsteps.StartStopStep):
+class MonitorStep(bootsteps.StartStopStep):
     def __init__(self, parent: Any, **options: Any) -> None:
         super().__init__(parent, **options)
         self._stopping = threading.Event()
 
     def start(self, parent: Any) -> None:
-        if queues := parent.app.amqp.queues.consume_from.keys() & PATIENCE.keys():
-            Watchman(min(PATIENCE[queue] for queue in queues), self._stopping).start()
+        if queues := parent.app.amqp.queues.consume_from.keys() & EVALUATE_AFTER.keys():
+            Monitor(min(EVALUATE_AFTER[queue] for queue in queues), self._stopping).start()
 
     def stop(self, parent: Any) -> None:
         self._stopping.set()
@@ -43,38 +43,38 @@ class WatchStep(bootsteps.StartStopStep):
     terminate = stop
 
 
-class Watchman:
+class Monitor:
     """A thread for each duty, so that a slow mail or DNS server delays no alert."""
 
     def __init__(self, patience: timedelta, stopping: threading.Event) -> None:
-        self._patience, self._stopping = patience, stopping
-        self._errands = {errand: threading.Event() for errand in (outbox.send_due, runs.keep_up)}
+        self._evaluate_after, self._stopping = patience, stopping
+        self._jobs = {job: threading.Event() for job in (outbox.send_due, runs.run_due)}
         self._outage = OutageNotice()
 
     def start(self) -> None:
-        threading.Thread(target=self._watch, name="watch", daemon=True).start()
-        for errand in self._errands:
-            threading.Thread(target=self._run, args=(errand,), name=errand.__name__, daemon=True).start()
+        threading.Thread(target=self._monitor, name="monitor", daemon=True).start()
+        for job in self._jobs:
+            threading.Thread(target=self._run, args=(job,), name=job.__name__, daemon=True).start()
 
-    def _watch(self) -> None:
-        while not self._stopping.wait(REST_SECONDS):
-            if _attempt(self._take_turn):
+    def _monitor(self) -> None:
+        while not self._stopping.wait(POLL_SECONDS):
+            if _attempt(self._evaluate_if_due):
                 self._outage.database_answered()
             else:
                 self._outage.database_failed(time.monotonic())
 
-    def _take_turn(self) -> None:
-        if now := evaluation.claim_turn(self._patience):
+    def _evaluate_if_due(self) -> None:
+        if now := evaluation.claim_evaluation(self._evaluate_after):
             self._outage.remember_channels()
             evaluation.evaluate(now)
-            for wanted in self._errands.values():
+            for wanted in self._jobs.values():
                 wanted.set()
 
-    def _run(self, errand: Callable[[], None]) -> None:
-        wanted = self._errands[errand]
+    def _run(self, job: Callable[[], None]) -> None:
+        wanted = self._jobs[job]
         while wanted.wait() and not self._stopping.is_set():
             wanted.clear()
-            _attempt(errand)
+            _attempt(job)
 
 
 def _attempt(work: Callable[[], None]) -> bool:
@@ -88,6 +88,6 @@ def _attempt(work: Callable[[], None]) -> bool:
         db.connection.close()
         return False
     except Exception:
-        logger.exception("The watch failed in %s", work.__name__)
+        logger.exception("The monitor failed in %s", work.__name__)
         db.connection.close()
     return True
