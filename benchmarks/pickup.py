@@ -55,7 +55,7 @@ def transfer() -> Iterator[Result]:
 
 
 def _through_twlink(instance: Instance, server: Sshd, name: str, megabytes: int) -> float:
-    """From the start of the visit, login included, to the file's commit."""
+    """From the start of the poll, login included, to the file's commit."""
     server.publish(f"fut/{name}", random.Random(name).randbytes(megabytes * 2**20))
     os.sync()
     with instance.connect() as database:

@@ -11,12 +11,12 @@ from console.errors import Invalid
 from console.live.topics import row_id
 from console.registry import Panel
 from files_app import checklist, reading
-from files_app.models import Account, Errand, PasswordChange, Transfer, VenueFile
-from files_app.sftp import errands, keys
+from files_app.models import Account, PasswordChange, SftpJob, Transfer, VenueFile
+from files_app.sftp import jobs, keys
 from files_app.sockets import assignments, passwords
 from sessions_app.venues.stock import sockets
 
-RECENT_FILES, RECENT_ERRANDS, RECENT_TRANSFERS = 15, 10, 50
+RECENT_FILES, RECENT_JOBS, RECENT_TRANSFERS = 15, 10, 50
 
 
 def register() -> None:
@@ -56,11 +56,9 @@ def _account(argument: str) -> dict[str, Any]:
         "account": account,
         "offers": offers,
         "pinned": [keys.fingerprint(key) for key in account.host_keys],
-        "old_folders": errands.old_folders(account),
-        "browsed": account.errands.filter(kind=Errand.Kind.LIST).first(),
-        "errands": list(
-            account.errands.exclude(kind=Errand.Kind.LIST).select_related("file")[:RECENT_ERRANDS]
-        ),
+        "old_folders": jobs.old_folders(account),
+        "browsed": account.jobs.filter(kind=SftpJob.Kind.LIST).first(),
+        "jobs": list(account.jobs.exclude(kind=SftpJob.Kind.LIST).select_related("file")[:RECENT_JOBS]),
     }
 
 
@@ -70,7 +68,7 @@ def _transfers(argument: str) -> dict[str, Any]:
 
 def _password_changes(argument: str) -> dict[str, Any]:
     recent = PasswordChange.objects.filter(changed_at__gt=timezone.now() - timedelta(hours=1))
-    return {"changes": list((passwords.unsettled() | recent).select_related("line")[:RECENT_ERRANDS])}
+    return {"changes": list((passwords.unsettled() | recent).select_related("line")[:RECENT_JOBS])}
 
 
 def _socket_checks(argument: str) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from django.db.models.functions import Now
 
 from console.backup.safety import MAY_HAVE_GONE
-from files_app.models import Account, Errand, Transfer
+from files_app.models import Account, SftpJob, Transfer
 from protocols.text import NO_TEXT
 
 
@@ -11,8 +11,8 @@ def make_safe() -> None:
     Transfer.objects.filter(state__in=[Transfer.State.QUEUED, Transfer.State.SENT]).update(
         state=Transfer.State.IN_DOUBT, problem=MAY_HAVE_GONE, encrypted_content="", changed_at=Now()
     )
-    errands = Errand.objects.filter(state__in=[Errand.State.QUEUED, Errand.State.RUNNING])
-    errands.filter(kind=Errand.Kind.UPLOAD).update(state=Errand.State.IN_DOUBT, problem=MAY_HAVE_GONE)
-    errands.update(state=Errand.State.FAILED, problem=MAY_HAVE_GONE)
+    jobs = SftpJob.objects.filter(state__in=[SftpJob.State.QUEUED, SftpJob.State.RUNNING])
+    jobs.filter(kind=SftpJob.Kind.UPLOAD).update(state=SftpJob.State.IN_DOUBT, problem=MAY_HAVE_GONE)
+    jobs.update(state=SftpJob.State.FAILED, problem=MAY_HAVE_GONE)
     Account.objects.update(transfer=None, is_wanted=False)
     Account.objects.filter(state=Account.State.OK).update(state=Account.State.WAITING, reason=NO_TEXT)

@@ -1,11 +1,11 @@
-"""Old files leave the archive, with the transfers and errands that have ended. The latest of a kind stays."""
+"""Old files leave the archive, with the transfers and SFTP jobs that have ended. The latest stays."""
 
 from datetime import datetime
 
 from django.db.models import Case, Max, QuerySet, Value, When
 
 from console.retention import Policy, Steps, in_batches, start_of, unneeded
-from files_app.models import Chunk, Errand, RemoteFile, Transfer, VenueFile
+from files_app.models import Chunk, RemoteFile, SftpJob, Transfer, VenueFile
 from files_app.models.archive import PARTIAL
 
 # The source of a file that is hidden, and on its way out.
@@ -18,7 +18,7 @@ def drop_old(policy: Policy) -> Steps:
     cutoff = start_of(policy.files_from)
     ended = [Transfer.State.DONE, Transfer.State.FAILED]
     yield from in_batches(Transfer.objects.filter(changed_at__lt=cutoff, state__in=ended))
-    yield from in_batches(Errand.objects.filter(created_at__lt=cutoff, state__in=ended))
+    yield from in_batches(SftpJob.objects.filter(created_at__lt=cutoff, state__in=ended))
     old = _old_files(cutoff)
     yield from in_batches(RemoteFile.objects.filter(file__in=old))
 

@@ -11,7 +11,7 @@ from console.locks import alone_with
 from console.models import Level
 from files_app import recovery
 from files_app.models import Account
-from files_app.sftp.visit import Visit
+from files_app.sftp.poll import Poll
 
 
 @shared_task
@@ -23,17 +23,17 @@ def dispatch() -> None:
         )
         for account in due.exclude(state=Account.State.NEEDS_ATTENTION):
             if account.is_wanted or account.is_in_hours:
-                visit.apply_async((account.pk,), expires=2)
+                poll.apply_async((account.pk,), expires=2)
 
 
-@shared_task
-def visit(account_id: int) -> None:
+@shared_task(name="files_app.tasks.visit")  # its released name, which messages in the queue carry
+def poll(account_id: int) -> None:
     with suppress(OperationalError), alone_with(f"sftp:{account_id}") as is_ours:
         due = Account.objects.filter(pk=account_id, enabled=True, next_poll_at__lte=(now := timezone.now()))
         if is_ours and (account := due.exclude(state=Account.State.NEEDS_ATTENTION).first()):
-            # Before the visit, so that a notice which comes during it brings another.
+            # Before the poll, so that a notice which comes during it brings another.
             account.change(next_poll_at=now + timedelta(seconds=account.poll_seconds), is_wanted=False)
             if account.expiry_warning and account.warned_on != timezone.localdate():
                 account.record(Level.WARNING, account.expiry_warning)
                 account.change(warned_on=timezone.localdate())
-            Visit(account).run()
+            Poll(account).run()

@@ -9,8 +9,8 @@ from console.access import Permission, actor_of
 from console.api import Page, Paging, TokenAuth, link_to, paginate
 from console.errors import Conflict
 from files_app import checklist, reading
-from files_app.models import Account, Errand, VenueFile
-from files_app.sftp import controls, errands
+from files_app.models import Account, SftpJob, VenueFile
+from files_app.sftp import controls, jobs
 from files_app.views import archive
 from files_app.views.accounts import CONTROLS
 from protocols.text import Text
@@ -49,15 +49,16 @@ class AccountOut(Schema):
     transfer: dict[str, Any] | None
 
 
+# An SftpJob. Generated clients know the schema by this name.
 class ErrandOut(Schema):
     id: int
     path: str
-    state: Errand.State
+    state: SftpJob.State
     problem: str
 
 
 def present_account(account: Account) -> dict[str, Any]:
-    state, reason = account.standing
+    state, reason = account.health
     return {
         **vars(account),
         "state": state,
@@ -66,8 +67,8 @@ def present_account(account: Account) -> dict[str, Any]:
     }
 
 
-def present_errand(errand: Errand) -> dict[str, Any]:
-    return {**vars(errand), "problem": errand.problem.render(gettext)}
+def present_job(job: SftpJob) -> dict[str, Any]:
+    return {**vars(job), "problem": job.problem.render(gettext)}
 
 
 def present(file: VenueFile) -> dict[str, Any]:
@@ -119,16 +120,16 @@ def get_account(request: HttpRequest, name: str) -> dict[str, Any]:
 
 @router.post("/sftp/{name}/uploads", response={201: ErrandOut}, auth=may_operate)
 def upload_declaration(request: HttpRequest, name: str, declaration: str, file: File[UploadedFile]) -> Any:
-    errand = errands.upload(
+    job = jobs.upload(
         controls.get(name=name), declaration, file.name or "", reading.uploaded(file), actor_of(request)
     )
-    return Status(201, present_errand(errand))
+    return Status(201, present_job(job))
 
 
 @router.get("/sftp/{name}/uploads", response=Page[ErrandOut])
 def list_uploads(request: HttpRequest, name: str, paging: Query[Paging]) -> dict[str, Any]:
     return paginate(
-        request, controls.get(name=name).errands.filter(kind=Errand.Kind.UPLOAD), paging, present_errand
+        request, controls.get(name=name).jobs.filter(kind=SftpJob.Kind.UPLOAD), paging, present_job
     )
 
 

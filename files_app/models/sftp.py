@@ -53,7 +53,7 @@ class Account(models.Model):
     next_poll_at = models.DateTimeField(default=timezone.now)
     # A person or a notice asked, so the schedule does not hold it back.
     is_wanted = models.BooleanField(default=False)
-    # The last sign of life from a visit, and the end of the last that succeeded.
+    # The last sign of life from a poll, and the end of the last that succeeded.
     active_at = models.DateTimeField(default=timezone.now)
     polled_at = models.DateTimeField(null=True)
     transfer = models.JSONField(null=True)
@@ -83,24 +83,24 @@ class Account(models.Model):
         return self.schedule is None or self.schedule.is_open(timezone.now())
 
     @property
-    def standing(self) -> tuple[State, Text]:
-        """Its state as people should see it: a visit's word counts only while visits go on."""
+    def health(self) -> tuple[State, Text]:
+        """Its state as people should see it: a poll's word counts only while polls go on."""
         if not self.enabled:
             return self.State.STOPPED, NO_TEXT
         if not self.is_halted and not self.is_in_hours:
             return self.State.SCHEDULED, NO_TEXT
-        patience = OVERDUE + timedelta(seconds=self.poll_seconds + 2 * self.timeout_seconds)
-        if not self.is_halted and timezone.now() - self.active_at > patience:
+        overdue_after = OVERDUE + timedelta(seconds=self.poll_seconds + 2 * self.timeout_seconds)
+        if not self.is_halted and timezone.now() - self.active_at > overdue_after:
             return self.State.FAILING, Text("No poll has run lately. Check Redis, beat and the job worker.")
         return self.State(self.state), self.reason
 
     @property
     def label(self) -> StrOrPromise:
-        return self.standing[0].label
+        return self.health[0].label
 
     @property
     def tone(self) -> str:
-        state, reason = self.standing
+        state, reason = self.health
         tones = {
             "ok": "warn" if reason else "good",
             "waiting": "warn",
@@ -126,7 +126,7 @@ class Account(models.Model):
         Event.objects.create(level=level, subject=self.subject, subject_name=self.name, text=text)
 
     def change(self, **fields: object) -> None:
-        """Only these fields, so that neither a visit nor an admin undoes the other's work."""
+        """Only these fields, so that neither a poll nor an admin undoes the other's work."""
         vars(self).update(fields)
         Account.objects.filter(pk=self.pk).update(**fields)
 
@@ -152,8 +152,8 @@ class RemoteFile(models.Model):
         constraints = [models.UniqueConstraint(fields=["account", "path"], name="one_row_a_remote_file")]
 
 
-class Errand(models.Model):
-    """Something that a person wants done at the next visit."""
+class SftpJob(models.Model):
+    """Something that a person wants done at the next poll."""
 
     class Kind(models.TextChoices):
         LIST = "list", _("Browse")
@@ -167,7 +167,7 @@ class Errand(models.Model):
         FAILED = "failed", _("Failed")
         IN_DOUBT = "in_doubt", _("In doubt")
 
-    account = models.ForeignKey(Account, models.CASCADE, related_name="errands")
+    account = models.ForeignKey(Account, models.CASCADE, related_name="jobs")
     kind = models.CharField(max_length=8, choices=Kind)
     path = models.CharField(max_length=400)
     ready_path = models.CharField(max_length=400, blank=True)
@@ -181,6 +181,7 @@ class Errand(models.Model):
     listing = models.JSONField(default=list)
 
     class Meta:
+        db_table = "files_app_errand"
         ordering = ["-id"]
 
     @property

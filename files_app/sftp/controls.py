@@ -18,7 +18,7 @@ def get(**match: object) -> Account:
     raise NotFound(Text("There is no such SFTP account."))
 
 
-def visit_soon(account: Account) -> None:
+def poll_soon(account: Account) -> None:
     if not account.enabled or account.is_halted:
         raise Conflict(Text("%(name)s is stopped, or needs attention.", name=account.name))
     Account.objects.filter(pk=account.pk).update(next_poll_at=Now(), is_wanted=True)
@@ -32,7 +32,7 @@ def on_notice(**details: object) -> None:
 @transaction.atomic
 def fetch_now(account: Account, actor: Actor) -> None:
     """Files that failed are tried again too."""
-    visit_soon(account)
+    poll_soon(account)
     account.remote_files.filter(file__state=VenueFile.State.FAILED).update(stat="")
     AuditEntry.record(actor.name, "sftp.fetch", account.name)
 
@@ -40,7 +40,7 @@ def fetch_now(account: Account, actor: Actor) -> None:
 @transaction.atomic
 def start(account: Account, actor: Actor) -> None:
     account.change(enabled=True, state=Account.State.WAITING, reason=NO_TEXT, active_at=Now())
-    visit_soon(account)
+    poll_soon(account)
     _record(account, actor, "start", Text("Started by %(name)s.", name=actor.name))
 
 

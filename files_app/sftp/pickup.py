@@ -52,7 +52,7 @@ def newest_of_each(candidates: list[Candidate]) -> list[Candidate]:
     return list(newest.values())
 
 
-def _turn(candidate: Candidate) -> tuple[bool, bool]:
+def _fetch_order(candidate: Candidate) -> tuple[bool, bool]:
     """P07 goes after PA7, so that a line knows its backups from its first connect."""
     return candidate.data.size > LARGE_BYTES, candidate.data.name.upper().startswith("P07")
 
@@ -68,7 +68,7 @@ class Pickup:
     def run(self) -> Text:
         """Returns what went wrong with a file or folder, if anything did. The rest are still fetched."""
         known = {row.path: row for row in self._account.remote_files.select_related("file")}
-        for candidate in sorted(self._candidates(), key=_turn):
+        for candidate in sorted(self._candidates(), key=_fetch_order):
             try:
                 self._consider(candidate, known.get(candidate.path))
             except (Denied, Invalid) as error:

@@ -12,8 +12,8 @@ from console.config import sections
 from console.errors import Invalid
 from console.views import go_back
 from files_app import reading
-from files_app.models import Account, Errand
-from files_app.sftp import controls, errands
+from files_app.models import Account, SftpJob
+from files_app.sftp import controls, jobs
 from files_app.sftp.config import DEFAULTS, SECRETS, AccountForm, settings_of
 from protocols.text import Text
 
@@ -23,7 +23,7 @@ CONTROLS = {"fetch": controls.fetch_now, "start": controls.start, "stop": contro
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
         "account": controls.get(pk=pk),
-        "layouts": [layouts.get(f"{each}-upload") for each in errands.DECLARATIONS],
+        "layouts": [layouts.get(f"{each}-upload") for each in jobs.DECLARATIONS],
     }
     return render(request, "files_app/account.html", context)
 
@@ -79,9 +79,9 @@ def accept_key(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 @requires(Permission.OPERATE)
 def browse(request: HttpRequest, pk: int) -> HttpResponse:
-    kind = Errand.Kind.FETCH if "file" in request.POST else Errand.Kind.LIST
+    kind = SftpJob.Kind.FETCH if "file" in request.POST else SftpJob.Kind.LIST
     account = controls.get(pk=pk)
-    errands.ask(account, kind, request.POST.get("file") or request.POST.get("folder", ""), actor_of(request))
+    jobs.ask(account, kind, request.POST.get("file") or request.POST.get("folder", ""), actor_of(request))
     return redirect(account)
 
 
@@ -91,7 +91,7 @@ def upload(request: HttpRequest, pk: int) -> HttpResponse:
     account, file = controls.get(pk=pk), request.FILES.get("file")
     if file is None:
         raise Invalid(Text("Choose one or more files."))
-    errands.upload(
+    jobs.upload(
         account,
         request.POST.get("declaration", ""),
         file.name or "",

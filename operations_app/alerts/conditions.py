@@ -66,7 +66,7 @@ def bad_files() -> Iterator[Cause]:
 def failing_pickups() -> Iterator[Cause]:
     for account in Account.objects.filter(enabled=True).select_related("schedule"):
         if account.tone == "bad":
-            yield Cause(account.pk, account.name, account.standing[1], account.get_absolute_url())
+            yield Cause(account.pk, account.name, account.health[1], account.get_absolute_url())
 
 
 def silent_feeds() -> Iterator[Cause]:

@@ -23,7 +23,7 @@ from console.backup import archive, failures, migrating, restoring, safety, savi
 from console.errors import Conflict, Invalid
 from console.launcher.folder import DataFolder
 from console.models import AuditEntry, Event, Worker
-from files_app.models import Account, Errand, Transfer, VenueFile
+from files_app.models import Account, SftpJob, Transfer, VenueFile
 from files_app.sockets import asking
 from sessions_app.models import Line, LineStatus, Order, Request
 from sessions_app.venues.stock import doubts as stock_doubts
@@ -243,7 +243,7 @@ def test_a_restored_copy_dials_nothing_holds_nothing_and_sends_nothing_again(des
     asking.request(sender, "T30", "", command_line())
     terms = {"poll_seconds": 5, "timeout_seconds": 5, "due": "08:00", "credentials_set": timezone.localdate()}
     account = Account.objects.create(name="a", servers=[], expected=[], enabled=True, **terms)
-    Errand.objects.create(account=account, kind="upload", path="x")
+    SftpJob.objects.create(account=account, kind="upload", path="x")
     depository.configure(url="http://127.0.0.1:9/unused", broker="9999")
     change, query = depository.submit(desk.api, "332"), depository.submit(desk.api, "334F")
     Worker.report("lines-1@there", "lines", timedelta(minutes=5))
@@ -255,7 +255,7 @@ def test_a_restored_copy_dials_nothing_holds_nothing_and_sends_nothing_again(des
     assert not Account.objects.filter(enabled=True)
     assert not Worker.objects.all()
     assert set(LineStatus.objects.values_list("state", "holder", "lease_until")) == {("stopped", "", None)}
-    assert [Transfer.objects.get().state, Errand.objects.get().state] == ["in_doubt"] * 2
+    assert [Transfer.objects.get().state, SftpJob.objects.get().state] == ["in_doubt"] * 2
     assert list(Order.objects.values_list("state", flat=True)) == ["in_doubt"] * 4
     assert [depository.seen(desk.api, pk)["state"] for pk in (change, query)] == ["in_doubt", "failed"]
     assert "was restored" in str(Event.open_alarms().get().text)

@@ -54,7 +54,7 @@ def servers():
 def poll():
     Account.objects.update(next_poll_at=timezone.now())
     for account in Account.objects.all():
-        tasks.visit(account.pk)
+        tasks.poll(account.pk)
     return Account.objects.first()
 
 
@@ -207,11 +207,11 @@ def test_a_declaration_goes_with_its_ready_and_only_to_loopback_while_provisiona
         )
 
     upload()
-    assert poll().errands.get().state == "done"
+    assert poll().jobs.get().state == "done"
     assert (
         servers.control("sftp_status")["uploads"]["F123456/upload/D01.txt"]
         == hashlib.md5(b"data").hexdigest()
     )
     Account.objects.update(servers=["venue.invalid:22"])  # never polled
     upload()
-    assert Account.objects.get().errands.count() == 1
+    assert Account.objects.get().jobs.count() == 1

@@ -32,7 +32,7 @@ def todays_files(scope: Scope) -> Iterator[Finding]:
         yield passed(Text("%(count)s of %(all)s expected files are in.", count=arrived, all=len(items)))
     for account in scope.accounts:
         if account.tone == "bad":
-            yield warn(account.name, account.standing[1], account.get_absolute_url())
+            yield warn(account.name, account.health[1], account.get_absolute_url())
 
     order_lines = [view.line for view in scope.lines if view.line.venue.order_rules]
     listed = {item.name for item in items}

@@ -1,4 +1,4 @@
-"""One visit to an account: run its errands and pick up what is new, on whichever server works."""
+"""One poll to an account: run its jobs and pick up what is new, on whichever server works."""
 
 from contextlib import suppress
 
@@ -8,7 +8,7 @@ from console.live.refresh import refresh_browsers
 from console.models import Level
 from files_app.models import Account, VenueFile
 from files_app.models.archive import PARTIAL
-from files_app.sftp import errands
+from files_app.sftp import jobs
 from files_app.sftp.pickup import Pickup
 from files_app.sftp.session import LoginRefused, ServerFailed, Session, UnknownHostKey
 from protocols.text import NO_TEXT, Text
@@ -16,7 +16,7 @@ from protocols.text import NO_TEXT, Text
 State = Account.State
 
 
-class Visit:
+class Poll:
     """Call `run` while alone with the account."""
 
     def __init__(self, account: Account) -> None:
@@ -27,7 +27,7 @@ class Visit:
     def run(self) -> None:
         account = self._account
         account.change(active_at=timezone.now())
-        errands.give_up_on_interrupted(account)
+        jobs.give_up_on_interrupted(account)
         try:
             self._report(*self._try_each_server())
         except LoginRefused as error:
@@ -43,7 +43,7 @@ class Visit:
             if session := self._open(server):
                 try:
                     pickup = Pickup(account, session, self._another)
-                    errands.run_all(account, session, pickup)
+                    jobs.run_all(account, session, pickup)
                     problem = pickup.run()
                 except ServerFailed as error:
                     self._failures[server] = error.text
@@ -57,7 +57,7 @@ class Visit:
         return next(filter(None, map(self._open, others)), None)
 
     def _open(self, server: str) -> Session | None:
-        """Logs in to each server at most once a visit."""
+        """Logs in to each server at most once a poll."""
         account = self._account
         if server not in self._sessions and server not in self._failures:
             offered = {key: value for key, value in account.keys_offered.items() if key != server}
