@@ -19,7 +19,7 @@ class Fault:
         require_range("count", count, 1, MAX_COUNT)
         self.kind, self._left = kind, count
 
-    def strikes(self, kind: str) -> bool:
+    def fires(self, kind: str) -> bool:
         """Whether `kind` happens now, which uses up one of its count."""
         if kind != self.kind:
             return False

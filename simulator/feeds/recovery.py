@@ -39,30 +39,30 @@ class Recovery:
 
     async def start(self) -> None:
         self.ports = [
-            await self._listeners.open(self.spec.query_port, partial(self._converse, ON_QUERY_PORT)),
-            await self._listeners.open(self.spec.download_port, partial(self._converse, ON_DOWNLOAD_PORT)),
+            await self._listeners.open(self.spec.query_port, partial(self._serve, ON_QUERY_PORT)),
+            await self._listeners.open(self.spec.download_port, partial(self._serve, ON_DOWNLOAD_PORT)),
         ]
 
     async def close(self) -> None:
         await self._listeners.close()
 
-    async def _converse(
+    async def _serve(
         self, offered: tuple[str, ...], reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
         self.connections += 1
-        if self.fault.strikes("refuse"):
+        if self.fault.fires("refuse"):
             return
-        visit = Visit(self, offered)
-        while not visit.over and (packet := await asyncio.wait_for(packets.read(reader), IDLE_SECONDS)):
+        connection = Connection(self, offered)
+        while not connection.over and (packet := await asyncio.wait_for(packets.read(reader), IDLE_SECONDS)):
             self.received[packet.name] += 1
-            if self.fault.strikes("refuse"):
+            if self.fault.fires("refuse"):
                 return
-            if not self.fault.strikes("silent"):
-                writer.write(visit.answer(packet))
+            if not self.fault.fires("silent"):
+                writer.write(connection.answer(packet))
                 await asyncio.wait_for(writer.drain(), IDLE_SECONDS)
 
 
-class Visit:
+class Connection:
     """One connection: a packet in, the bytes of its answer out."""
 
     def __init__(self, service: Recovery, offered: tuple[str, ...]) -> None:
@@ -73,12 +73,12 @@ class Visit:
 
     def answer(self, packet: Packet) -> bytes:
         try:
-            return self._obey(packet)
+            return self._handle(packet)
         except Refusal as refusal:
             self._service.refused[f"{refusal.status:04}"] += 1
             return packets.write(REPLIES.get(packet.kind, packet.kind), status=refusal.status)
 
-    def _obey(self, packet: Packet) -> bytes:
+    def _handle(self, packet: Packet) -> bytes:
         name = packet.name
         if not (packet.well_formed and name in self._offered and len(packet.data) == DATA_BYTES[name]):
             raise Refusal(Status.MALFORMED)
@@ -116,9 +116,7 @@ class Visit:
     def _download(self, file_code: bytes) -> bytes:
         archive, fault = self._service.archive, self._service.fault
         code = file_code.decode("latin-1").rstrip(" ")
-        content = archive.content(
-            code, miscount=int(archive.is_extract(code) and fault.strikes("wrong_count"))
-        )
+        content = archive.content(code, miscount=int(archive.is_extract(code) and fault.fires("wrong_count")))
         if content is None:
             raise Refusal(Status.NO_SUCH_FILE)
         starts = range(0, len(content), BLOCK_BYTES)
@@ -126,6 +124,6 @@ class Visit:
             packets.write(KINDS["F13"], b"%d%b" % (start == starts[-1], content[start : start + BLOCK_BYTES]))
             for start in starts
         )
-        if fault.strikes("cut"):
+        if fault.fires("cut"):
             self.over, blocks = True, blocks[: len(blocks) // 2]
         return packets.write(KINDS["F12"], b"%b%010d" % (file_code, len(content))) + blocks

@@ -48,7 +48,7 @@ class Depository:
         self._listeners = Listeners("TDCC")
 
     async def start(self) -> None:
-        self.port = await self._listeners.open(self.port, self._converse)
+        self.port = await self._listeners.open(self.port, self._serve)
 
     async def close(self) -> None:
         await self._listeners.close()
@@ -69,14 +69,14 @@ class Depository:
             reserved = {Position(*position): int(shares) for position, shares in snapshot["reserved"]}
             self._gateway.ledger.reserved = reserved
 
-    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
             body = await asyncio.wait_for(read_post(reader), READ_SECONDS)
         except HttpRefusal as refusal:
             writer.write(refusal.response.encode())
             return
         response = self._gateway.answer(body)
-        if self._gateway.fault.strikes("silent"):
+        if self._gateway.fault.fires("silent"):
             # Until the caller gives up.
             await asyncio.wait_for(reader.read(1), SILENT_SECONDS)
         else:

@@ -45,14 +45,14 @@ class Gateway:
         except SoapFault as fault:
             self._note(Request("", "", []), "soap_fault", str(fault))
             return replies.soap_fault("Client", str(fault))
-        if self.fault.strikes("http_500"):
+        if self.fault.fires("http_500"):
             self._note(request, "http_500")
             return Response(HTTPStatus.INTERNAL_SERVER_ERROR, b"Internal Server Error")
-        if self.fault.strikes("soap_fault"):
+        if self.fault.fires("soap_fault"):
             self._note(request, "soap_fault")
             return replies.soap_fault("Server", "The server was unable to process the request.")
         status, content = self._process(request, datetime.now(TAIPEI))
-        bare, big5 = self.fault.strikes("no_namespace"), self.fault.strikes("big5")
+        bare, big5 = self.fault.fires("no_namespace"), self.fault.fires("big5")
         return replies.wrap(request, status, content, bare=bare, big5=big5)
 
     def _process(self, request: Request, now: datetime) -> tuple[str, str]:
@@ -79,20 +79,20 @@ class Gateway:
             self._uids.popitem(last=False)
         if request.name not in FIELDS:
             raise GatewayError("1003", "無此交易 MsgName")
-        if self.fault.strikes("gateway_error"):
+        if self.fault.fires("gateway_error"):
             raise GatewayError("9001", "主機連線中斷")
 
     def _transact(self, request: Request, now: datetime) -> str:
         fields = request.checked_fields()
         if dict(request.elements)["BrkCod"] not in self._brokers:
             raise HostError("證商代號錯誤 BrkCod")
-        if self.fault.strikes("host_error"):
+        if self.fault.fires("host_error"):
             raise HostError("非交易時間")
         position = Position(fields["AccountNo"], fields["StockNo"], fields["BalanceType"])
         if request.name == "332":
             return replies.success(request, self.received, now, self._reserve_or_release(position, fields))
         blocks = replies.blocks(HEADING, self.ledger.statement(position), now)
-        if self.fault.strikes("missing_block"):
+        if self.fault.fires("missing_block"):
             del blocks[1]
         return replies.success(request, self.received, now) + "".join(blocks)
 
