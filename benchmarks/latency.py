@@ -23,7 +23,7 @@ RATE, BUSY_SECONDS = 10_000, 30
 SESSIONS = ({"session_id": 1}, {"session_id": 2, "kind": "tmpdc", "copy_of": 1}, {"session_id": 3})
 
 
-class Caller:
+class Client:
     """One kept connection, and the least work of its own that a client can do."""
 
     def __init__(self, port: int, token: str = "") -> None:
@@ -50,7 +50,7 @@ def run() -> Iterator[Result]:
     ):
         bench.add_line("tapped", 3, port=tap.port)
         bench.add_line("copy", 2, protocol="taifex-tmpdc", receive_rate=RATE)
-        api = Caller(bench.instance.port, bench.instance.token)
+        api = Client(bench.instance.port, bench.instance.token)
         rounds = [(_commit(bare), _order(api, tap, n), _kill(bench, api, tap)) for n in range(ROUNDS)][
             WARM_UP:
         ]
@@ -75,7 +75,7 @@ def run() -> Iterator[Result]:
 
 
 @contextmanager
-def _bare(instance: Instance) -> Iterator[Caller]:
+def _bare(instance: Instance) -> Iterator[Client]:
     with instance.connect() as database:
         database.execute("CREATE TABLE bare_row (id bigserial PRIMARY KEY, text text)")
     port, env = free_port(), {**instance.env, "DATABASE_URL": instance.folder.database_url()}
@@ -83,22 +83,22 @@ def _bare(instance: Instance) -> Iterator[Caller]:
     with subprocess.Popen([*argv, "benchmarks.bare_view:application"], env=env) as server:
         try:
             until(lambda: not is_free(LOOPBACK, port))
-            yield Caller(port)
+            yield Client(port)
         finally:
             server.kill()
 
 
-def _commit(bare: Caller) -> float:
+def _commit(bare: Client) -> float:
     bare.post("/commit", **ORDER)
     return time.monotonic() - bare.started
 
 
-def _order(api: Caller, tap: Tap, number: int) -> float:
+def _order(api: Client, tap: Tap, number: int) -> float:
     api.post("/api/v1/lines/tapped/orders", client_id=number, **ORDER)
     return tap.next_time_of("R01", api.started) - api.started
 
 
-def _kill(bench: Bench, api: Caller, tap: Tap) -> float:
+def _kill(bench: Bench, api: Client, tap: Tap) -> float:
     switch = api.post("/api/v1/kill-switches", scope="line", target="tapped", reason="benchmark")
     seconds, path = tap.next_time_of("R17", api.started) - api.started, f"/kill-switches/{switch['id']}"
     bench.instance.wait_for(path, state="confirmed")

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 from console.launcher.folder import LOOPBACK
 from protocols.taifex.framing import Deframer
 
-PATIENCE_SECONDS = 20
+TIMEOUT_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Tap:
 
     def next_time_of(self, kind: str, after: float) -> float:
         """On `time.monotonic`'s clock, which processes share."""
-        while self._sightings.poll(PATIENCE_SECONDS):
+        while self._sightings.poll(TIMEOUT_SECONDS):
             name, at = self._sightings.recv()
             if name == kind and at > after:
                 return float(at)

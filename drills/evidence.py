@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from drills.cast import COPY, MARKETS, ORDER, REPORT, STOCK_BROKER, TAIFEX, Line
-from drills.stage import Stage
+from drills.environment import Environment
+from drills.topology import COPY, MARKETS, ORDER, REPORT, STOCK_BROKER, TAIFEX, Line
 
 # An exchange and an order number.
 Key = tuple[str, str]
@@ -25,7 +25,7 @@ _PENDING = (
 )
 
 
-class Standing(NamedTuple):
+class OrderState(NamedTuple):
     state: str
     filled: int
     leaves: int
@@ -38,8 +38,8 @@ class Evidence:
     stored: dict[str, list[Report]] = field(default_factory=dict)
     # How often each number came to the exchange as a new order.
     entries: Counter[Key] = field(default_factory=Counter)
-    book: dict[Key, Standing] = field(default_factory=dict)
-    blotter: dict[Key, Standing] = field(default_factory=dict)
+    book: dict[Key, OrderState] = field(default_factory=dict)
+    blotter: dict[Key, OrderState] = field(default_factory=dict)
     # The client ids that twlink said yes to, and how many orders it has for each.
     accepted: set[str] = field(default_factory=set)
     client_ids: Counter[str] = field(default_factory=Counter)
@@ -49,48 +49,48 @@ class Evidence:
     shown: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
-def gather(stage: Stage, accepted: set[str], checked: Counter[str]) -> Evidence:
+def gather(env: Environment, accepted: set[str], checked: Counter[str]) -> Evidence:
     """`checked` is how many of each line's reports earlier drills have compared."""
-    found = Evidence(accepted=set(accepted), pending=stage.sql(_PENDING))
-    for exchange, order_no, client_id, holds_number, state, filled, leaves in stage.sql(_ORDERS):
+    found = Evidence(accepted=set(accepted), pending=env.sql(_PENDING))
+    for exchange, order_no, client_id, holds_number, state, filled, leaves in env.sql(_ORDERS):
         if exchange != TAIFEX and state in ("filled", "cancelled"):
             state = FINISHED
         found.client_ids[client_id] += bool(client_id)
         if holds_number and (exchange == TAIFEX or not order_no.startswith(ELSEWHERE)):
-            found.blotter[exchange, order_no] = Standing(state, filled, leaves)
-    found.at_exchange = {line.name: status for line, status in stage.at_exchanges().items()}
-    found.shown = {line["name"]: line for line in stage.instance.get("/lines")["items"]}
-    for line in stage.cast.lines:
+            found.blotter[exchange, order_no] = OrderState(state, filled, leaves)
+    found.at_exchange = {line.name: status for line, status in env.at_exchanges().items()}
+    found.shown = {line["name"]: line for line in env.instance.get("/lines")["items"]}
+    for line in env.topology.lines:
         if line.is_taifex or line.role == REPORT:
-            found.stored[line.name] = _stored(stage, line, checked[line.name])
-            found.sent[line.name] = _sent(stage, line, checked[line.name], found)
+            found.stored[line.name] = _stored(env, line, checked[line.name])
+            found.sent[line.name] = _sent(env, line, checked[line.name], found)
     for market in MARKETS:
-        for order in stage.exchange(market, "orders", broker=STOCK_BROKER)["orders"]:
+        for order in env.exchange(market, "orders", broker=STOCK_BROKER)["orders"]:
             key, filled, leaves = (market, order["order_no"]), order["filled"], order["leaves"]
-            found.book[key] = Standing("open" if leaves else FINISHED, filled, leaves)
+            found.book[key] = OrderState("open" if leaves else FINISHED, filled, leaves)
             found.entries[key] = order["entries"]
     return found
 
 
-def _stored(stage: Stage, line: Line, after: int) -> list[Report]:
-    page = stage.instance.get(f"/lines/{line.name}/reports", after=after, numbering=0, limit=10_000)
-    return [(each["seq"], _essence(line, bytes.fromhex(each["hex"]))) for each in page["items"]]
+def _stored(env: Environment, line: Line, after: int) -> list[Report]:
+    page = env.instance.get(f"/lines/{line.name}/reports", after=after, numbering=0, limit=10_000)
+    return [(each["seq"], _comparable(line, bytes.fromhex(each["hex"]))) for each in page["items"]]
 
 
-def _sent(stage: Stage, line: Line, after: int, found: Evidence) -> list[Report]:
+def _sent(env: Environment, line: Line, after: int, found: Evidence) -> list[Report]:
     if line.role == ORDER:
-        ledger = stage.command(line, "ledger", after=after)
-        found.book |= {(TAIFEX, number): Standing(*rest) for number, *rest in ledger["orders"]}
+        ledger = env.command(line, "ledger", after=after)
+        found.book |= {(TAIFEX, number): OrderState(*rest) for number, *rest in ledger["orders"]}
         found.entries.update({(TAIFEX, number): count for number, count in ledger["entries"].items()})
         reports = [bytes.fromhex(each) for each in ledger["reports"]]
     elif line.role == COPY:
         reports = [b""] * (found.at_exchange[line.name]["last_seq"] - after)
     else:
-        records = stage.exchange(line.exchange, "reports", broker=STOCK_BROKER, after=after)["reports"]
+        records = env.exchange(line.exchange, "reports", broker=STOCK_BROKER, after=after)["reports"]
         reports = [each.encode() for each in records]
-    return [(seq, _essence(line, report)) for seq, report in enumerate(reports, after + 1)]
+    return [(seq, _comparable(line, report)) for seq, report in enumerate(reports, after + 1)]
 
 
-def _essence(line: Line, report: bytes) -> bytes:
+def _comparable(line: Line, report: bytes) -> bytes:
     """A copy is stamped as it leaves, so only its number counts. A trade's last byte marks a resend."""
     return {ORDER: report, COPY: b"", REPORT: report[:-1]}[line.role]

@@ -1,4 +1,4 @@
-"""Drills one after another on one stage, and on a fresh one after a failure."""
+"""Drills one after another on one environment, and on a fresh one after a failure."""
 
 import shutil
 import tempfile
@@ -10,10 +10,10 @@ from pathlib import Path
 from random import Random
 
 from drills import checks, evidence
+from drills.environment import TIMEOUT_SECONDS, Environment, Failed, set_up
 from drills.evidence import Evidence
-from drills.faults import FAULTS, Scene
-from drills.stage import PATIENCE_SECONDS, Failed, Stage, set_up
-from drills.switching import Switching
+from drills.faults import FAULTS, FaultRun
+from drills.kill_switch import KillSwitchRun
 from drills.traffic import Traffic
 
 SWITCH_CHANCE = 0.4
@@ -36,8 +36,8 @@ class Result:
 
 
 class Drills:
-    def __init__(self, stage: Stage) -> None:
-        self._stage, self._traffic = stage, Traffic(stage)
+    def __init__(self, env: Environment) -> None:
+        self._env, self._traffic = env, Traffic(env)
         self._checked: Counter[str] = Counter()
         self.evidence = Evidence()
 
@@ -45,7 +45,7 @@ class Drills:
         result, began = Result(name, seed), time.monotonic()
         orders, reports = len(self._traffic.accepted), self._checked.total()
         try:
-            self._play(result)
+            self._run_fault(result)
         except Failed as failure:
             result.problems.append(str(failure))
         except Exception as error:  # whatever twlink did to cause it, the run goes on
@@ -54,36 +54,36 @@ class Drills:
         result.seconds = time.monotonic() - began
         return result
 
-    def _play(self, result: Result) -> None:
-        stage, fault, random = self._stage, FAULTS[result.fault], Random(result.seed)
+    def _run_fault(self, result: Result) -> None:
+        env, fault, random = self._env, FAULTS[result.fault], Random(result.seed)
         has_switch = random.random() < SWITCH_CHANCE
-        switching = Switching(stage, random, breaks_glass=fault.breaks_glass) if has_switch else None
-        scene = Scene(stage, random, switching)
-        stage.renew_budgets()
+        kill_switch = KillSwitchRun(env, random, breaks_glass=fault.breaks_glass) if has_switch else None
+        run = FaultRun(env, random, kill_switch)
+        env.reset_lockout_counters()
         if fault.needs_a_standby:
-            stage.wait_for_a_standby()
-        before = stage.at_exchanges()
+            env.wait_for_a_standby()
+        before = env.at_exchanges()
         with self._traffic.flowing(result.seed):
             time.sleep(random.uniform(0.5, 1))
             try:
-                result.figure = fault.cause(scene)
+                result.figure = fault.cause(run)
             finally:
-                result.detail = "; ".join(str(part) for part in (scene.detail, switching) if part)
-            stage.wait_until_live()
-            if switching:
-                switching.see_it_through()
+                result.detail = "; ".join(str(part) for part in (run.detail, kill_switch) if part)
+            env.wait_until_live()
+            if kill_switch:
+                kill_switch.confirm_and_release()
             time.sleep(0.3)
         result.problems += self._settle()
-        for line, status in stage.at_exchanges().items():
+        for line, status in env.at_exchanges().items():
             if fault.drops_no_line and status["logons"] != before[line]["logons"]:
                 result.problems.append(f"{line.name} was dropped.")
 
     def _settle(self) -> list[str]:
         """Replays, queries and the blotter are given time. What is wrong then stays wrong."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        deadline = time.monotonic() + TIMEOUT_SECONDS
         while True:
             time.sleep(LOOK_SECONDS)
-            self.evidence = evidence.gather(self._stage, self._traffic.accepted, self._checked)
+            self.evidence = evidence.gather(self._env, self._traffic.accepted, self._checked)
             if not (problems := checks.problems(self.evidence)) or time.monotonic() > deadline:
                 self._checked.update({name: len(sent) for name, sent in self.evidence.sent.items()})
                 return problems
@@ -94,8 +94,8 @@ def run_series(names: Sequence[str], seed: int, count: int) -> Iterator[Result]:
     while plan:
         folder, has_failed = Path(tempfile.mkdtemp(prefix="twlink-drill-")), False
         try:
-            with set_up(folder, plan[0][1]) as stage:
-                drills = Drills(stage)
+            with set_up(folder, plan[0][1]) as env:
+                drills = Drills(env)
                 while plan and not has_failed:
                     result = drills.run(*plan.popleft())
                     if has_failed := bool(result.problems):

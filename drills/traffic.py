@@ -13,8 +13,8 @@ from uuid import uuid4
 
 import httpx
 
-from drills.cast import MARKETS, ORDER, STOCK_BROKER, TAIFEX, TICKETS, Line
-from drills.stage import PATIENCE_SECONDS, Failed, Stage
+from drills.environment import TIMEOUT_SECONDS, Environment, Failed
+from drills.topology import MARKETS, ORDER, STOCK_BROKER, TAIFEX, TICKETS, Line
 from simulator.control import ControlError
 
 ORDERS_A_SECOND, BURSTS_A_SECOND = 6, 10
@@ -24,26 +24,26 @@ RESTING = 4
 Step = Callable[[Random], None]
 
 
-def insist(stage: Stage, path: str, **body: Any) -> httpx.Response:
+def post_until_answered(env: Environment, path: str, **body: Any) -> httpx.Response:
     """Post until twlink says yes or no, as an order system would."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
-            response = stage.instance.api.post(path, json=body)
+            response = env.instance.api.post(path, json=body)
             if response.status_code < 500:
                 return response
             if response.status_code != 503 or "database" not in response.text:
                 raise Failed(f"POST {path} was not refused clearly: {response.status_code} {response.text}")
         time.sleep(RETRY_SECONDS)
-    raise Failed(f"POST {path} got no answer but 503 in {PATIENCE_SECONDS} s.")
+    raise Failed(f"POST {path} got no answer but 503 in {TIMEOUT_SECONDS} s.")
 
 
 class Traffic:
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, env: Environment) -> None:
         # Every client_id that twlink has said yes to.
         self.accepted: set[str] = set()
-        self._stage = stage
-        self._resting: dict[Line, deque[Any]] = {line: deque() for line in stage.cast.order_lines}
+        self._env = env
+        self._resting: dict[Line, deque[Any]] = {line: deque() for line in env.topology.order_lines}
 
     @contextmanager
     def flowing(self, seed: int) -> Iterator[None]:
@@ -66,7 +66,9 @@ class Traffic:
         client_id, resting = uuid4().hex, self._resting[line]
         terms = {"side": random.choice(("buy", "sell")), "quantity": random.randint(2, 9)}
         path = f"/lines/{line.name}/orders"
-        response = insist(self._stage, path, client_id=client_id, **TICKETS[line.exchange], **terms)
+        response = post_until_answered(
+            self._env, path, client_id=client_id, **TICKETS[line.exchange], **terms
+        )
         if response.is_success:
             self.accepted.add(client_id)
             resting.append(response.json())
@@ -80,19 +82,21 @@ class Traffic:
         fill = {"order_no": order["order_no"], "quantity": 1}
         with suppress(ControlError):
             if line.is_taifex:
-                self._stage.command(line, "fill", **fill)
+                self._env.command(line, "fill", **fill)
             else:
-                self._stage.exchange(line.exchange, "fill", broker=STOCK_BROKER, **fill)
+                self._env.exchange(line.exchange, "fill", broker=STOCK_BROKER, **fill)
         if random.random() < 0.3:
-            insist(self._stage, f"/orders/{order['id']}/reduce", client_id=f"{client_id}-less", quantity=1)
-        insist(self._stage, f"/orders/{order['id']}/cancel", client_id=f"{client_id}-off")
+            post_until_answered(
+                self._env, f"/orders/{order['id']}/reduce", client_id=f"{client_id}-less", quantity=1
+            )
+        post_until_answered(self._env, f"/orders/{order['id']}/cancel", client_id=f"{client_id}-off")
 
     def _report(self, random: Random) -> None:
         """Trades of the broker's other systems, which go on whatever becomes of twlink."""
-        for line in self._stage.cast.at(TAIFEX, ORDER):
-            self._stage.command(line, "generate", count=2 * random.randint(0, 2))
+        for line in self._env.topology.at(TAIFEX, ORDER):
+            self._env.command(line, "generate", count=2 * random.randint(0, 2))
         for market in MARKETS:
-            self._stage.exchange(market, "generate", broker=STOCK_BROKER, count=random.randint(0, 4))
+            self._env.exchange(market, "generate", broker=STOCK_BROKER, count=random.randint(0, 4))
 
 
 def _repeat(step: Step, rate: float, random: Random, stop: Event) -> None:

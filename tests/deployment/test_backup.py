@@ -17,12 +17,13 @@ from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
-from console import schema, secrets
+from console import secrets
 from console.access import command_line
 from console.backup import archive, failures, migrating, restoring, safety, saving, schema
 from console.errors import Conflict, Invalid
 from console.launcher.folder import DataFolder
 from console.models import AuditEntry, Event, Worker
+from console.schema import migrate
 from files_app.models import Account, SftpJob, Transfer, VenueFile
 from files_app.sockets import asking
 from sessions_app.models import Line, LineStatus, Order, Request
@@ -56,7 +57,7 @@ def new_database(template="template0"):
 @pytest.fixture(scope="module")
 def template(django_db_modify_db_settings, django_db_blocker):
     with django_db_blocker.unblock(), new_database() as name:
-        schema.migrate()
+        migrate()
     return name
 
 

@@ -6,7 +6,7 @@ import stat
 import pytest
 
 from console.locks import NAMESPACE, Lock
-from drills.stage import kept_down
+from drills.environment import kept_down
 from scripts.rig import until
 from tests.running.test_kill_switch import commands
 

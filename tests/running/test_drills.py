@@ -5,10 +5,10 @@ import copy
 import pytest
 
 from drills import checks, report
-from drills.evidence import Standing
+from drills.environment import set_up
+from drills.evidence import OrderState
 from drills.faults import FAULTS
 from drills.series import Drills, Result
-from drills.stage import set_up
 
 # Short ones. Those under 20 bring a kill switch, by break-glass in `postgres` and `daphne`.
 SEEDS = dict.fromkeys(FAULTS, 22) | {
@@ -23,8 +23,8 @@ SEEDS = dict.fromkeys(FAULTS, 22) | {
 
 @pytest.fixture(scope="module")
 def drills(tmp_path_factory):
-    with set_up(tmp_path_factory.mktemp("drills"), seed=0) as stage:
-        yield Drills(stage)
+    with set_up(tmp_path_factory.mktemp("drills"), seed=0) as env:
+        yield Drills(env)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -56,7 +56,7 @@ FALSEHOODS = {
     "2 times": lambda found: found.entries.update([an_order(found)]),
     "has 2 orders": lambda found: found.client_ids.update([min(found.accepted)]),
     "has 0 orders": lambda found: found.accepted.add("forgotten"),
-    "filled=99": lambda found: found.book.update({an_order(found): Standing("filled", 99, 0)}),
+    "filled=99": lambda found: found.book.update({an_order(found): OrderState("filled", 99, 0)}),
     "not in the blotter": lambda found: found.blotter.pop(an_order(found)),
     "is unknown at": lambda found: found.book.pop(an_order(found)),
     "still in_doubt": lambda found: found.pending.append(("new", "T0001", "in_doubt")),

@@ -2,7 +2,7 @@
 
 import signal
 
-from drills.stage import kept_down
+from drills.environment import kept_down
 
 
 def test_a_frozen_worker_is_never_shown_green_and_costs_no_logon(instance, line):

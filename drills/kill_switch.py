@@ -8,20 +8,20 @@ from typing import Any
 
 import httpx
 
-from drills.cast import FUTURES_BROKER, MARKETS, ORDER, STOCK_BROKER, TAIFEX
-from drills.stage import Failed, Stage, expect
-from drills.traffic import insist
+from drills.environment import Environment, Failed, expect
+from drills.topology import FUTURES_BROKER, MARKETS, ORDER, STOCK_BROKER, TAIFEX
+from drills.traffic import post_until_answered
 
 
-class Switching:
-    def __init__(self, stage: Stage, random: Random, *, breaks_glass: bool) -> None:
+class KillSwitchRun:
+    def __init__(self, env: Environment, random: Random, *, breaks_glass: bool) -> None:
         self.breaks_glass = breaks_glass
-        self._stage, self._delay, self._reason = (
-            stage,
+        self._env, self._delay, self._reason = (
+            env,
             random.uniform(0, 1),
             f"Drill {random.getrandbits(64):x}",
         )
-        futures = stage.cast.at(TAIFEX, ORDER)
+        futures = env.topology.at(TAIFEX, ORDER)
         line = random.choice(futures)
         self._scope, self._target, self._lines, self._markets = random.choice(
             [
@@ -45,7 +45,7 @@ class Switching:
     def wait(self) -> None:
         self._engaging.result()
 
-    def see_it_through(self) -> None:
+    def confirm_and_release(self) -> None:
         """With the fault over, nothing excuses a switch that is not confirmed."""
         if not self._is_over:
             self.wait()
@@ -55,9 +55,9 @@ class Switching:
 
     def _release(self) -> None:
         for switch in self._switches():
-            self._stage.instance.post(f"/kill-switches/{switch['id']}/release")
+            self._env.instance.post(f"/kill-switches/{switch['id']}/release")
         expect(f"the {self} to be released", lambda: {s["state"] for s in self._switches()} == {"released"})
-        for line, found in self._stage.at_exchanges().items():
+        for line, found in self._env.at_exchanges().items():
             if found.get("killed"):
                 raise Failed(f"The {self} is shown as released, but the exchange still blocks {line.name}.")
 
@@ -65,11 +65,11 @@ class Switching:
         time.sleep(self._delay)
         terms = {"scope": self._scope, "target": self._target, "reason": self._reason}
         if not self.breaks_glass:
-            insist(self._stage, "/kill-switches", **terms).raise_for_status()
+            post_until_answered(self._env, "/kill-switches", **terms).raise_for_status()
             self._is_confirmed()
             return
         options = [f"--{name}={value}" for name, value in terms.items()]
-        done = self._stage.instance.run("break-glass", *options, "--wait=2", check=False)
+        done = self._env.instance.run("break-glass", *options, "--wait=2", check=False)
         if done.returncode == 0:
             self._require_block()
         elif "not confirmed" not in done.stderr.lower():
@@ -78,7 +78,7 @@ class Switching:
     def _switches(self) -> list[Any]:
         """There are two, if a database that failed had committed the first after all."""
         with suppress(httpx.HTTPError):
-            found = self._stage.instance.get("/kill-switches", limit=3)["items"]
+            found = self._env.instance.get("/kill-switches", limit=3)["items"]
             return [switch for switch in found if switch["reason"] == self._reason]
         return []
 
@@ -89,10 +89,10 @@ class Switching:
         return states == {"confirmed"}
 
     def _require_block(self) -> None:
-        found = self._stage.at_exchanges()
+        found = self._env.at_exchanges()
         for line in self._lines:
             if not found[line]["killed"] or found[line]["open_orders"]:
                 raise Failed(f"The {self} was called confirmed, but {line.name} can still trade.")
         for market in self._markets:
-            if count := self._stage.exchange(market, "status")["open_orders"][STOCK_BROKER]:
+            if count := self._env.exchange(market, "status")["open_orders"][STOCK_BROKER]:
                 raise Failed(f"The {self} was called confirmed, with {count} orders open at {market}.")

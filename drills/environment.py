@@ -12,13 +12,13 @@ import psycopg
 import tomli_w
 
 from drills import failing_writes
-from drills.cast import MARKETS, TAIFEX, Cast, Line
+from drills.topology import MARKETS, TAIFEX, Line, Topology
 from scripts.rig import Instance, until
 from simulator import control
 from simulator.taifex.products import reference_files
 
 T = TypeVar("T")
-PATIENCE_SECONDS = 60
+TIMEOUT_SECONDS = 60
 # twlink slows a line's reconnections once half of the day's hundred are spent.
 MOST_CONNECTIONS = 40
 
@@ -40,14 +40,14 @@ class Failed(Exception):
 
 def expect(what: str, condition: Callable[[], T | None], every: float = 0.05) -> T:
     try:
-        return until(condition, PATIENCE_SECONDS, every)
+        return until(condition, TIMEOUT_SECONDS, every)
     except TimeoutError:
-        raise Failed(f"Waited {PATIENCE_SECONDS} s in vain for {what}.") from None
+        raise Failed(f"Waited {TIMEOUT_SECONDS} s in vain for {what}.") from None
 
 
-class Stage:
-    def __init__(self, cast: Cast, instance: Instance, folder: Path) -> None:
-        self.cast, self.instance, self.folder = cast, instance, folder
+class Environment:
+    def __init__(self, topology: Topology, instance: Instance, folder: Path) -> None:
+        self.topology, self.instance, self.folder = topology, instance, folder
         self._connection: psycopg.Connection[Any] | None = None
 
     def exchange(self, exchange: str, command: str, **arguments: Any) -> dict[str, Any]:
@@ -61,7 +61,7 @@ class Stage:
         """What the simulator says of each line."""
         found = {market: self.exchange(market, "status")["sockets"] for market in MARKETS}
         found[TAIFEX] = self.exchange(TAIFEX, "status")["sessions"]
-        return {line: found[line.exchange][line.key] for line in self.cast.lines}
+        return {line: found[line.exchange][line.key] for line in self.topology.lines}
 
     def sql(self, statement: str, *values: Any) -> list[Any]:
         if self._connection is None or self._connection.closed:
@@ -69,7 +69,7 @@ class Stage:
         cursor = self._connection.execute(statement, values)
         return cursor.fetchall() if cursor.description is not None else []
 
-    def hang_up(self) -> None:
+    def close_connection(self) -> None:
         if self._connection:
             self._connection.close()
 
@@ -80,7 +80,7 @@ class Stage:
         return {}
 
     def wait_until_live(self) -> None:
-        expect("every line to be live", lambda: len(self.holders()) == len(self.cast.lines))
+        expect("every line to be live", lambda: len(self.holders()) == len(self.topology.lines))
 
     def wait_for_a_standby(self) -> None:
         def is_ready() -> bool:
@@ -90,22 +90,22 @@ class Stage:
         expect("two line workers", is_ready)
 
     def worker(self, pid: int) -> psutil.Process:
-        """Only ever a child of this stage's own launcher."""
+        """Only ever a child of this environment's own launcher."""
         for child in psutil.Process(self.instance.launcher.pid).children():
             if child.pid == pid:
                 return child
         raise Failed(f"A line is shown as live under process {pid}, which is gone.")
 
-    def renew_budgets(self) -> None:
+    def reset_lockout_counters(self) -> None:
         """What a new trading day does to the count of disconnects, on both sides."""
         if self.sql("SELECT max(connections) FROM sessions_app_linestatus")[0][0] < MOST_CONNECTIONS:
             return
-        for line in self.cast.lines:
+        for line in self.topology.lines:
             self.instance.post(f"/lines/{line.name}/stop")
         held = "SELECT FROM sessions_app_linestatus WHERE holder <> ''"
         expect("every line to stop", lambda: not self.sql(held))
         self.sql("UPDATE sessions_app_linestatus SET connections = 0")
-        for line in self.cast.lines:
+        for line in self.topology.lines:
             self.command(line, "unlock")
             self.instance.post(f"/lines/{line.name}/start")
         self.wait_until_live()
@@ -125,25 +125,25 @@ def kept_down(instance: Instance, word: str, signal: int) -> Iterator[None]:
 
 
 @contextmanager
-def set_up(folder: Path, seed: int) -> Iterator[Stage]:
-    cast, products = Cast(), folder / "P08.20"
-    (folder / "venues.toml").write_text(tomli_w.dumps(cast.venues(seed)))
+def set_up(folder: Path, seed: int) -> Iterator[Environment]:
+    topology, products = Topology(), folder / "P08.20"
+    (folder / "venues.toml").write_text(tomli_w.dumps(topology.venues(seed)))
     products.write_bytes(reference_files({})[products.name])
     argv = [sys.executable, "-m", "simulator", str(folder)]
     with subprocess.Popen(argv, stdout=subprocess.DEVNULL) as simulator:
         try:
             with Instance(folder, "up", "--workers", "2") as instance:
-                stage = Stage(cast, instance, folder)
+                env = Environment(topology, instance, folder)
                 instance.run("files", "import", str(products))
-                failing_writes.install(stage.sql)
+                failing_writes.install(env.sql)
                 expect("the simulator", (folder / control.CONTROL_FILE).exists)
-                instance.apply(line=cast.settings())
+                instance.apply(line=topology.settings())
                 instance.stop_applying()
                 instance.get("/lines")  # makes the token, while the database is sure to be there
-                stage.wait_until_live()
+                env.wait_until_live()
                 try:
-                    yield stage
+                    yield env
                 finally:
-                    stage.hang_up()
+                    env.close_connection()
         finally:
             simulator.kill()

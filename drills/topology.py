@@ -43,7 +43,7 @@ class Line:
         return f"{SYSTEM}/{FCM_ID}/{self.number}" if self.is_taifex else f"{STOCK_BROKER}/{self.number:02}"
 
 
-class Cast:
+class Topology:
     def __init__(self) -> None:
         self.lines = [
             *(Line(TAIFEX, role, number) for number, role in enumerate((ORDER, ORDER, COPY), 1)),
