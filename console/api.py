@@ -1,4 +1,4 @@
-"""The JSON API's frame: tokens, paging, and errors whose `detail` names the cause."""
+"""What every JSON API route shares: tokens, paging, and errors whose `detail` names the cause."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
@@ -15,6 +15,7 @@ from ninja.security import HttpBearer
 
 from console import views
 from console.access import Actor, Permission
+from console.django_internals import model_ordering
 from console.errors import Refusal
 from console.models import ApiToken
 
@@ -23,7 +24,7 @@ Item = TypeVar("Item")
 
 
 class TokenAuth(HttpBearer):
-    """Checks the permission too, so that a caller without it is refused before their body is read.
+    """Checks the token and its permission, before the request's body is read.
 
     A token that is limited to named lines is refused, unless the route says that it `keeps_to_lines`:
     it checks `Actor.may_use` itself, or shows nothing of any line's.
@@ -77,10 +78,8 @@ def paginate(
 
 
 def _past_lookup(rows: QuerySet[Any] | Sequence[Any]) -> str | None:
-    """If they are models in the order of their ids."""
-    if not isinstance(rows, QuerySet) or rows.query.values_select:
-        return None
-    ordering = ",".join(map(str, rows.query.order_by or rows.model._meta.ordering))
+    """The filter that skips to a given id, or None unless the rows are models in the order of their ids."""
+    ordering = ",".join(model_ordering(rows)) if isinstance(rows, QuerySet) else ""
     return {"id": "pk__gt", "pk": "pk__gt", "-id": "pk__lt", "-pk": "pk__lt"}.get(ordering)
 
 

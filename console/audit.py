@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from datetime import datetime, time
+from functools import reduce
+from operator import or_
 
 from django import forms
 from django.db.models import Q, QuerySet, TextField
@@ -40,7 +42,7 @@ class Search(forms.Form):
             return found.none()
         terms, taipei = self.cleaned_data, timezone.get_default_timezone()
         for word in terms["q"].split():
-            found = found.filter(Q(*((f"{column}__icontains", word) for column in SEARCHED), _connector=Q.OR))
+            found = found.filter(reduce(or_, (Q(**{f"{column}__icontains": word}) for column in SEARCHED)))
         if terms["actor"]:
             found = found.filter(actor__iexact=terms["actor"])
         if terms["since"]:

@@ -1,18 +1,18 @@
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from asgiref.sync import ThreadSensitiveContext, sync_to_async
-from django.core.handlers.asgi import ASGIHandler
+from asgiref.sync import ThreadSensitiveContext
 from django.db import connections
-from django.http import HttpRequest, HttpResponseBase
+
+from console.django_internals import SyncMiddlewareHandler
 
 MAX_SPARE_THREADS = 16
 
 
-class OneThreadHandler(ASGIHandler):
-    """Runs a request's middleware and view in one go, on a thread that an earlier request has finished with.
+class OneThreadHandler(SyncMiddlewareHandler):
+    """Runs each request on one thread, and keeps finished threads for later requests.
 
-    Django's own starts a thread for each request, and changes thread around each middleware.
+    Django's own handler starts a new thread for each request.
     """
 
     def __init__(self) -> None:
@@ -34,9 +34,3 @@ class OneThreadHandler(ASGIHandler):
             self._spare_threads.append(thread)
         else:
             thread.shutdown(wait=False)
-
-    def load_middleware(self, is_async: bool = False) -> None:
-        super().load_middleware(is_async=False)
-
-    async def get_response_async(self, request: HttpRequest) -> HttpResponseBase:
-        return await sync_to_async(self.get_response)(request)

@@ -1,24 +1,23 @@
-"""For the paths between a request and the wire, where building a query costs far more than running it.
+"""Fast queries for the path from a request to the wire, where building a query costs more than running it.
 
 A `Statement` is written with the ORM, compiled once, and prepared by the server.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any, Generic, TypeVar
 
 from django.db import connection
 from django.db.models import BooleanField, Expression, Field, Func, Model, QuerySet
-from django.db.models.expressions import DatabaseDefault
-from django.db.models.query import get_related_populators
 
 from console.bulk import fast_cursor
+from console.django_internals import CompiledQuery, is_database_default
 
 Row = TypeVar("Row", bound=Model)
 
 
 class Slot(Expression):
-    """Stands in a `Statement`'s queryset for a value that each call gives, by this name."""
+    """A placeholder in a `Statement`'s queryset. Each call gives its value, by this name."""
 
     def __init__(self, name: str) -> None:
         super().__init__(output_field=Field())
@@ -38,54 +37,44 @@ class AnyOf(Func):
 
 
 class Statement(Generic[Row]):
-    """Gives model instances, with their `select_related` rows and annotations."""
+    """A query that is compiled once. A call returns models, with `select_related` rows and annotations."""
 
     def __init__(self, build: Callable[[], QuerySet[Row]]) -> None:
         self._build = build
 
     @cached_property
-    def _compiled(self) -> tuple[str, Sequence[Any], Any, Any, Any]:
-        compiler: Any = self._build().query.get_compiler(connection.alias)
-        sql, parameters = compiler.as_sql()
-        converters = compiler.get_converters([column for column, *_ in compiler.select])
-        shape = compiler.klass_info, compiler.select, connection.alias
-        related = get_related_populators(*shape)  # type: ignore[call-arg]  # the stubs are for Django 6
-        return sql, parameters, compiler, converters, related
+    def _query(self) -> CompiledQuery[Row]:
+        return CompiledQuery(self._build())
 
     def __call__(self, **values: Any) -> list[Row]:
-        sql, parameters, compiler, converters, related = self._compiled
-        rows = execute(sql, [values[each.name] if isinstance(each, Slot) else each for each in parameters])
-        model, own = compiler.klass_info["model"], compiler.klass_info["select_fields"]
-        names = [compiler.select[index][0].target.attname for index in own]
-        found = []
-        for row in compiler.apply_converters(rows, converters) if converters else rows:
-            found.append(instance := model.from_db(connection.alias, names, row[own[0] : own[-1] + 1]))
-            for populator in related:
-                populator.populate(row, instance)
-            for name, index in compiler.annotation_col_map.items():
-                setattr(instance, name, row[index])
-        return found
+        query = self._query
+        parameters = [values[each.name] if isinstance(each, Slot) else each for each in query.parameters]
+        return query.instances(execute(query.sql, parameters))
 
     def first(self, **values: Any) -> Row | None:
         return next(iter(self(**values)), None)
 
 
 def execute(sql: str, parameters: Any = None) -> list[Any]:
-    """Not for a table that can grow by millions between two ANALYZEs: the plan is kept."""
+    """Run SQL as a prepared statement, and return its rows.
+
+    The plan is kept, so do not use it on a table that can grow by millions between two ANALYZEs.
+    """
     with fast_cursor() as cursor:
         cursor.execute(sql, parameters, prepare=True)
         return cursor.fetchall() if cursor.rownumber is not None else []
 
 
 def insert(*rows: Model) -> None:
-    """New rows of any models, in one statement. None may point at another of them, and no signal is sent."""
+    """Insert rows of any models in one statement. None may refer to another, and no signal is sent."""
     shapes, values = [], []
     for row in rows:
-        row._prepare_related_fields_for_save("insert")  # type: ignore[attr-defined]
         fields = []
-        for field in row._meta.concrete_fields:
+        for field in _columns_of(type(row)):
+            if field.is_relation and getattr(row, field.attname) is None:
+                _copy_related_key(row, field)
             value = field.pre_save(row, add=True)
-            if isinstance(value, DatabaseDefault):
+            if is_database_default(value):
                 setattr(row, field.attname, value := field.db_default)
             if not field.primary_key:
                 fields.append(field.column)
@@ -101,6 +90,19 @@ def update(row: Model, *names: str) -> None:
     settings = ", ".join(f"{connection.ops.quote_name(field.column)} = %s" for field in fields)
     values = [field.get_db_prep_save(getattr(row, field.attname), connection) for field in fields]
     execute(f"UPDATE {row._meta.db_table} SET {settings} WHERE {row._meta.pk.column} = %s", [*values, row.pk])
+
+
+@cache
+def _columns_of(model: type[Model]) -> list[Any]:
+    return [field for field in model._meta.get_fields() if field.concrete and not field.many_to_many]
+
+
+def _copy_related_key(row: Model, field: Any) -> None:
+    """Fill in a foreign key whose related row had not been saved when it was assigned."""
+    if (related := getattr(row, field.name, None)) is not None:
+        if related.pk is None:
+            raise ValueError(f"{type(row).__name__}.{field.name} refers to a row that is not saved.")
+        setattr(row, field.name, related)
 
 
 @cache

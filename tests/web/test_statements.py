@@ -1,6 +1,9 @@
+import pytest
+
 from console import statements
 from console.models import AuditEntry, Event, Level
 from console.statements import AnyOf, Slot, Statement
+from marketdata_app.models import Feed, Fetch
 from protocols.text import Text
 from sessions_app.lines import board
 from sessions_app.models import Line, LineStatus
@@ -42,3 +45,13 @@ def test_a_cached_row_follows_every_change_of_state(admin, line):
     admin.post("/kill-switch/engage", {"covers": "all", "reason": "test"})
     assert "Orders blocked" in shown()
     assert "Orders blocked" not in admin.get("/", headers={"Accept-Language": "zh-hant"}).text
+
+
+def test_a_related_row_may_be_saved_after_it_is_assigned_but_not_after_the_insert():
+    feed = Feed(name="a", circuits=[], silence_seconds=1, retention_days=1, enabled=False)
+    fetch = Fetch(feed=feed, asked_by="me")
+    with pytest.raises(ValueError, match=r"Fetch\.feed"):
+        statements.insert(fetch)
+    feed.save()
+    statements.insert(fetch)
+    assert Fetch.objects.get(pk=fetch.pk).feed == feed
