@@ -43,7 +43,7 @@ class Actor:
     permissions: frozenset[Permission]
     # The names of the only lines that it may use, or None for all.
     lines: frozenset[str] | None = None
-    # Of a token: who issued it, or "" if that is not known.
+    # For a token, the name of its issuer, or "" if that is not known. None for anyone else.
     issuer: str | None = None
 
     @property
@@ -52,7 +52,7 @@ class Actor:
 
     @property
     def person(self) -> str:
-        """Who answers for it."""
+        """The person responsible: a token's issuer, or else the actor."""
         return self.issuer or self.name
 
     def may_use(self, line_name: str) -> bool:
@@ -74,7 +74,10 @@ class Actor:
 
 
 def command_line() -> Actor:
-    """Whoever can read the data folder holds its keys, and so may do anything."""
+    """The shell user, with every permission.
+
+    Whoever can read the data folder holds its keys, and so may do anything.
+    """
     try:
         user = getpass.getuser()
     except (KeyError, OSError):

@@ -10,14 +10,17 @@ from django.db import connection
 
 @contextmanager
 def fast_cursor() -> Iterator[psycopg.Cursor[Any]]:
-    """Django's own cursor binds on the client, and so cannot ask for binary results."""
+    """A psycopg cursor on Django's connection.
+
+    Django's own cursor binds on the client, and so cannot ask for binary results.
+    """
     connection.ensure_connection()
     with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as cursor:
         yield cursor
 
 
 def copy_rows(table: str, columns: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> None:
-    """`columns` gives each one's PostgreSQL type."""
+    """Insert rows with a binary COPY. `columns` gives each one's PostgreSQL type."""
     statement = f"COPY {table} ({', '.join(columns)}) FROM STDIN (FORMAT BINARY)"
     with fast_cursor() as cursor, cursor.copy(statement) as copy:
         copy.set_types(list(columns.values()))

@@ -27,6 +27,6 @@ def _start_pulse(**details: Any) -> None:
 
 
 def _pulse(**details: Any) -> None:
-    """What `twlink health beat` looks at."""
+    """Touch the file whose age `twlink health beat` checks."""
     with suppress(KeyError, OSError):
         Path(os.environ["TWLINK_PULSE_FILE"]).touch()

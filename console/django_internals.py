@@ -1,7 +1,6 @@
 """Every use that twlink makes of Django's private query and handler code.
 
 Each has its reason here, and a test in tests/web/test_django_internals.py that fails if Django changes it.
-docs/architecture.md has the measurements.
 """
 
 from collections.abc import Sequence

@@ -16,7 +16,10 @@ XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 def download(filename: str, content_type: str, pieces: Iterator[bytes]) -> StreamingHttpResponse:
-    """`pieces` may query the database. Under ASGI, Django would read a plain iterator whole."""
+    """Stream a download.
+
+    `pieces` may query the database. It is wrapped, since under ASGI Django would read a plain iterator whole.
+    """
 
     async def content() -> AsyncIterator[bytes]:
         while (piece := await sync_to_async(lambda: next(pieces, None))()) is not None:
@@ -34,5 +37,5 @@ def csv_response(
 
 
 def xlsx_response(filename: str, header: Sequence[object], pages: Iterator[Rows]) -> StreamingHttpResponse:
-    """A workbook is built whole, so this is for tables of a bounded length."""
+    """Download a table as xlsx. A workbook is built whole, so this is for tables of a bounded length."""
     return download(filename, XLSX, iter([as_xlsx(chain([header], chain.from_iterable(pages)))]))

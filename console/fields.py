@@ -20,7 +20,7 @@ def half_width(value: Any) -> Any:
 
 
 class Name(forms.CharField):
-    """It appears in routes, so it cannot hold a slash."""
+    """A name that can appear in a URL, and so holds no slash."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(max_length=64, **options)

@@ -40,7 +40,7 @@ def read_file(name: str, max_bytes: int) -> bytes:
 
 
 def decode_text(raw: bytes) -> str:
-    """UTF-8, UTF-16 or CP950, with any kind of line end."""
+    """Decode UTF-8, UTF-16 or CP950, with any kind of line end."""
     for encoding in _candidates(raw):
         try:
             text = raw.decode(encoding)
@@ -54,7 +54,7 @@ def _candidates(raw: bytes) -> list[str]:
     for mark, encoding in MARKED_ENCODINGS:
         if raw.startswith(mark):
             return [encoding]
-    # In UTF-16, each ASCII character has a zero byte on the same side. A stray NUL tips nothing.
+    # In UTF-16, each ASCII character has a zero byte on the same side. A few stray NULs are ignored.
     start = raw[:4096]
     lean = start[1::2].count(0) - start[::2].count(0)
     if abs(lean) > len(start) / 25:

@@ -20,7 +20,7 @@ from console.models import AuditEntry, LayoutSetting
 from protocols.records import FILLER, Field, Group, Layout, RecordError, Values
 from protocols.text import Text
 
-# What twlink itself reads or writes in a provisional layout. It needs every field of the others.
+# The fields that twlink uses in a provisional layout. In any other layout it needs every field.
 PROVISIONAL_ESSENTIALS = ("code", "ExecType", "number", "report")
 PATH = re.compile(r"(?:[\w./-]|\{account\}|\{name\}){1,200}", re.ASCII)
 
@@ -54,7 +54,7 @@ class SiteLayout:
         return self.layout.log_lines(data) if is_log else self.layout.records(data)
 
     def paths(self, account: str, name: str) -> list[str]:
-        """For a layout that says where a file goes."""
+        """The upload paths, for a layout that lists paths instead of fields."""
         return [path.replace("{account}", account).replace("{name}", name) for path in self.fields]
 
     @property
@@ -76,7 +76,7 @@ def get(code: str) -> SiteLayout:
 
 
 def first_of(*codes: str) -> SiteLayout | None:
-    """The first that exists, except that one which the site wrote comes before twlink's own."""
+    """The first of these layouts that exists. One that the site wrote is preferred to twlink's own."""
     known = everything()
     return min(
         (known[code] for code in codes if code in known),

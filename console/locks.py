@@ -21,14 +21,14 @@ class Lock(IntEnum):
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """A transaction that runs alone among those under this lock."""
+        """Run a transaction that holds this lock until it ends."""
         with transaction.atomic():
             self._call("pg_advisory_xact_lock")
             yield
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """For work that makes its own transactions."""
+        """Hold this lock during the block, for work that makes its own transactions."""
         self._call("pg_advisory_lock")
         try:
             yield
@@ -41,7 +41,7 @@ class Lock(IntEnum):
 
 @contextmanager
 def alone_with(name: str) -> Iterator[bool]:
-    """Whether this connection, and no other, may now work on the named thing. It never waits."""
+    """Try to take a named lock for the block, and yield whether it was free. It never waits."""
     with connection.cursor() as cursor:
         cursor.execute("SELECT pg_try_advisory_lock(hashtextextended(%s, 0))", [name])
         is_ours = cursor.fetchone()[0]
@@ -55,7 +55,7 @@ def alone_with(name: str) -> Iterator[bool]:
 
 @contextmanager
 def alone_in_transaction(name: str) -> Iterator[None]:
-    """A transaction that waits for any other on the named thing."""
+    """Run a transaction that holds a named lock. It waits for any other that holds it."""
     with transaction.atomic(), connection.cursor() as cursor:
         cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [name])
         yield

@@ -23,4 +23,7 @@ class JsonFormatter(logging.Formatter):
 
 
 def leave_logging_alone(**details: Any) -> None:
-    """While its `setup_logging` signal has a receiver, Celery adds no handler and changes no level."""
+    """Do nothing.
+
+    While its `setup_logging` signal has a receiver, Celery does not change the logging settings.
+    """

@@ -31,7 +31,7 @@ class Panel:
 class MenuItem:
     label: StrOrPromise
     url_name: str
-    # From SETUP_ORDER on, it is in the Setup menu and not in the bar.
+    # An item from SETUP_ORDER up goes in the Setup menu. The others go in the top bar.
     order: int
     permission: Permission = Permission.VIEW
 
@@ -47,7 +47,7 @@ stylesheets: list[str] = []
 config_sections: dict[str, "Section"] = {}
 # twlink's own record layouts, by code, as `[[layout]]` tables.
 layouts: dict[str, dict[str, Any]] = {}
-# Usual hours, by name, as `[[schedule]]` tables; and what a schedule's periods may be for.
+# Preset hours by name, as `[[schedule]]` tables; and the trading sessions that a period may name.
 schedule_presets: dict[str, dict[str, Any]] = {}
 businesses: list[str] = []
 # Each takes a `[[schedule]]` table, and returns the keys to change if it has the hours of an outdated preset.

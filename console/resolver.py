@@ -1,4 +1,4 @@
-"""Looks a venue's host up afresh before every connect: it moves its hosts daily, and when one fails."""
+"""Looks up a venue's host before every connect, since the venue moves its hosts daily and after a failure."""
 
 import asyncio
 import socket
@@ -20,7 +20,7 @@ from protocols.text import Text, TextError
 
 DNS_PORT = 53
 DEFAULT_DOMAINS = ["taifex", "taifex1"]
-# A server has this long to itself. Then the next is asked too, so that a dead one costs little.
+# If a DNS server has not answered in this time, the next is asked as well.
 HEAD_START_SECONDS = 0.25
 QUERY_SECONDS = 2
 
@@ -30,7 +30,7 @@ class NotResolved(TextError):
 
 
 def servers_for(host: str) -> list[Address]:
-    """Empty where the system's resolver serves."""
+    """The venue's DNS servers for this host. Empty if the system's resolver should be used."""
     name = f".{host.rstrip('.')}"
     for each in () if network.is_ipv4(host) else NameServers.objects.all():
         if name.endswith(tuple(f".{domain}" for domain in each.domains)):

@@ -28,7 +28,7 @@ Steps = Iterator[dict[str, int]]
 
 @dataclass(frozen=True)
 class Policy:
-    """The first day to keep, of trading and of files. None keeps everything."""
+    """The first day to keep of trading data, and of files. None keeps everything."""
 
     sessions_from: date | None
     files_from: date | None
@@ -43,7 +43,10 @@ class Policy:
 
 
 def run(policy: Policy, actor: str, seconds: float = float("inf")) -> Counter[str]:
-    """Stops after about that long. It can be cut short anywhere, and the next run goes on from there."""
+    """Delete old rows for about `seconds`, and count them by model.
+
+    It is safe to interrupt: the next run continues.
+    """
     dropped: Counter[str] = Counter()
     with alone_with("retention") as is_ours:
         if not is_ours:
@@ -54,7 +57,7 @@ def run(policy: Policy, actor: str, seconds: float = float("inf")) -> Counter[st
                 dropped += batch
                 if (now := time.monotonic()) - started >= seconds:
                     break
-                # Half of the time is left to the lines, however slow the disk.
+                # Sleep as long as the batch took, so that the lines get half of the disk's time.
                 time.sleep(min(now - rested, 1))
                 rested = time.monotonic()
         finally:
@@ -64,7 +67,7 @@ def run(policy: Policy, actor: str, seconds: float = float("inf")) -> Counter[st
 
 
 def in_batches(rows: QuerySet[Any]) -> Steps:
-    """A row that another still needs is left."""
+    """Delete the rows in batches, except any that another row protects."""
     rows = unneeded(rows).order_by()
     while ids := list(rows.values_list("pk", flat=True)[: ROWS_A_BATCH * BATCHES_A_SEARCH]):
         for start in range(0, len(ids), ROWS_A_BATCH):

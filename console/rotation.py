@@ -68,7 +68,7 @@ def rotate(folder: DataFolder, actor: Actor, *, forget_old: bool = False) -> Rot
         raise running
     with lock:
         with alone_in_transaction("key rotation"):
-            # A job worker never signs off, so it looks alive for a while after any stop.
+            # A job worker does not delete its row when it stops, so it looks alive for a while afterwards.
             if Worker.objects.filter(expected_by__gt=Now()).exclude(queue="jobs").exists():
                 raise running
             if in_folder:
@@ -105,7 +105,7 @@ def _move_everything() -> Rotation:
             if column.startswith("encrypted") or _opens(token):
                 moved = rotation.move(token, f"{model._meta.label}.{column}", pk)
                 rows.filter(pk=pk).update(**{column: moved})
-    # What is not one value in one column, its app moves in a `rotation` module of its own.
+    # An app whose secrets are not single column values re-encrypts them in its own `rotation` module.
     for app in apps.get_app_configs():
         if app.name.endswith("_app") and find_spec(f"{app.name}.rotation"):
             import_module(f"{app.name}.rotation").move_secrets(rotation)

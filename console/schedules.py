@@ -135,7 +135,10 @@ class Offer:
 
     @property
     def shown(self) -> str:
-        """Comes back with the click, to prove that what is applied is what was reviewed."""
+        """A fingerprint of the offer.
+
+        The form sends it back, to prove that what is applied is what was reviewed.
+        """
         return json.dumps(self.both, sort_keys=True)
 
 

@@ -81,7 +81,7 @@ MIDDLEWARE = [
 ROOT_URLCONF = "console.urls"
 ASGI_APPLICATION = "console.asgi.application"
 DATA_UPLOAD_MAX_MEMORY_SIZE = 256 * 1024
-# The grid of one broker's sockets has six a row.
+# The form for one broker's sockets has six fields in each row.
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 3000
 
 TEMPLATES = [
@@ -124,7 +124,7 @@ DATABASES["default"]["OPTIONS"] = {
     "keepalives_interval": 2,
     "keepalives_count": 3,
     "tcp_user_timeout": 10_000,
-    # Out of reach, so that only what `console.statements` asks for is prepared.
+    # Never reached, so that only the queries of `console.statements` are prepared.
     "prepare_threshold": 2**62,
     **DATABASES["default"].get("OPTIONS", {}),
 }
@@ -168,13 +168,13 @@ AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
 AXES_FAILURE_LIMIT = 5
 AXES_COOLOFF_TIME = timedelta(minutes=10)
 AXES_RESET_ON_SUCCESS = True
-# Or a script with an old password would keep its owner out for ever.
+# Otherwise a script with an old password would lock its owner out for ever.
 AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
 AXES_CLIENT_IP_CALLABLE = "console.accounts.throttle.address_of"
 AXES_USERNAME_CALLABLE = "console.accounts.throttle.name_of"
 AXES_LOCKOUT_CALLABLE = "console.accounts.throttle.locked_out"
 AXES_SENSITIVE_PARAMETERS = ["username", "code", "csrfmiddlewaretoken"]
-# The audit trail has these.
+# The audit trail already records logins.
 AXES_DISABLE_ACCESS_LOG = True
 AXES_VERBOSE = AXES_ENABLE_ADMIN = False
 LOGIN_URL = LOGOUT_REDIRECT_URL = "login"

@@ -12,6 +12,6 @@ CANARY_TIMEOUT = timedelta(seconds=20)
 
 @shared_task(bind=True)
 def canary(task: "Task[Any, Any]") -> None:
-    """Proves beat, Redis and a job worker together: a worker can look alive and yet consume nothing."""
+    """Record that beat, Redis and a job worker all work. A worker can look alive and yet run no task."""
     with suppress(OperationalError):  # the line workers report that outage, once
         Worker.report(task.request.hostname or "jobs", "jobs", CANARY_TIMEOUT)

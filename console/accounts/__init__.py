@@ -64,7 +64,7 @@ def _logged_out(user: User | None, **kwargs: Any) -> None:
 
 
 def _login_failed(credentials: dict[str, str], request: Any = None, **kwargs: Any) -> None:
-    # Tries during a lock-out cost their sender nothing, and must not fill a table that cannot be pruned.
+    # Attempts during a lock-out are not audited, or anyone could fill a table that is never pruned.
     if not getattr(request, "axes_locked_out", False):
         AuditEntry.record(_known(credentials.get("username", "")), "login.failed", **_address_detail(request))
 
@@ -75,7 +75,7 @@ def _locked_out(request: Any, username: str, **kwargs: Any) -> None:
 
 
 def _known(name: str) -> str:
-    """An unknown name is left out: it is often a password typed in the wrong box."""
+    """The name if a user has it, or else "?". An unknown name is often a password in the wrong box."""
     return name if User.objects.filter(username=name).exists() else "?"
 
 

@@ -24,7 +24,7 @@ class CodeForm(forms.Form):
 
 
 class EnrolForm(CodeForm):
-    """For someone already logged in, whose browser may have been left open."""
+    """Adds an authenticator while logged in. It asks for the password, in case the browser was left open."""
 
     password = forms.CharField(
         label=_("Password"), strip=False, widget=forms.PasswordInput({"autocomplete": "current-password"})

@@ -23,7 +23,7 @@ WRONG_CODE = Text("That code is wrong or has been used. Check your phone's clock
 
 
 def offered_seed(request: HttpRequest) -> str:
-    """The same for as long as this browser is setting up, and never shown to another."""
+    """The seed to show during set-up. It is kept in this browser's session until set-up ends."""
     with suppress(KeyError, Undecryptable):
         return decrypt(request.session[OFFERED_SEED])
     seed = base64.b32encode(secrets.token_bytes(SEED_BYTES)).decode()
@@ -36,7 +36,7 @@ def setup_uri(user: User, seed: str) -> str:
 
 
 def enrol(request: HttpRequest, user: User, code: str) -> list[str]:
-    """Returns the recovery codes. Logins that were made by password alone end."""
+    """Add an authenticator, and return its recovery codes. The user's password-only logins end."""
     device = Authenticator(user=user, name=ISSUER, encrypted_seed=encrypt(offered_seed(request)))
     if not device.take_code(code):
         raise Invalid(WRONG_CODE)
@@ -52,7 +52,10 @@ def enrol(request: HttpRequest, user: User, code: str) -> list[str]:
 
 
 def verify(request: HttpRequest, user: User, code: str) -> None:
-    """A wrong code counts as a failed login. It also doubles the wait before the next, from any address."""
+    """Check a code, or raise a Refusal.
+
+    A wrong code counts as a failed login. It also doubles the wait before the next, from any address.
+    """
     credentials = {"username": user.username}
     if not AxesProxyHandler.is_allowed(request, credentials):
         request.axes_locked_out = True  # type: ignore[attr-defined]

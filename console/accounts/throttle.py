@@ -1,4 +1,7 @@
-"""django-axes counts failures by name and address together, so a stranger locks out nobody but themself."""
+"""Limits failed logins.
+
+They are counted by name and address together, so a stranger cannot lock a user out.
+"""
 
 from contextlib import suppress
 from ipaddress import ip_address
@@ -20,7 +23,7 @@ from console.models import AuditEntry, Authenticator, User
 
 
 def address_of(request: HttpRequest) -> str | None:
-    """Each proxy appends its caller to X-Forwarded-For. What stands before ours, the caller wrote."""
+    """The client's address. Only the X-Forwarded-For entries that our own proxies added are trusted."""
     hops = request.headers.get("X-Forwarded-For", "").split(",")
     if 0 < settings.PROXIES <= len(hops):
         hop = hops[-settings.PROXIES].strip()
@@ -31,7 +34,10 @@ def address_of(request: HttpRequest) -> str | None:
 
 
 def name_of(request: HttpRequest, credentials: dict[str, Any] | None) -> str:
-    """An unknown name is often a password in the wrong box. It is counted like any other, but not kept."""
+    """The name to count failures under.
+
+    An unknown name is hashed, as it is often a password in the wrong box.
+    """
     name = str((credentials or {}).get("username") or "")
     if name.isprintable() and User.objects.filter(username=name).exists():
         return name

@@ -47,7 +47,7 @@ def create(
 
 @transaction.atomic
 def revoke(tokens: QuerySet[ApiToken], actor: Actor) -> bool:
-    """False if there were none. Their streams close at their next step."""
+    """Delete the tokens, and return whether there were any. Their WebSockets close at the next batch."""
     names = set(tokens.values_list("name", flat=True))
     tokens.delete()
     for name in names:

@@ -14,12 +14,12 @@ from console.locks import alone_in_transaction
 from console.models import AuditEntry, Authenticator, User
 from protocols.text import Text
 
-# The name of each on the command line and in the audit trail, and its column.
+# From each setting's name, on the command line and in the audit trail, to its column.
 SETTINGS = {"role": "role", "kill_switch": "may_kill", "active": "is_active"}
 
 
 def changing_accounts() -> AbstractContextManager[None]:
-    """One change at a time, or two admins could each disable the other."""
+    """A transaction that allows one account change at a time, or two admins could disable each other."""
     return alone_in_transaction("accounts")
 
 
@@ -34,7 +34,7 @@ def admins() -> QuerySet[User]:
 
 
 def create(name: str, actor: Actor, **settings: Any) -> str:
-    """Returns the password."""
+    """Add a user, and return their generated password."""
     user = User(username=name, **{SETTINGS[key]: value for key, value in settings.items()})
     user.set_password(password := new_password())
     with changing_accounts():
@@ -80,7 +80,7 @@ def reset_password(name: str, actor: Actor) -> str:
 
 
 def reset_authenticator(name: str, actor: Actor) -> None:
-    """For a lost phone, which may be logged in."""
+    """Remove a user's authenticator. Their logins end too, since a lost phone may still be logged in."""
     with changing_accounts():
         user = get(name)
         if not Authenticator.objects.filter(user=user).delete()[0]:

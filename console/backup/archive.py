@@ -61,7 +61,7 @@ class Manifest(BaseModel):
 
 @contextmanager
 def creating(path: Path) -> Iterator[ZipFile]:
-    """Readable by its owner alone, and there whole or not at all."""
+    """Create a backup file. Readable by its owner alone, and there whole or not at all."""
     try:
         if path.exists():
             raise Conflict(Text("%(path)s exists already. Choose another name.", path=str(path)))
@@ -93,7 +93,7 @@ def table_pieces(archive: ZipFile, table: str) -> Iterator[bytes]:
 
 @contextmanager
 def opening(path: Path) -> Iterator[tuple[ZipFile, Manifest]]:
-    """Reads all of it first, so that damage is found before anything is changed."""
+    """Open a backup file. All of it is read first, so that damage is found before anything changes."""
     try:
         file = path.open("rb")
     except OSError as error:
@@ -109,7 +109,7 @@ def opening(path: Path) -> Iterator[tuple[ZipFile, Manifest]]:
             # A wrong offset in the file gives EINVAL. Any other number is the disk's own failure.
             if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
                 raise _unreadable(path, error) from error
-            # Not the parser's own words, which may quote a key.
+            # The parser's message is left out, since it may quote a key.
             raise damaged(path) from None
         held = {name for name in archive.namelist() if name.startswith("tables/") and name.endswith(".copy")}
         if not held or held != set(map(_member, manifest.tables)):
@@ -135,7 +135,7 @@ def _unreadable(path: Path, error: OSError) -> Invalid:
 
 
 def damaged(path: Path) -> Invalid:
-    """Only for a file that fails its own checksums or disagrees with its own manifest."""
+    """The error for a file that fails its checksums, or disagrees with its manifest."""
     return Invalid(
         Text("%(path)s is damaged, or is not a twlink backup. Nothing has changed.", path=str(path))
     )

@@ -1,4 +1,4 @@
-"""The keys without which a restored database is of no use. The servers' passwords stay with their servers."""
+"""The keys that a restored database needs. PostgreSQL's and Redis's passwords are not backed up."""
 
 import json
 import os
@@ -16,7 +16,7 @@ NAMES = {"django", "encryption", "old_encryption"}
 
 
 def in_use() -> dict[str, str]:
-    """Read afresh, and not from the settings, in case they were rotated as this command started."""
+    """The present keys. They are read afresh, in case they were rotated after the settings were loaded."""
     folder, given = DataFolder.from_environment(), os.environ.get
     old = [*given("TWLINK_OLD_ENCRYPTION_KEYS", "").split(","), *folder.secret("old_encryption").split()]
     return {
@@ -38,7 +38,7 @@ def check_environment(keys: dict[str, str]) -> None:
 
 @contextmanager
 def in_settings(keys: dict[str, str]) -> Iterator[None]:
-    """So that a migration can read the backup's passwords, and encrypts new ones under its key."""
+    """Use the backup's keys during the block, so that a migration can read and write its passwords."""
     before = settings.ENCRYPTION_KEY, settings.OLD_ENCRYPTION_KEYS
     settings.ENCRYPTION_KEY, settings.OLD_ENCRYPTION_KEYS = keys["encryption"], keys["old_encryption"].split()
     try:
@@ -49,7 +49,10 @@ def in_settings(keys: dict[str, str]) -> Iterator[None]:
 
 @contextmanager
 def installed(folder: DataFolder, keys: dict[str, str]) -> Iterator[None]:
-    """Undone if the block fails. The old keys are kept beside the new, in case it is killed instead."""
+    """Write the keys to the data folder, and undo that if the block fails.
+
+    A copy of the old keys is kept, in case the process is killed.
+    """
     before = (folder.path / SECRETS).read_text()
     if any(folder.secret(name) != key for name, key in keys.items()):
         folder.write_private(f"secrets-before-{timezone.localtime():%Y%m%d-%H%M%S-%f}.json", before)

@@ -13,7 +13,7 @@ from console.backup.archive import Manifest, Table
 from console.backup.schema import rows, with_identifiers
 from console.bulk import fast_cursor
 
-# Foreign keys, and any check that older rows are excused from.
+# Foreign keys, and NOT VALID checks, which older rows need not pass.
 _CONSTRAINTS = """
     SELECT relname, conname, pg_get_constraintdef(pg_constraint.oid)
     FROM pg_constraint JOIN pg_class ON pg_class.oid = conrelid
@@ -32,7 +32,7 @@ def load(path: Path, file: ZipFile, manifest: Manifest) -> None:
         for name, table in manifest.tables.items():
             if _load_table(file, name, table) != table.rows:
                 raise archive.damaged(path)
-        # Now, since a table that has checks outstanding cannot be altered.
+        # Deferred checks run now, since a table that has any outstanding cannot be altered.
         connection.check_constraints()
     for name in schema.sequences().keys() & manifest.sequences.keys() - {"django_migrations_id_seq"}:
         rows("SELECT setval(quote_ident(%s), %s)", [name, manifest.sequences[name]])
@@ -54,7 +54,7 @@ def _load_table(file: ZipFile, name: str, table: Table) -> int:
 
 @contextmanager
 def _without_constraints(tables: list[str]) -> Iterator[None]:
-    """Adding a foreign key back checks every row against it."""
+    """Drop the constraints during the block. Adding a foreign key back checks every row against it."""
     constraints = rows(_CONSTRAINTS, [tables])
     for table, name, _ in constraints:
         rows(with_identifiers("ALTER TABLE {} DROP CONSTRAINT {}", [table], [name]))
@@ -65,7 +65,10 @@ def _without_constraints(tables: list[str]) -> Iterator[None]:
 
 @contextmanager
 def _without_triggers(tables: list[str]) -> Iterator[None]:
-    """What a trigger did when a row was first written is in the backup already."""
+    """Disable the triggers during the block.
+
+    What a trigger did when a row was first written is in the backup already.
+    """
     triggers = rows(_TRIGGERS, [tables])
     for table, name, _ in triggers:
         rows(with_identifiers("ALTER TABLE {} DISABLE TRIGGER {}", [table], [name]))

@@ -60,7 +60,7 @@ def _check_backup(path: Path, manifest: Manifest) -> None:
 
 
 def _check_target(*, replace: bool) -> list[str]:
-    """Returns twlink's tables there."""
+    """Refuse a database that is in use, newer or not empty. Return twlink's tables in it."""
     deadline = time.monotonic() + QUIET_SECONDS
     while rows(_OTHER_CONNECTIONS):
         if time.monotonic() > deadline:

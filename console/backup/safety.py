@@ -1,6 +1,7 @@
-"""The original went on after its backup, and may still be running. A restored copy must not act as if not.
+"""Stops a restored database from repeating what the original did after the backup.
 
-An app's `restored.make_safe` deals with whatever it had waiting to be sent.
+The original may even be running still. Each app's `restored.make_safe` deals with what it had waiting to be
+sent.
 """
 
 from django.apps import apps
@@ -23,7 +24,7 @@ def make_safe(manifest: Manifest, actor: str, *, keep_enabled: bool) -> None:
         if issubclass(model, Leased):
             nobody = {"holder": "", "worker_name": "", "worker_host": "", "worker_pid": None}
             rows.update(**nobody, lease_until=None, fence=F("fence") + 1)
-        # Whatever dials out has this switch. A rehearsal must not take the real lines' logons.
+        # Every model that connects out has `enabled`. A trial restore must not log on to the real lines.
         if not keep_enabled and any(field.name == "enabled" for field in model._meta.fields):
             rows.update(enabled=False)
     Worker.objects.all().delete()

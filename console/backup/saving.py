@@ -15,7 +15,10 @@ from protocols.text import Text
 
 
 def save(path: Path, actor: str) -> Manifest:
-    """It does not migrate first, so a new version can back up an old one's database as it stands."""
+    """Write a backup.
+
+    It does not migrate first, so a new version can back up an old one's database as it stands.
+    """
     migrations, known = schema.applied_migrations(), schema.known_migrations()
     if not migrations:
         raise Conflict(Text("The database is empty, so there is nothing to back up. Check TWLINK_DATA."))
@@ -26,7 +29,7 @@ def save(path: Path, actor: str) -> Manifest:
     with archive.creating(path) as file, transaction.atomic():
         schema.rows("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         schema.rows("SET LOCAL statement_timeout = 0")
-        # This holds off a migration or a restore, and no read or write.
+        # This lock blocks a migration or a restore, but not ordinary reads and writes.
         schema.rows(schema.with_identifiers("LOCK TABLE {} IN ACCESS SHARE MODE", names))
         if schema.applied_migrations() != migrations:
             raise Conflict(Text("The database is being upgraded. Try again when that is done."))

@@ -30,7 +30,7 @@ def applied_migrations() -> Migrations:
 
 
 def tables(migrations: Migrations) -> list[str]:
-    """As these migrations leave them, which may be an earlier version's."""
+    """The tables that exist after these migrations, which may be an earlier version's."""
     if not migrations:
         return []
     state = MigrationLoader(None).project_state(sorted(migrations))
@@ -47,7 +47,7 @@ def has_rows(table: str) -> bool:
 
 
 def sequences() -> dict[str, int | None]:
-    """Each one's last value, if it has been used."""
+    """Each sequence's last value, or None if it has not been used."""
     prefixes = ["django_", *(f"{app.label}_" for app in apps.get_app_configs())]
     return {name: _last_value(name) for (name,) in rows(_SEQUENCES, [prefixes])}
 

@@ -34,7 +34,7 @@ def parse(raw: bytes) -> dict[str, Any]:
 
 
 def looks_like_toml(raw: bytes) -> bool:
-    """It has a section's heading, or starts with a setting, or holds only comments."""
+    """Whether the text has a section heading, starts with a setting, or holds only comments."""
     lines = [line for each in decode_text(raw).split("\n") if (line := each.strip()) and line[0] != "#"]
     if not lines or re.match(r"(?!sep=)[\w.]+\s*=", lines[0], re.IGNORECASE):
         return True
@@ -42,7 +42,7 @@ def looks_like_toml(raw: bytes) -> bool:
 
 
 def place_files(document: dict[str, Any], folder: Path) -> None:
-    """A key that ends in `_file` may name a file beside the configuration file."""
+    """Resolve each `_file` key that names a file in `folder`, where the configuration file is."""
     for rows in document.values():
         for row in rows if isinstance(rows, list) else ():
             for key, value in row.items() if isinstance(row, dict) else ():

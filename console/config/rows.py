@@ -1,4 +1,4 @@
-"""A section whose rows stand alone: each is checked, compared with what is stored, and audited."""
+"""A section of independent rows. Each is checked, compared with what is stored, and audited."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
@@ -47,7 +47,7 @@ def cleaned(form: Form) -> Row:
 
 class RowSection(ABC):
     section: str
-    # The first names the row.
+    # The keys that a row may have. The first holds its name.
     keys: tuple[str, ...]
     # Compared, but never shown, audited or exported.
     secret_keys: tuple[str, ...] = ()
@@ -56,7 +56,7 @@ class RowSection(ABC):
     def export(self) -> list[Row]: ...
 
     def stored(self) -> list[Row]:
-        """With their secrets."""
+        """The stored rows, with their secrets."""
         return self.export()
 
     def merge(self, before: Row, row: Row) -> Row:

@@ -40,7 +40,10 @@ class Problems(Invalid):
 
 class Section(Protocol):
     def apply(self, rows: list[Row], actor: Actor) -> list[Change]:
-        """Runs inside a transaction, which is rolled back for a dry run."""
+        """Store the rows, and return what changed.
+
+        Runs inside a transaction, which is rolled back for a dry run.
+        """
 
     def export(self) -> list[Row]: ...
 

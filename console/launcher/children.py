@@ -8,7 +8,7 @@ from console.launcher.supervisor import Child
 APPLICATION_TIER = 2
 # Enough that slow transfers leave room for the canary and for other accounts.
 JOB_THREADS = 16
-# The limit on a frame holds what comes in; that on a message also holds what we send.
+# The frame limit applies to what we receive. The message limit also applies to what we send.
 WEBSOCKET_LIMITS = {"frame": 4096, "message": 8 * 1024 * 1024}
 CELERY = ("celery", "--quiet", "--app=console.celery")
 
@@ -33,7 +33,8 @@ def job_worker(name: str = "jobs") -> Child:
 
 def beat(folder: DataFolder, name: str = "beat") -> Child:
     child = _module(name, *CELERY, "beat", "--scheduler=celery.beat:Scheduler")
-    # For its health check alone: it also stops while Redis is away, which is no reason to kill beat.
+    # Only the health check reads this file. Beat stops touching it while Redis is down, so the supervisor
+    # must not kill beat for that.
     child.env["TWLINK_PULSE_FILE"] = str(folder.pulse_file(name))
     return child
 

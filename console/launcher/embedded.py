@@ -75,7 +75,7 @@ def _not_set_up(cause: str) -> TextError:
 
 
 def _create_cluster(folder: DataFolder, binaries: Path, options: dict[str, Any]) -> None:
-    # Built aside, so that an interrupted first start leaves no half-made database.
+    # Built in a draft folder, so that an interrupted first start leaves no half-made database.
     draft = folder.path / "postgres/draft"
     shutil.rmtree(draft, ignore_errors=True)
     password = folder.write_private("postgres/password", folder.secret("postgres"))
@@ -95,8 +95,8 @@ def system_user() -> pwd.struct_passwd:
     useradd = shutil.which("useradd") or "/usr/sbin/useradd"
     argv = [useradd, "--system", "--no-create-home", "--shell", "/bin/false", SYSTEM_USER]
     try:
-        # Two that run together both succeed, and the second gives the user another id.
-        # The program's own file is one that every launcher on the machine can lock.
+        # Two useradds at once both succeed, and the second changes the user's id. So lock useradd's own file,
+        # which every launcher on the machine can open.
         with Path(useradd).open("rb") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             with suppress(KeyError):

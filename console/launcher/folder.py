@@ -74,7 +74,7 @@ class DataFolder:
         return self.path / f"{name}.pulse"
 
     def write_private(self, name: str, content: str) -> Path:
-        """Readable by its owner alone, and there whole or not at all."""
+        """Write a file in one step, readable only by its owner."""
         target = self.path / name
         target.parent.mkdir(mode=0o700, exist_ok=True)
         draft = target.with_suffix(".draft")
@@ -87,13 +87,16 @@ class DataFolder:
 
     @contextmanager
     def command_lock(self) -> Iterator[None]:
-        """Commands take turns to set the folder up, or to run its database while no instance does."""
+        """Lock out other commands, while this one sets the folder up or runs its database."""
         with (self.path / "command.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield
 
     def lock_instance(self) -> IO[str] | None:
-        """Held, until it is closed, by the one `up` or `demo` of this folder."""
+        """Take the lock that marks `up` or `demo` as running.
+
+        Return the file to close, or None if the lock is taken.
+        """
         return self.try_lock("instance")
 
     def try_lock(self, name: str) -> IO[str] | None:
@@ -127,7 +130,7 @@ class DataFolder:
 
 
 def move_into_place(draft: Path, target: Path) -> None:
-    """The new name outlives a power cut too."""
+    """Rename a file, and sync its folder so that the new name survives a power cut."""
     draft.replace(target)
     directory = os.open(target.parent, os.O_RDONLY)
     try:

@@ -70,7 +70,7 @@ def _has_sent_lately(folder: DataFolder, name: str) -> bool:
 
 
 def _is_reporting(folder: DataFolder, name: str) -> bool:
-    """By the row that the dashboard shows, so the two never disagree."""
+    """Whether the worker's row is fresh. The dashboard reads the same row, so the two agree."""
     try:
         with servers.connect(folder) as database:
             return bool(database.execute(_IS_REPORTING, [f"{name}@{socket.gethostname()}"]).rowcount)

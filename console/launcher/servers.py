@@ -60,7 +60,7 @@ def connect(folder: DataFolder) -> psycopg.Connection[Any]:
             raise ValueError
         config = environ.Env.db_url_config(url)
     except ValueError:
-        # Not the parser's own words, which may quote the password.
+        # The parser's message is left out, since it may quote the password.
         raise TextError(Text("DATABASE_URL must look like postgresql://USER:PASSWORD@HOST/NAME.")) from None
     parameters = {name.lower(): config[name] for name in ("USER", "PASSWORD", "HOST", "PORT") if config[name]}
     parameters |= {"dbname": config["NAME"], "connect_timeout": CONNECT_SECONDS, **config.get("OPTIONS", {})}

@@ -33,7 +33,8 @@ class Child:
     env: dict[str, str] = field(default_factory=dict)
     stop_signal: signal.Signals = signal.SIGTERM
     popen_options: dict[str, Any] = field(default_factory=dict)
-    # A file that the child keeps touching. Frozen, a line worker would keep its ports and logons for ever.
+    # A file that the child keeps touching. If it stops, the child is killed: a frozen line worker would keep
+    # its ports and logons for ever.
     pulse: Path | None = None
 
 

@@ -18,7 +18,10 @@ LOGIN_ENDED = 4401
 
 
 def is_same_origin(scope: Any) -> bool:
-    """Any site can open a WebSocket, and the browser sends our cookies with it."""
+    """Whether the page that opened the WebSocket is ours.
+
+    Any site can open a WebSocket, and the browser sends our cookies with it.
+    """
     headers = dict(scope["headers"])
     try:
         return bool(urlsplit(headers.get(b"origin", b"")).netloc == headers.get(b"host"))
@@ -28,7 +31,10 @@ def is_same_origin(scope: Any) -> bool:
 
 @lru_cache(maxsize=8)
 def _message(panels: tuple[tuple[str, str], ...]) -> str:
-    """Browsers on one page get the same, and a long table is slow to encode."""
+    """Encode an update.
+
+    It is cached, since browsers on one page get the same and a long table is slow to encode.
+    """
     return json.dumps({"panels": dict(panels)})
 
 

@@ -37,7 +37,7 @@ class Browser(Protocol):
     viewer: Viewer
 
     async def show(self, panels: dict[str, str] | None) -> None:
-        """None means that the login has ended."""
+        """Send the panels to the browser. None means that its login has ended."""
 
 
 class Hub:
@@ -65,7 +65,7 @@ class Hub:
             self._changed.clear()
             if not (browsers := list(self._browsers)):
                 continue
-            # Sending nothing is how a failure reaches the browsers: they mark themselves stale.
+            # After a failure nothing is sent, and each browser then marks its page as stale.
             try:
                 snapshots = await take([browser.viewer for browser in browsers])
                 shown = (browser.show(panels) for browser, panels in zip(browsers, snapshots, strict=True))

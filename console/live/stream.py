@@ -21,10 +21,14 @@ logger = logging.getLogger(__name__)
 
 
 class TokenStream(AsyncWebsocketConsumer):
-    """A subclass gives `begin` and `next_messages`. Both run in a thread, and so may query."""
+    """A WebSocket for API tokens.
+
+    A subclass defines `begin` and `next_messages`, which run in a thread and may query.
+    """
 
     channel_layer_alias = "none"
-    # daphne buffers without limit, so the pace and its ping timeout bound what a stalled reader can cost.
+    # The pause between batches. daphne buffers without limit, so this and its ping timeout bound the memory
+    # that a stalled reader can use.
     pause_seconds = 0.05
     # As for TokenAuth: whether it admits a token that is limited to named lines.
     keeps_to_lines = False
@@ -34,7 +38,10 @@ class TokenStream(AsyncWebsocketConsumer):
         cls._streams = {}  # each kind has its own allowance, so that none can crowd out another
 
     def begin(self, actor: Actor, query: dict[str, str], **route: str) -> None:
-        """Raises ValueError, PermissionDenied or a Refusal to refuse the handshake."""
+        """Read the client's request.
+
+        Raises ValueError, PermissionDenied or a Refusal to refuse the handshake.
+        """
         raise NotImplementedError
 
     def next_messages(self) -> list[str]:
@@ -76,7 +83,7 @@ class TokenStream(AsyncWebsocketConsumer):
                 await asyncio.sleep(self.pause_seconds)
             await self.close(TOKEN_REVOKED)
         except Exception as error:
-            # A stream that stayed open and said nothing would pass for a quiet market.
+            # Close it, or the client would take the silence for a quiet market.
             logger.warning(
                 "A %s ended: %r", type(self).__name__, error, exc_info=not isinstance(error, OperationalError)
             )

@@ -27,5 +27,5 @@ def render(topic: str, context: dict[str, Any], permissions: frozenset[Permissio
 
 
 def row_id(argument: str) -> int:
-    """The argument comes from the browser; anything but an id finds no row."""
+    """The id in a topic's argument. The browser sends it, so anything else gives 0, which finds no row."""
     return int(argument) if argument.isdecimal() and len(argument) < 18 else 0

@@ -24,7 +24,7 @@ class Grantee(models.Model):
 
 
 class User(Grantee, AbstractUser):
-    # Each rise ends every login made before it, as a change of password does.
+    # Adding one ends all of the user's logins, as a change of password does.
     logins_ended = models.PositiveIntegerField(default=0, db_default=0)
 
     @property
@@ -44,7 +44,10 @@ class User(Grantee, AbstractUser):
 
 
 class ApiToken(Grantee):
-    """Only a hash is kept. The token is random and long, so a fast hash is enough."""
+    """A bearer token for the API.
+
+    Only a hash is kept. The token is random and long, so a fast hash is enough.
+    """
 
     name = models.CharField(max_length=64)
     digest = models.CharField(max_length=64, unique=True)

@@ -11,7 +11,7 @@ from console.models.fields import SentenceField
 
 
 class AuditEntry(models.Model):
-    """Append-only: a trigger refuses UPDATE, DELETE and TRUNCATE."""
+    """One action by a person or a token. Append-only: a trigger refuses UPDATE, DELETE and TRUNCATE."""
 
     at = models.DateTimeField(default=timezone.now, db_index=True)
     actor = models.CharField(max_length=200)

@@ -2,7 +2,7 @@ from django.db import models
 
 
 class LayoutSetting(models.Model):
-    """A site's own version of a record layout, or its word that a provisional one is right."""
+    """A site's own version of a record layout, or its confirmation that a provisional one is right."""
 
     code = models.CharField(max_length=32, primary_key=True)
     fields = models.JSONField(null=True)

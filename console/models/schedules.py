@@ -12,7 +12,7 @@ DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 class Period(NamedTuple):
-    """A part of the hours, and what the connection is for during it."""
+    """A part of a schedule's hours, and the trading session that it is for."""
 
     start: time
     end: time
@@ -26,7 +26,10 @@ class Period(NamedTuple):
 
 
 class Schedule(models.Model):
-    """Hours that end at or before their start run past midnight, and belong to their first day."""
+    """The days and hours in which a connection should be up.
+
+    Hours that end at or before their start run past midnight, and belong to their first day.
+    """
 
     name = models.CharField(max_length=64, primary_key=True)
     days = models.JSONField()
@@ -62,7 +65,10 @@ class Schedule(models.Model):
         return next((start for start in starts if self.runs_on(start.date())), None)
 
     def last_close(self, instant: datetime) -> datetime:
-        """By the clock alone, so that a holiday entered by mistake expires no order."""
+        """The latest market close up to `instant`.
+
+        It ignores holidays, so one entered by mistake expires no order.
+        """
         return latest(self.close or self.end, instant)
 
     @property
@@ -78,7 +84,7 @@ class Schedule(models.Model):
 
 
 def latest(clock: time, instant: datetime) -> datetime:
-    """The last time, up to `instant`, that the clock read so."""
+    """The latest moment, up to `instant`, at which the time of day was `clock`."""
     local = timezone.localtime(instant)
     today = datetime.combine(local.date(), clock, local.tzinfo)
     return today if today <= local else today - DAY

@@ -20,7 +20,7 @@ class Authenticator(ThrottlingMixin, Device):  # type: ignore[misc]
     user = models.OneToOneField("console.User", models.CASCADE, related_name="authenticator")
     # In base 32.
     encrypted_seed = models.TextField()
-    # Of the last code taken. No code of this step or an earlier one is taken again.
+    # The time step of the last accepted code. Codes of this step or earlier are refused.
     last_step = models.BigIntegerField(default=-1)
     recovery_digests = models.JSONField(default=list)
 
@@ -28,7 +28,7 @@ class Authenticator(ThrottlingMixin, Device):  # type: ignore[misc]
         return 1
 
     def verify_token(self, token: str) -> bool:
-        """Takes the app's code or a recovery code, once. The caller holds the row's lock."""
+        """Accept the app's code or a recovery code, each only once. The caller holds the row's lock."""
         if not self.verify_is_allowed()[0]:
             return False
         # Recovery codes first: they work even when the encryption key is lost.

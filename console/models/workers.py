@@ -33,7 +33,7 @@ class Worker(models.Model):
 class Leased(models.Model):
     """A row that one worker owns at a time. Each claim raises `fence`, and every write checks it."""
 
-    # One run of one worker; also the application_name of its listening database connection.
+    # The holder's `Host.token`. It is also the application_name of that worker's LISTEN connection.
     holder = models.CharField(max_length=63, blank=True)
     worker_name = models.CharField(max_length=200, blank=True)
     worker_host = models.CharField(max_length=255, blank=True)

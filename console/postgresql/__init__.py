@@ -1,1 +1,3 @@
-"""Django's PostgreSQL backend, with one error told differently."""
+"""Django's PostgreSQL backend, changed to treat a read-only standby as an outage and to skip dead
+connections.
+"""

@@ -35,7 +35,10 @@ class DatabaseWrapper(base.DatabaseWrapper):
 
 
 def _has_hung_up(idle: Any) -> bool:
-    """A server says nothing on an idle connection but goodbye, and keepalives notice a host that has gone."""
+    """Whether the server has closed an idle connection.
+
+    Nothing else makes one readable, and keepalives detect a dead host.
+    """
     poll = select.poll()
     poll.register(idle.fileno(), select.POLLIN)
     return bool(poll.poll(0))

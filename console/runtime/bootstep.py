@@ -1,4 +1,7 @@
-"""A Worker bootstep, not a task and not a Consumer bootstep: either of those would restart with Redis."""
+"""Starts a queue's service when its Celery worker starts.
+
+It is a Worker bootstep, since a task or a Consumer bootstep would restart with Redis.
+"""
 
 import gc
 import logging
@@ -26,7 +29,7 @@ class ServiceStep(bootsteps.StartStopStep):
     def start(self, parent: Any) -> None:
         from console import registry
 
-        # A worker that is waiting for Redis is slow to reach `stop`; its lines need not wait with it.
+        # Stop on the signal too: a worker that is waiting for Redis is slow to call `stop`.
         signals.worker_shutting_down.connect(self._on_signal)
         for queue in parent.app.amqp.queues.consume_from.keys() & registry.services.keys():
             sys.setswitchinterval(THREAD_SWITCH_SECONDS)
@@ -40,7 +43,8 @@ class ServiceStep(bootsteps.StartStopStep):
         self._stopping.set()
         for thread in self._threads:
             thread.join(STOP_SECONDS)
-        # Or Python's last collections would take a core from the worker that is logging the lines on again.
+        # Skip the garbage collections at exit. They would take a core from the worker that is taking over the
+        # lines.
         gc.freeze()
 
     terminate = stop

@@ -26,7 +26,7 @@ class Unavailable(Exception):
 
 
 class Database:
-    """Each has one thread, so its work runs in order and never waits behind another's."""
+    """Runs database work in order on one thread of its own, so it never waits behind another instance's work."""
 
     def __init__(self, name: str, *settings: str) -> None:
         self._name = name

@@ -40,7 +40,10 @@ class Host:
 
     @property
     def may_take_over(self) -> bool:
-        """After an outage every lease looks expired, so its holder gets one period to renew first."""
+        """Whether this worker may claim an expired lease.
+
+        After an outage every lease looks expired, so its holder gets one period to renew first.
+        """
         since = self._listening_since
         return since is not None and time.monotonic() - since > LEASE.total_seconds()
 

@@ -1,4 +1,7 @@
-"""A command is a row plus NOTIFY. The row is the truth, so a slow poll stands behind every signal."""
+"""Wakes workers with NOTIFY.
+
+A command is always stored as a row too, and workers poll, so a lost signal only delays it.
+"""
 
 import asyncio
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""CSV and its kin, in any of the encodings that Excel writes."""
+"""Reads CSV and other delimited text, in any of the encodings that Excel writes."""
 
 import csv
 import io
@@ -44,7 +44,7 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
 
 
 def _numbered(rows: Iterable[list[str]]) -> Iterator[tuple[int, list[str]]]:
-    """A quote left open would swallow the rows below it, so it is an error."""
+    """Number the rows. A quote left open would swallow the rows below it, so it is an error."""
     number = 0
     try:
         for number, row in enumerate(rows, 1):
@@ -57,7 +57,10 @@ def _numbered(rows: Iterable[list[str]]) -> Iterator[tuple[int, list[str]]]:
 
 
 def _most_headers(sample: str, delimiter: str, is_header: Callable[[str], bool]) -> int:
-    """The right delimiter is the one that splits some row into headers. A title would mislead a count."""
+    """The most known headers in any one row, when split by this delimiter.
+
+    Counting delimiters instead would be misled by a title row.
+    """
     most = 0
     with suppress(csv.Error):
         for row in _rows(sample, delimiter, strict=False):

@@ -11,7 +11,7 @@ MAX_ROWS = 10_000
 SPARE_ROWS = 100
 MAX_COLUMNS = 256
 MAX_CELL_LENGTH = 300
-# Excel's last row. It bounds the empty ones.
+# Excel's last row number. It limits how many empty rows are read.
 LAST_ROW = 1_048_576
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u202d\u2060\ufeff"))
 
@@ -39,7 +39,7 @@ class Sheet:
 
 
 def trimmed(text: str) -> str:
-    """Text pasted from a web page or a chat brings marks that nobody can see."""
+    """Strip spaces, and the invisible marks that text pasted from a web page or a chat has."""
     return (text if text.isascii() else text.translate(INVISIBLE)).strip()
 
 

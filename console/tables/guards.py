@@ -3,7 +3,7 @@
 import re
 
 FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
-# With any apostrophes before it, so that adding one can always be undone.
+# A formula, after any apostrophes, so that the apostrophe which we add can always be removed.
 _FORMULA = re.compile(rf"'*[\s\u200b\ufeff]*[{re.escape(''.join(FORMULA_STARTS))}]")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 # What Excel would turn into another number, or into a date: 0050, 16 digits, 1E234, 1-2, MAR1.
@@ -23,7 +23,10 @@ def legible(text: str) -> str:
 
 
 def guarded(text: str, *, marks_codes: bool = True) -> str:
-    """An apostrophe goes before a formula. A tab, which does not show, goes after a code like 0050."""
+    """Make text safe for Excel.
+
+    An apostrophe goes before a formula. A tab, which does not show, goes after a code like 0050.
+    """
     text = legible(text)
     if _FORMULA.match(text) or text.startswith(("\t", "\r")):
         return f"'{text}"
@@ -31,7 +34,10 @@ def guarded(text: str, *, marks_codes: bool = True) -> str:
 
 
 def unguarded(text: str) -> str:
-    """Other programs keep leading zeros by writing `="0050"`."""
+    """Undo `guarded`'s apostrophe, and unwrap a quoted formula.
+
+    Other programs keep leading zeros by writing `="0050"`.
+    """
     if text.startswith("'") and _FORMULA.match(text):
         return text[1:]
     return found[1] if (found := _TEXT_FORMULA.fullmatch(text)) else text

@@ -1,4 +1,4 @@
-"""The zip of XML that a workbook is, read within a budget."""
+"""Reads the XML parts of an xlsx file, within limits on their size and depth."""
 
 import io
 import posixpath

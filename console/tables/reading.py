@@ -24,7 +24,7 @@ ZIP_MARK = b"PK\x03\x04"
 COMPOUND_FILE_MARK = b"\xd0\xcf\x11\xe0"
 MAX_HEADER_LENGTH = 80
 MAX_PROBLEMS = 200
-# Columns that people keep for themselves.
+# Headers of columns for people's own notes, which are ignored.
 REMARKS = {
     *("note", "notes", "remark", "remarks", "comment", "comments", "description", "no", "#"),
     *("備註", "說明", "附註", "序號", "項次"),
@@ -32,7 +32,7 @@ REMARKS = {
 
 
 def fold(text: str) -> str:
-    """The same for `Socket ID`, `socket_id` and `ＳＯＣＫＥＴ－ＩＤ`."""
+    """Normalize a header, so that `Socket ID`, `socket_id` and `ＳＯＣＫＥＴ－ＩＤ` match."""
     plain = unicodedata.normalize("NFKC", text[:MAX_HEADER_LENGTH]).casefold()
     return "".join(filter(str.isalnum, plain)) or plain.strip()
 
@@ -90,14 +90,14 @@ class Record:
 @dataclass
 class Table:
     records: list[Record] = field(default_factory=list)
-    # Cells and headers that could not be read. With any, the records are not the whole truth.
+    # Cells and headers that could not be read. If there are any, `records` is incomplete.
     problems: list[Problem] = field(default_factory=list)
     # What was passed over.
     notes: list[Text] = field(default_factory=list)
 
 
 def read(raw: bytes, columns: Columns) -> Table:
-    """Raises Invalid, and nothing else, if the file as a whole cannot be used."""
+    """Read a CSV or xlsx table. Raises Invalid, and nothing else, if the file as a whole cannot be used."""
     table, sheets = Table(), _sheets(raw, columns)
     has_header = False
     for sheet in sheets:
@@ -139,13 +139,16 @@ def _sheets(raw: bytes, columns: Columns) -> list[Sheet]:
 
 
 def _header_row(sheet: Sheet, columns: Columns, *, is_alone: bool) -> int | None:
-    """The first row that is surely one. Failing that the likeliest, so that its mistakes are named."""
+    """The number of the header row.
+
+    If no row is clearly one, take the likeliest, so that its mistakes are reported.
+    """
     found = {number: _keys(sheet.rows[number], columns) for number in sorted(sheet.rows)[:SPARE_ROWS]}
     for number, keys in found.items():
         if len(keys) > max(1, len(sheet.rows[number]) / 2):
             return number
     likeliest = max(found, key=lambda number: len(found[number]), default=0)
-    # Beside others, a sheet with one known word is more likely a page of notes.
+    # In a workbook of several sheets, one with a single known header is more likely a page of notes.
     return likeliest if len(found.get(likeliest, ())) >= (1 if is_alone else 2) else None
 
 
@@ -202,7 +205,10 @@ class _Header:
         return Text("Unknown column. Remove it, or head it “notes” to have it passed over.")
 
     def is_replaced_by(self, cells: Cells) -> bool:
-        """A printed table repeats its header, and one sheet may hold a table for each exchange."""
+        """Whether this row is a new header.
+
+        A printed table repeats its header, and one sheet may hold a table for each exchange.
+        """
         first_few = dict(sorted(cells.items())[:3])
         return len(_keys(first_few, self._columns)) > 1 and self._columns.name in _keys(cells, self._columns)
 

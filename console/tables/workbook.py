@@ -100,7 +100,7 @@ def _formats(package: Package, path: str) -> dict[str, str]:
 
 
 class _SheetReader:
-    """Goes by the cells that are there, never by the size that the sheet declares."""
+    """Reads one sheet. Goes by the cells that are there, never by the size that the sheet declares."""
 
     def __init__(self, workbook: _Workbook, sheet: Sheet) -> None:
         self._workbook, self._sheet = workbook, sheet
@@ -146,7 +146,7 @@ class _SheetReader:
                 return _number(value, shape)
 
     def _fill_down(self, reference: str) -> None:
-        """A cell merged down over several rows speaks for each. Merged across, it is only a wider cell."""
+        """Copy a merged cell's value to each row that it spans. Merging across columns copies nothing."""
         first, _, last = reference.partition(":")
         (top, left), (bottom, _right) = _position(first), _position(last or first)
         rows = self._sheet.rows
@@ -168,7 +168,10 @@ def _position(reference: str) -> tuple[int, int]:
 
 
 def _text(stored: str) -> str:
-    """Cut just past the limit, since every cell in the sheet may share one string."""
+    """Decode a stored string.
+
+    A long one is cut just past the limit, since every cell in the sheet may share it.
+    """
     text = trimmed(stored)[: MAX_CELL_LENGTH + 1]
     if len(text) > MAX_CELL_LENGTH:
         return f"{text[:-1]}…"

@@ -24,7 +24,10 @@ def csv_rows(rows: Rows, *, marks_codes: bool = True) -> bytes:
 
 
 def _csv_cell(value: object, marks_codes: bool) -> object:
-    """Numbers, negative ones too, stay numbers. Anything else is text, however it came to be."""
+    """A value for a CSV cell.
+
+    Numbers, dates and times are left alone, and anything else is guarded as text.
+    """
     match value:
         case bool():
             return str(value).upper()
@@ -41,7 +44,10 @@ def as_csv(rows: Rows) -> bytes:
 
 
 def as_xlsx(rows: Rows) -> bytes:
-    """The first row is the header. Columns are formatted as text, so new entries keep their zeros."""
+    """Write a workbook.
+
+    The first row is the header. Columns are formatted as text, so new entries keep their zeros.
+    """
     # Here, as it is slow to load and no worker needs it.
     from openpyxl import Workbook
     from openpyxl.styles import Font

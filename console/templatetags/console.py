@@ -41,7 +41,7 @@ def clock(instant: datetime | None, milliseconds: bool = False) -> str:
 
 @register.simple_tag
 def badge(tone: str, label: str) -> SafeString:
-    """Colour never stands alone: it comes with a word, and the stylesheet adds a shape."""
+    """A status badge. It always has a word as well as a colour, and the stylesheet adds a shape."""
     return format_html('<span class="badge {}">{}</span>', tone, label)
 
 

@@ -81,7 +81,10 @@ def remove_authenticator(request: HttpRequest) -> HttpResponse:
 
 
 def _enrol(request: HttpRequest, user: User, form: CodeForm, onward: str) -> HttpResponse:
-    """Its pages are not live, as a live one would reload on the change of login and lose the codes."""
+    """Show or finish an authenticator's set-up.
+
+    These pages are not live: a reload would lose the recovery codes.
+    """
     if form.is_valid():
         try:
             codes = second_factor.enrol(request, user, form.cleaned_data["code"])

@@ -125,7 +125,10 @@ def _person(pk: int) -> User:
 
 
 def _someone_else(request: HttpRequest, pk: int) -> str:
-    """One's own password and authenticator change only on proof of the old ones."""
+    """The user's name, unless it is the admin's own.
+
+    Changing your own login needs the old password or code.
+    """
     if (person := _person(pk)) == request.user:
         raise Conflict(Text("Change your own under your name at the top of the page."))
     return person.username
@@ -144,7 +147,10 @@ def _show_password(request: HttpRequest, name: str, password: str) -> HttpRespon
 
 
 def _show_once(request: HttpRequest, title: str, secret: str, back: str) -> HttpResponse:
-    """In the answer itself: a message would wait in the session, and so in the database."""
+    """Show a secret in the response.
+
+    A flash message would store it in the session, and so in the database.
+    """
     response = render(
         request, "console/accounts/secret.html", {"title": title, "secret": secret, "back": back}
     )

@@ -109,5 +109,8 @@ def _row_toml(key: str, row: dict[str, Any]) -> str:
 
 
 def _is_unnamed_table(raw: bytes, path: Path) -> bool:
-    """Standard input, and Excel's "Unicode text", could be either."""
+    """Whether a file with no telling suffix is a table.
+
+    Standard input and Excel's "Unicode text" could be TOML too.
+    """
     return path.suffix.lower() != ".toml" and not reading.looks_like_toml(raw)
