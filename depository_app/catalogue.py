@@ -28,7 +28,7 @@ SHIPPED_WORDS = (
 
 @dataclass(frozen=True)
 class Entry:
-    """A transaction as one depository would be sent it."""
+    """One kind of transaction, with the settings of the depository that it goes to."""
 
     depository: Depository
     declared: dict[str, Any]

@@ -20,7 +20,7 @@ from protocols.tdcc.transactions import MAX_TIMEOUT_SECONDS, SHIPPED, Definition
 from protocols.text import Text
 
 DEFAULTS = {"enabled": True, "encoding": "utf-8", "soap_action": requests.SOAP_ACTION, "queue_seconds": 300}
-# What can stand in a request line, or between a header's quotes.
+# The characters allowed in an HTTP request line, or between a header's quotes.
 PLAIN = re.compile(r"[!#-\[\]-~]*")
 
 

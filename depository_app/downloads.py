@@ -7,7 +7,10 @@ from protocols.text import Text
 
 
 def document(found: Transaction, side: str) -> HttpResponseBase:
-    """The exact bytes, and never as XML: a browser would run whatever script a reply held."""
+    """Download a request's or a reply's exact bytes.
+
+    It is not served as XML, since a browser would run any script in it.
+    """
     if not (content := bytes(found.request if side == "request" else found.reply)):
         raise NotFound(Text("No reply is stored."))
     return download(f"tdcc-{found.pk}-{side}.xml", "application/octet-stream", iter([content]))

@@ -26,7 +26,7 @@ def _input(field: Field) -> forms.Field:
     length = field.size if field.shortest == field.size else f"{field.shortest}–{field.size}"
     options: dict[str, Any] = {"label": gettext(field.label), "required": not field.optional}
     if field.choices:
-        # Nothing is chosen beforehand: applying and withdrawing are one slip apart.
+        # There is no default, so that nobody withdraws when they meant to apply.
         choices = [(value, f"{value} {gettext(label)}") for value, label in sorted(field.choices.items())]
         return forms.ChoiceField(choices=[("", "–"), *choices], help_text=field.tag, **options)
     hint = gettext("%(tag)s, length %(length)s") % {"tag": field.tag, "length": length}

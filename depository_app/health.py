@@ -4,6 +4,6 @@ from depository_app.models import State, Transaction, TransactionQuerySet
 
 
 def in_doubt() -> TransactionQuerySet:
-    """Those that a person must settle. One whose worker died counts even before the dispatcher marks it."""
+    """The transactions that a person must settle. One whose worker died counts even before it is marked."""
     abandoned = Transaction.objects.in_flight().overdue().filter(changes_state=True)
     return (Transaction.objects.filter(state=State.IN_DOUBT) | abandoned).light()

@@ -32,7 +32,7 @@ EXPORT_COLUMNS = (
     ),
     *("state", "cause", "error", "TxSeqNo", "items", "settled_by", "note"),
 )
-# Values alone, or "No" would find every AccountNo.
+# Search the values and not the keys, or "No" would match every AccountNo.
 IN_VALUES = """EXISTS (
     SELECT FROM (SELECT * FROM jsonb_each_text(fields) UNION ALL SELECT * FROM jsonb_each_text(details)) pair
     WHERE strpos(lower(normalize(pair.value, NFKC)), lower(%s)) > 0

@@ -37,7 +37,7 @@ class Depository(models.Model):
     soap_action = models.CharField(max_length=200, blank=True)
     # Empty for twlink's own.
     envelope = models.TextField(blank=True)
-    # In place of each transaction's own.
+    # If set, it overrides each transaction's own timeout.
     timeout_seconds = models.PositiveIntegerField(null=True)
     queue_seconds = models.PositiveIntegerField()
 
@@ -57,11 +57,12 @@ class Declaration(models.Model):
 
 
 class Confirmation(models.Model):
-    """An admin's word that a transaction's request is as TDCC wants it."""
+    """An admin's confirmation that a transaction's request has the layout that TDCC wants."""
 
     depository = models.ForeignKey(Depository, models.CASCADE, related_name="confirmations")
     code = models.CharField(max_length=16)
-    # Of what was confirmed, so that it lapses if the site or a later release changes any of it.
+    # A hash of the confirmed layout. The confirmation lapses if the site or a later release changes the
+    # layout.
     digest = models.CharField(max_length=64)
     confirmed_by = models.CharField(max_length=200)
 
@@ -70,7 +71,7 @@ class Confirmation(models.Model):
 
 
 class State(models.TextChoices):
-    # Until there is an outcome. `sent_at` tells one that waits its turn from one that awaits its reply.
+    # No outcome yet. With `sent_at` it is waiting for its reply, and without, to be sent.
     QUEUED = "queued", _("Queued")
     DONE = "done", _("Done")
     FAILED = "failed", _("Failed")
@@ -113,7 +114,7 @@ class Transaction(models.Model):
     state = models.CharField(max_length=8, choices=State, default=State.QUEUED)
     # When a worker claimed it. It is committed before the first byte leaves, and never cleared.
     sent_at = models.DateTimeField(null=True)
-    # By the database's clock: when it must have been claimed, and then when it must have an outcome.
+    # The deadline, on the database's clock: first for a worker to claim it, and then for its outcome.
     due_by = models.DateTimeField()
     finished_at = models.DateTimeField(null=True)
     cause = models.CharField(max_length=16, blank=True)
@@ -126,7 +127,7 @@ class Transaction(models.Model):
     records = models.JSONField(default=list)
     # The start of the reply, its items and its records: all that a live page reads.
     preview = models.JSONField(default=dict)
-    # Something to know about a reply that did not change its outcome.
+    # A warning about the reply, which did not change the outcome.
     remark = SentenceField()
 
     settled_by = models.CharField(max_length=200, blank=True)
@@ -175,7 +176,7 @@ class Transaction(models.Model):
 
     @property
     def shown_fields(self) -> list[tuple[str, str]]:
-        """In the request's order, which jsonb does not keep."""
+        """The tags and values in the request's order, which jsonb does not keep."""
         return [(field["tag"], self.fields[field["tag"]]) for field in self.declared["fields"]]
 
     @property

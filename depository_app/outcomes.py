@@ -1,4 +1,4 @@
-"""Every way in which a transaction ends: by its reply, by the clock, or by a person's word."""
+"""Ends a transaction: on its reply, at its deadline, or when a person settles it."""
 
 import json
 from typing import Any
@@ -26,7 +26,10 @@ MAX_NOTE = 500
 
 
 def finish(pk: int, outcome: Outcome, response: Response) -> None:
-    """An answer counts even if its worker was given up for dead, unless a person has settled it."""
+    """Store a reply and its outcome.
+
+    A late reply still counts, unless a person has settled the transaction.
+    """
     reply = _reply_columns(Transaction.objects.light().get(pk=pk), outcome, response)
     with transaction.atomic():
         ended = _locked(Transaction.objects.filter(pk=pk)).get()

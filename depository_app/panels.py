@@ -11,7 +11,8 @@ from depository_app.models import Transaction
 from protocols.tdcc import documents
 
 HISTORY_ROWS = 100
-# Words are looked for in every value, twice a second, so a page reads this many and then offers to go on.
+# A word search reads every value twice a second, so a page searches only this many rows and links to older
+# ones.
 SEARCH_WINDOW = 10_000
 SHOWN_DOUBTS = 3
 

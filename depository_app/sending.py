@@ -19,7 +19,7 @@ from protocols.tdcc.transactions import Definition
 
 # For each depository. A silent TDCC must not take all the job worker's threads.
 MAX_IN_FLIGHT = 4
-# After its deadline, the time that a worker has to store an outcome before it is taken for dead.
+# How long after the deadline a worker may still store an outcome, before it is presumed dead.
 GRACE = timedelta(seconds=10)
 STORE_ATTEMPTS = 60
 
@@ -34,7 +34,10 @@ class Claim:
 
 
 def ready() -> TransactionQuerySet:
-    """Oldest first. None overtakes a change to its account: a withdrawal must find its application."""
+    """The transactions that may be sent now, oldest first.
+
+    Each waits for earlier changes to its account, so a withdrawal follows its application.
+    """
     earlier_change = Transaction.objects.filter(
         state=State.QUEUED,
         changes_state=True,
@@ -49,11 +52,13 @@ def ready() -> TransactionQuerySet:
 
 
 def claim_next() -> Claim | None:
-    # The lock keeps the count in flight true. The conditional update is what allows one sender.
+    # The lock keeps the count of those in flight right. The conditional update ensures that only one worker
+    # sends it.
     with alone_in_transaction("tdcc:claim"):
         if not (found := ready().first()):
             return None
-        # Counted from before the claim, so a worker that freezes cannot send after it was given up for dead.
+        # The deadline starts before the claim, so a frozen worker cannot send after it has been presumed
+        # dead.
         deadline = time.monotonic() + found.timeout_seconds
         due_by = Now() + timedelta(seconds=found.timeout_seconds) + GRACE
         if not Transaction.objects.filter(pk=found.pk).waiting().update(sent_at=Now(), due_by=due_by):
@@ -76,7 +81,7 @@ def send(claim: Claim) -> None:
 
 
 def _store(sent: Transaction, outcome: Outcome, response: transport.Response) -> None:
-    """TDCC will not say it again, so the answer is held through a database restart."""
+    """Store the outcome, retrying through a database restart. TDCC will not send the reply again."""
     for _attempt in range(STORE_ATTEMPTS):
         try:
             return outcomes.finish(sent.pk, outcome, response)

@@ -1,4 +1,4 @@
-"""A transaction's way in: checked, written out and committed. Nothing here touches the network."""
+"""Checks a new transaction, builds its request and queues it. Nothing here uses the network."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def submit(
 ) -> Receipt:
     if len(client_id) > MAX_CLIENT_ID or not client_id.isprintable():
         raise Invalid(Text("A client_id is at most %(most)s printable characters.", most=MAX_CLIENT_ID))
-    # The lock puts twins with one client_id in turn, and keeps the settings still.
+    # The lock serializes requests with the same client_id, and stops the settings from changing meanwhile.
     depository = Depository.objects.select_for_update(no_key=True).get(pk=depository.pk)
     entry, rq_uid = catalogue.entry(depository, code), uuid4()
     definition = entry.definition

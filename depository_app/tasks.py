@@ -1,4 +1,7 @@
-"""Each is safe to run twice, late or not at all: the rows say what is due."""
+"""Celery tasks that send transactions.
+
+Each is safe to run twice, late or not at all: the rows say what is due.
+"""
 
 from contextlib import suppress
 

@@ -23,7 +23,7 @@ class Response:
 
 
 def post(url: str, headers: dict[str, str], document: bytes, deadline: float) -> Response:
-    """`deadline` is on the monotonic clock."""
+    """Send the document once, and return the reply or the failure. `deadline` is on the monotonic clock."""
     # Only a task can be cancelled in mid-read; httpx's own timeouts start again with every byte.
     # Not asyncio.run, which would wait for a name lookup that hangs.
     loop = asyncio.new_event_loop()
@@ -36,7 +36,7 @@ def post(url: str, headers: dict[str, str], document: bytes, deadline: float) ->
 
 @cache
 def _trust() -> ssl.SSLContext:
-    """The system's authorities, where a site can add a private one."""
+    """A TLS context with the system's certificate authorities, to which a site can add its own."""
     return ssl.create_default_context()
 
 
@@ -92,7 +92,10 @@ class _Exchange:
                 self._received += piece
 
     async def _watch(self, event: str, details: object) -> None:
-        """Any step but connecting counts as sending, so that a renamed one errs towards doubt."""
+        """Note when the request starts to leave.
+
+        Any httpx event but connecting counts, so an unknown event leads to doubt rather than a resend.
+        """
         if not self._response.has_left and not event.startswith("connection."):
             if time.monotonic() > self._deadline:
                 raise TimeoutError
@@ -100,7 +103,7 @@ class _Exchange:
 
 
 def _why(error: BaseException) -> str:
-    """httpx wraps the system's reason in vaguer ones."""
+    """The operating system's reason for an error. httpx wraps the system's reason in vaguer ones."""
     reason = str(error) or type(error).__name__
     cause: BaseException | None = error
     while cause:

@@ -1,4 +1,7 @@
-"""Asks a job worker to look at the queue now. The request may be lost: the dispatcher comes round anyway."""
+"""Asks a job worker to look at the queue now.
+
+If the request is lost, the periodic `dispatch` task does it.
+"""
 
 import logging
 import threading
@@ -14,7 +17,10 @@ logger = logging.getLogger(__name__)
 
 
 def wake_worker() -> None:
-    """Once the present transaction commits. Never waits for Redis, which Celery would do for ever."""
+    """Wake a job worker once the present transaction commits.
+
+    It never waits for Redis, as Celery itself would.
+    """
     transaction.on_commit(lambda: _publisher().set())
 
 
