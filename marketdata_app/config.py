@@ -32,7 +32,10 @@ def as_form_data(row: Row) -> Row:
 
 
 def from_form_data(values: Row) -> Row:
-    """With the password beside the recovery table, where differences and audit rows can hide it."""
+    """Turn form values into a row.
+
+    The password is a key of its own, so that differences and audit rows can hide it.
+    """
     recovery = {key: values[key] for key in RECOVERY_KEYS} if values["host"] else {}
     return {
         **{key: values.get(key) for key in (*PLAIN_KEYS, "schedule")},
@@ -84,7 +87,7 @@ class FeedSection(RowSection):
         feed = Feed.objects.filter(name=values["name"]).first() or Feed()
         password = values.get("password")
         if (password, values.get("recovery", {})) != (_password_of(feed).get("password"), feed.recovery):
-            # Changing them is a person's answer to a refused login.
+            # New recovery settings allow logins again after a refusal.
             feed.recovery_halt = NO_TEXT
             feed.encrypted_password = secrets.encrypt(password) if password else ""
         vars(feed).update({"system": "", "recovery": {}}, **{k: values[k] for k in PLAIN_KEYS if k in values})

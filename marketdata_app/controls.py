@@ -66,6 +66,6 @@ def _prepare(feed: Feed, actor: Actor) -> None:
         raise Conflict(error.text) from None
     if feed.fetches.filter(state=Fetch.State.QUEUED).count() >= MAX_QUEUED:
         raise TooMany(Text("%(most)s requests are waiting already.", most=MAX_QUEUED))
-    # A person's request is what allows one more login after a refusal.
+    # After a refused login, only a person's request allows another.
     Feed.objects.filter(pk=feed.pk).update(recovery_halt=NO_TEXT)
     notify(FEEDS)

@@ -22,7 +22,7 @@ RECOVERY_KEYS = ("host", "query_port", "download_port", "username")
 
 
 def parse_circuit(text: str) -> dict[str, Any]:
-    """`address:port`, and after a multicast group its interface."""
+    """Parse `address:port`. A multicast group is followed by a space and its interface."""
     place, _space, interface = text.partition(" ")
     try:
         address, port = network.split(place)

@@ -22,7 +22,7 @@ class Gauges:
     kernel_drops: int = 0
     # Messages in each of the last whole seconds, oldest first.
     traffic: list[int] = field(default_factory=list)
-    # Since its last sound message, or since it was opened if it has had none.
+    # Seconds since its last valid message, or since it was opened if it has had none.
     quiet_seconds: int = 0
     has_heard: bool = False
     is_silent: bool = False

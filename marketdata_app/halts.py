@@ -8,7 +8,7 @@ from protocols.mainboard.halts import WHOLE_MARKET
 
 
 def today() -> QuerySet[Halt]:
-    """Those still in force come first, and a whole market's before a symbol's."""
+    """Today's halts. Those still in force come first, and a whole market's before a symbol's."""
     now = timezone.localtime()
     has_ended = ExpressionWrapper(Q(resumes_at__isnull=False, resumes_at__lte=now.time()), BooleanField())
     found = Halt.objects.filter(day=now.date(), feed__enabled=True)
@@ -16,6 +16,9 @@ def today() -> QuerySet[Halt]:
 
 
 def in_force(symbols: set[str]) -> dict[tuple[int, str], Halt]:
-    """By market and symbol, from any feed: halts come on another channel than quotes do."""
+    """The active halts, by market and symbol.
+
+    Every feed counts, since halts and quotes come on different channels.
+    """
     found = today().filter(symbol__in={*symbols, WHOLE_MARKET})
     return {(halt.market, halt.symbol): halt for halt in found if halt.is_active}

@@ -44,7 +44,7 @@ class FeedHealth:
     feed: Feed
     status: FeedStatus
     is_held: bool
-    # Today's. Neither a late join nor a hole in a cycle that repeats is a fault.
+    # Today's open gaps, without late joins or holes in a cycle that repeats.
     open_gaps: int
 
     @property
@@ -142,7 +142,7 @@ class FeedHealth:
 
 
 def of_feeds(**lookup: object) -> list[FeedHealth]:
-    """Problems first."""
+    """The health of each feed that matches the lookup, problems first."""
     faults = unfilled().filter(run__feed=OuterRef("pk"), first__gt=1, opened_at__date=timezone.localdate())
     counted = faults.exclude(run__stream__in=CYCLIC_STREAMS).values("run__feed").annotate(count=Count("*"))
     rows = FeedStatus.objects.filter(**{f"feed__{key}": value for key, value in lookup.items()}).annotate(

@@ -31,7 +31,7 @@ def _feed(argument: str) -> dict[str, Any]:
         return {}
     feed = found[0].feed
     gaps = Gap.objects.filter(run__feed=feed).select_related("run").defer("run__landmarks").order_by("-id")
-    # However many have come and gone since, one that is still open stays in sight.
+    # Open gaps are shown even when newer ones have pushed them off the list.
     shown = {*gaps[:SHOWN_GAPS], *gaps.filter(run__is_current=True, filled_at=None)[:SHOWN_GAPS]}
     return {
         "health": found[0],

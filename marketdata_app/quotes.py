@@ -124,7 +124,10 @@ def matching(search: str = "") -> QuerySet[Quote]:
 
 
 def of_kind(kind: Quote.Kind | None) -> Q:
-    """With no kind, one quote a symbol: its odd lots only if the feed has nothing else of it."""
+    """A filter for one kind of quote.
+
+    With None it gives one quote a symbol, and odd lots only if there is no other.
+    """
     if kind is None:
         round_lots = Quote.objects.filter(feed=OuterRef("feed"), symbol=OuterRef("symbol"), is_odd_lot=False)
         return Q(is_odd_lot=False) | ~Q(Exists(round_lots))

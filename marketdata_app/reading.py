@@ -18,7 +18,7 @@ from protocols.merging.numbering import MAX_NUMBER
 from protocols.records import Layout, RecordError
 from protocols.tpex import broadcast
 
-# Read at a time. Each holds from one message to a thousand.
+# Blocks read in one query. Each holds from one message to a thousand.
 BLOCKS = 50
 Message = dict[str, Any]
 
@@ -52,7 +52,7 @@ class Reader:
         return self._runs(format or Format.QUOTE).filter(is_current=True).first()
 
     def search(self, wanted: Search, limit: int) -> list[Message]:
-        """By run, then by number. Exactly `limit` of them if there may be more."""
+        """Find messages, ordered by run and number. If it returns `limit` of them, there may be more."""
         day = wanted.day or timezone.localdate()
         since, until = (int(f"{at:%H%M%S}") for at in (wanted.since or time.min, wanted.until or time.max))
         first, last = wanted.first or 0, wanted.last or MAX_NUMBER
@@ -74,7 +74,10 @@ class Reader:
         return found
 
     def follow(self, run: Run, after: int, limit: int) -> list[Message]:
-        """Stops at a gap that is being recovered, and reports one that is not."""
+        """The run's messages after a number.
+
+        Stops at a gap that is being recovered, and reports one that is not.
+        """
         found: list[Message] = []
         for block in _in_order(run.blocks.all(), after + 1):
             if block.first > after + 1:
@@ -127,7 +130,10 @@ class Reader:
 
 
 def _is_given_up(run: Run, first: int, last: int) -> bool:
-    """Gaps are read before blocks, so that a hole filled in between is not reported as lost."""
+    """Whether these numbers will never be stored.
+
+    Gaps are read before blocks, so that a hole filled in between is not reported as lost.
+    """
     is_awaited = run.gaps.filter(filled_at=None, state__in=Gap.PENDING, last__gte=first, first__lte=last)
     return not is_awaited.exists() and not run.blocks.filter(last__range=(first, last)).exists()
 
@@ -137,7 +143,7 @@ def _frames_past(block: Block, position: int) -> list[tuple[int, bytes]]:
 
 
 def _in_order(blocks: QuerySet[Block], start: int, past: int = 0) -> Iterator[Block]:
-    """Those that reach `start`. A run's blocks never overlap, so their ends order them."""
+    """The blocks that end at or after `start`, in order. A run's blocks never overlap."""
     unnumbered = blocks.filter(last=0).order_by("position")
     while start == 0 and (page := list(unnumbered.filter(position__gt=past)[:BLOCKS])):
         yield from page

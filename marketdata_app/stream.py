@@ -18,7 +18,8 @@ from protocols.merging.run import STRAGGLING_SECONDS
 from protocols.text import Text
 
 BATCH = 1000
-# A slower circuit may add to a run for this long after the next has begun, and then that must be stored.
+# How long to wait before moving to a new run. A slower circuit may still add to the old one, and that must be
+# stored.
 SETTLING = timedelta(seconds=STRAGGLING_SECONDS + 1)
 
 
@@ -56,7 +57,7 @@ class MessageStream(TokenStream):
     def _by_number(self) -> list[Message]:
         if not (run := self._run or self._reader.current_run(self._start.format)):
             return []
-        # Looked for first, so that the old run's last messages cannot be passed over.
+        # Look for the next run before reading, so that this run's last messages are not skipped.
         later = successor(run)
         if not self._has_begun and 0 < self._after < MODULUS:
             # A client may resume from a `seq`, which has started again if the numbers have wrapped.

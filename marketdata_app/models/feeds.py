@@ -66,7 +66,7 @@ class Feed(models.Model):
 
 class FeedStatus(Leased):
     feed = models.OneToOneField(Feed, models.CASCADE, primary_key=True, related_name="status")
-    # Counts its holder's writes, so that one whose commit went unconfirmed is not made twice.
+    # Counts its holder's writes, so that a retry after an unconfirmed commit is not applied twice.
     writes = models.BigIntegerField(default=0)
     # How many messages it has ever stored.
     position = models.BigIntegerField(default=0)
@@ -78,5 +78,5 @@ class FeedStatus(Leased):
     corrupt = models.BigIntegerField(default=0)
     # A `Gauges` for each circuit.
     circuits = models.JSONField(default=list)
-    # The ranges that are missing if a lone message that leapt ahead is real.
+    # Possible gaps: the numbers before a single message that jumped far ahead, and may be corrupt.
     unconfirmed = models.JSONField(default=list)

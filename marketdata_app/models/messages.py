@@ -13,13 +13,13 @@ from protocols.mainboard.framing import format_of
 
 
 class Run(models.Model):
-    """One stream's numbers, from 1 until the venue starts again: as a rule, a day."""
+    """One sequence of a stream's numbers, from 1 until the venue restarts them. Usually that is a day."""
 
     feed = models.ForeignKey(Feed, models.CASCADE, related_name="runs")
     serial = models.IntegerField()
     stream = models.IntegerField()
     is_current = models.BooleanField(default=True)
-    # The lowest number heard live, and the one after the highest. They count on through a wrap.
+    # The lowest number received live, and the one after the highest. They keep rising after a wrap.
     first = models.IntegerField(default=0)
     next = models.IntegerField(default=1)
     landmarks = models.JSONField(default=list)
@@ -39,7 +39,10 @@ class Run(models.Model):
 
 
 class Block(models.Model):
-    """Messages with unbroken numbers, in one row: a row for each could not keep up with the market."""
+    """Consecutively numbered messages, in one row.
+
+    A row for each message could not keep up with the market.
+    """
 
     MOST = 1000
 
@@ -51,7 +54,7 @@ class Block(models.Model):
     first = models.IntegerField()
     last = models.IntegerField()
     count = models.IntegerField()
-    # Of its last message, among all that the feed has stored.
+    # The position of its last message among all that the feed has stored.
     position = models.BigIntegerField()
     # HHMMSS, by the venue's clock where the messages have it.
     earliest = models.IntegerField()

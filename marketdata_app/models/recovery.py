@@ -38,7 +38,7 @@ class Gap(models.Model):
 
     @property
     def is_late_join(self) -> bool:
-        """Sent before we were listening, and so no fault of a circuit."""
+        """Whether these messages were sent before we were listening, which is no fault of a circuit."""
         return self.first == 1
 
     @property
@@ -62,7 +62,7 @@ class Gap(models.Model):
 
 
 class Fetch(models.Model):
-    """A file by its code; or numbers past the last one heard, which no gap covers."""
+    """A request to the recovery service, for a file or for numbers past the last one received."""
 
     class State(models.TextChoices):
         QUEUED = "queued", _("Queued")

@@ -12,7 +12,7 @@ from protocols.text import Text
 from protocols.tpex.recovery import LENGTH_BYTES, Dialect, RecoveryError, length_of
 
 REPLY_SECONDS = 5
-# For one connection, so that a server that drips cannot hold recovery for ever.
+# The limit for a whole connection, so that a very slow server cannot block recovery for ever.
 CONNECTION_SECONDS = 120
 MAX_FILE_BYTES = 64 * 1024 * 1024
 

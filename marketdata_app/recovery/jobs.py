@@ -32,7 +32,7 @@ _ANYTHING_TO_DO = """
 
 @dataclass(frozen=True)
 class Job:
-    # Or why it cannot be asked.
+    # The service to ask, or the reason why it cannot be asked.
     service: Service | Text
     first: int = 0
     last: int = 0
@@ -49,7 +49,7 @@ class Job:
 
 
 def service_of(feed: Feed) -> Service:
-    """Raises TextError where nothing may be sent."""
+    """The feed's recovery service. Raises TextError if nothing may be sent to it."""
     if not feed.recovery:
         raise Conflict(Text("This feed has no recovery service."))
     known = layouts.everything()
@@ -64,7 +64,9 @@ def service_of(feed: Feed) -> Service:
 
 @transaction.atomic
 def take(feed_id: int) -> Job | None:
-    """People's requests first, then the newest gaps: a long late join must not keep those waiting."""
+    """Choose the next job: people's requests first, then the newest gaps, so that a long late join delays
+    neither.
+    """
     if not statements.execute(_ANYTHING_TO_DO):
         return None
     fetch = Fetch.objects.filter(feed=feed_id, state=Fetch.State.QUEUED).order_by("id").first()
@@ -101,7 +103,7 @@ def take(feed_id: int) -> Job | None:
 
 @transaction.atomic
 def settle(feed_id: int, job: Job, problem: Text, content: bytes, *, is_final: bool) -> None:
-    """Once whatever came is stored."""
+    """Record how a job ended. Call it after the recovered messages are stored."""
     refresh_browsers()
     if job.fetch:
         Fetch.objects.filter(pk=job.fetch, state=Fetch.State.QUEUED).update(

@@ -15,7 +15,7 @@ from protocols.tpex.broadcast import STREAM
 from protocols.tpex.recovery import LoginRefused, RecoveryError, file_messages
 
 POLL_SECONDS = 1
-# However many gaps open, the venue gets no more than a request this often.
+# The pause between requests to the venue, however many gaps are open.
 REST_SECONDS = 0.5
 # Messages handled before the circuits get a turn.
 SLICE = 500
@@ -74,7 +74,7 @@ class Recoverer:
             raise RecoveryError(Text("The venue's file did not hold them all."))
         run = run or self._merger.runs.get(STREAM) or self._merger.add_run(STREAM)
         for at in range(0, len(found), SLICE):
-            # Those numbers may have come to mean other messages while we were asking.
+            # The venue may have restarted its numbers during the request.
             if self._merger.runs.get(STREAM) is not run:
                 raise RecoveryError(RENUMBERED)
             for seq, frame in found[at : at + SLICE]:

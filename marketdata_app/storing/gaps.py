@@ -42,7 +42,7 @@ def open_all(feed: Feed, run: Run, found: Sequence[Range]) -> None:
 
 
 def fill(feed: Feed, run: Run, numbers: Sequence[int]) -> list[int]:
-    """Which of these sorted numbers were missing."""
+    """Remove these sorted numbers from the run's gaps, and return those that were missing."""
     if not numbers:
         return []
     wanted: list[int] = []
@@ -64,7 +64,7 @@ def fill(feed: Feed, run: Run, numbers: Sequence[int]) -> list[int]:
 
 
 def abandon(run: Run) -> None:
-    """Asking for its numbers now would bring the new run's messages."""
+    """Mark an ended run's gaps as lost. Asking for its numbers now would bring the new run's messages."""
     run.gaps.filter(filled_at=None, state__in=Gap.PENDING).update(state=Gap.State.LOST, reason=RENUMBERED)
 
 

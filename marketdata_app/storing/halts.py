@@ -13,7 +13,10 @@ MAX_HALTS = 100_000
 
 
 def store(feed: Feed, day: date, frames: Iterable[bytes]) -> None:
-    """The frames may come in any order. A repeat of an older notice changes nothing."""
+    """Store the halts in these frames.
+
+    The frames may come in any order. A repeat of an older notice changes nothing.
+    """
     notices = [notice for frame in frames if (notice := notice_in(frame))]
     if not notices:
         return

@@ -1,4 +1,4 @@
-"""The quote board, between a runner's memory and the database."""
+"""Saves and loads a feed runner's quote board."""
 
 from console.bulk import fast_cursor
 from marketdata_app import models
@@ -62,7 +62,7 @@ def _row(key: bytes, quote: Quote) -> Row:
         .decode(ENCODING, "replace")
         .strip()
     )
-    # Escaped, so that any six bytes are a text of their own.
+    # Escaped, so that different bytes never give the same text.
     text = symbol.rstrip(b" ").decode("latin-1").encode("unicode_escape").decode()
     frames = quote.master, quote.latest, quote.trade, quote.book
     return text, name, is_index, *frames, str(quote.chart), quote.stride, quote.trades, is_warrant, is_odd_lot

@@ -1,4 +1,4 @@
-"""Everything that a runner has found since its last write, in one fenced transaction."""
+"""Stores what a runner has received since its last write, in one fenced transaction."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -14,7 +14,7 @@ from protocols.merging.merger import MAX_STREAMS
 from protocols.text import NO_TEXT, Text
 
 MAX_DATAGRAM = 65_535
-# Then the other circuits get their turn.
+# The most datagrams read at once, before the other circuits are read.
 DATAGRAMS_A_TURN = 256
 TRAFFIC_SECONDS = 60
 
@@ -30,7 +30,7 @@ class Circuit:
         self.gauges = gauges
         self.heard_at = time.monotonic()
         self.is_behind = False
-        # Since the runner last took them.
+        # Counts since the runner's last write.
         self.corrupt = self.bytes = 0
         self._settings, self._framing, self._deliver = settings, framing, deliver
         self._socket: socket.socket | None = None

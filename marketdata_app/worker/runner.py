@@ -1,4 +1,4 @@
-"""One feed in the worker that holds it: its circuits into the merger, and the merger into the database."""
+"""Runs one feed: reads its circuits, merges their messages, and stores them."""
 
 import asyncio
 import time
@@ -26,11 +26,11 @@ TICK_SECONDS = 0.025
 WRITE_SECONDS = 0.2
 # An idle feed writes this often, to renew its lease.
 RENEW_SECONDS = 0.9
-# While the database is away. Past this the kernel drops messages, and they become a gap.
+# The most to buffer while the database is down. Past this the kernel drops messages, and they become a gap.
 MAX_UNSTORED_BYTES = 32 * 1024 * 1024
-# With no circuit open by then, the feed is let go: a worker on another host may have its interface.
+# If no circuit opens in this time, the feed is released. A worker on another host may have its interface.
 OPENING_SECONDS = 5
-# On a later day, after this long a quiet, any number begins a new run.
+# After this much silence, and on a later day, the next message begins a new run.
 NIGHT = timedelta(minutes=30)
 
 
@@ -59,7 +59,10 @@ class FeedRunner:
         self.task.add_done_callback(lambda _task: finished.wake())
 
     def follow(self, feed: Feed | None) -> None:
-        """A feed whose circuits have changed is stopped, to be claimed afresh."""
+        """Take the feed's new settings.
+
+        A feed whose circuits have changed is stopped, to be claimed afresh.
+        """
         if feed and (feed.protocol, feed.circuits) == (self.feed.protocol, self.feed.circuits):
             self.feed = feed
         else:

@@ -12,7 +12,7 @@ from marketdata_app.worker import leases
 from marketdata_app.worker.runner import FeedRunner
 
 POLL_SECONDS = 0.5
-# Before this worker claims again a feed that it could not run, so that another may.
+# How long before this worker claims again a feed that it could not run, so that another can try.
 RETRY_SECONDS = 2
 SHUTDOWN_SECONDS = 3
 

@@ -15,14 +15,18 @@ BEHIND_SECONDS = 5
 
 
 def check_circuits(feed: Feed, circuits: Sequence[Circuit], now: datetime) -> Iterator[Event]:
-    """Called once a second, with Taipei time."""
+    """Mark each circuit as silent or not, and yield an event for each change.
+
+    Call it once a second, with Taipei time.
+    """
     is_in_hours = not feed.schedule or feed.schedule.is_open(now)
     channels = {each: timetable.channels_of(each.gauges.streams) for each in circuits}
     for circuit in circuits:
         gauges, was_behind = circuit.gauges, circuit.is_behind
         peers = _peers(circuit, channels)
         latest = max((each.heard_at for each in peers if each.gauges.has_heard), default=0)
-        # It must be behind twice running: after a long quiet, its copy may be only a moment away.
+        # It must be behind on two checks in a row: after a long quiet, its copy of a message may be about to
+        # arrive.
         circuit.is_behind = latest - circuit.heard_at > BEHIND_SECONDS
         is_overdue = _is_overdue(feed, gauges.quiet_seconds, channels[circuit], now)
         was_silent, is_quiet = gauges.is_silent, gauges.quiet_seconds >= feed.silence_seconds
@@ -53,5 +57,5 @@ def _peers(circuit: Circuit, channels: dict[Circuit, set[Channel]]) -> list[Circ
     def twins(of: Circuit) -> list[Circuit]:
         return [other for other in channels if other is not of and channels[other] & channels[of]]
 
-    # One whose channel is not yet known may be the twin of any that has none.
+    # A circuit whose channel is not yet known is compared with every circuit that has no twin.
     return twins(circuit) if channels[circuit] else [other for other in channels if not twins(other)]

@@ -39,7 +39,10 @@ def drops(receiver: socket.socket) -> int:
 
 
 def _enlarge_buffer(receiver: socket.socket) -> None:
-    """The first stops at net.core.rmem_max. The second passes it, but needs CAP_NET_ADMIN."""
+    """Enlarge the receive buffer.
+
+    SO_RCVBUF stops at net.core.rmem_max; SO_RCVBUFFORCE does not, but needs CAP_NET_ADMIN.
+    """
     for option in (socket.SO_RCVBUF, SO_RCVBUFFORCE)[: 1 + _IS_LINUX]:
         with suppress(OSError):
             receiver.setsockopt(socket.SOL_SOCKET, option, BUFFER_BYTES)
