@@ -1,7 +1,7 @@
-"""Threads that keep watch: over the conditions, the messages to deliver and the pre-open check.
+"""Threads that evaluate alerts, deliver their messages and run the pre-open check.
 
-They are no Celery tasks, since they must outlive Redis and beat. The job worker's take every turn that they
-can, and the blotter's stand in when those stop. Workers that hold sockets are left in peace.
+They are not Celery tasks, since they must work without Redis and beat. The job worker normally does this, and
+the blotter worker takes over if it stops. Workers that hold sockets never do.
 """
 
 import logging
@@ -21,7 +21,7 @@ from operations_app.delivery import outbox
 from operations_app.delivery.outage import OutageNotice
 from operations_app.preopen import runs
 
-# By queue: how long ago the last turn must have been for its worker to take the next.
+# By queue: how old the last evaluation must be before that queue's worker does the next.
 EVALUATE_AFTER = {workers.JOBS: timedelta(seconds=2), workers.BLOTTER: timedelta(seconds=10)}
 POLL_SECONDS = 1
 
@@ -44,7 +44,7 @@ class MonitorStep(bootsteps.StartStopStep):
 
 
 class Monitor:
-    """A thread for each duty, so that a slow mail or DNS server delays no alert."""
+    """Runs each job on its own thread, so that a slow mail or DNS server delays no alert."""
 
     def __init__(self, patience: timedelta, stopping: threading.Event) -> None:
         self._evaluate_after, self._stopping = patience, stopping
@@ -78,7 +78,7 @@ class Monitor:
 
 
 def _attempt(work: Callable[[], None]) -> bool:
-    """Returns whether the database answered."""
+    """Run the work, log any error, and return whether the database answered."""
     try:
         if db.connection.connection is None:
             with db.connection.cursor() as cursor:

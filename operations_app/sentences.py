@@ -31,7 +31,7 @@ def file_failed(file: VenueFile) -> Text:
 
 
 def about_file(item: Item) -> tuple[Text, str]:
-    """For one that has not arrived whole: what to do, and where."""
+    """What to do about a missing or failed file, and the page to do it on."""
     if item.file:
         return file_failed(item.file), item.file.get_absolute_url()
     due = f"{timezone.localtime(item.due):%H:%M}"

@@ -1,4 +1,4 @@
-"""Celery imports this into every worker as it starts, which is how the watch gets there."""
+"""Adds the monitor to Celery's workers, each of which imports this module as it starts."""
 
 from console.celery import app
 from operations_app.monitor import MonitorStep

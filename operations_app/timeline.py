@@ -19,7 +19,7 @@ from protocols.text import Text
 DEFAULT_PERIOD = timedelta(hours=24)
 YEARS = range(1970, 3000)
 EPOCH, MICROSECOND = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
-# What anyone may see was done, and by whom. The rest, logins and accounts among it, is the audit trail's.
+# The kinds of action that every user may see. Only admins see the rest, such as logins and account changes.
 OPEN_SUBJECTS = (
     *("alarm", "alert", "block", "demo", "depository", "dns", "feed", "file", "kill_switch", "layout"),
     *("line", "order", "schedule", "sftp", "transfer"),
@@ -69,7 +69,7 @@ class Timeline:
     def __init__(
         self, reader: Actor, start: datetime | None, end: datetime | None, source: str = "", subject: str = ""
     ) -> None:
-        """From `start` up to but not including `end`. Without a start, it is 24 hours long."""
+        """Cover `start` up to but not including `end`. Without a start, cover 24 hours."""
         if any(instant and instant.year not in YEARS for instant in (start, end)):
             raise Invalid(Text("A period lies between the years 1970 and 2999."))
         if start and end and start >= end:

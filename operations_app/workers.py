@@ -11,7 +11,7 @@ LINES, BLOTTER, JOBS = "lines", "blotter", "jobs"
 
 
 def running_and_lost() -> tuple[list[Worker], list[Worker]]:
-    """The running and the lost. One that was stopped in good order is neither."""
+    """The running workers and the lost ones. A worker that was stopped cleanly is in neither list."""
     recent = Worker.objects.filter(expected_by__gt=Now() - FORGET_LOST_WORKERS).order_by("name")
     workers = list(recent.annotate(alive=Q(expected_by__gt=Now())))
     return [each for each in workers if each.alive], [each for each in workers if not each.alive]

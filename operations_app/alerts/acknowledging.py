@@ -1,4 +1,4 @@
-"""A person's word that they know of an alert. It quietens it; only its condition clears it."""
+"""Acknowledges alerts. That silences an alert, but it stays open until its cause has gone."""
 
 from collections.abc import Collection
 
@@ -22,7 +22,7 @@ def get(alert_id: int) -> Alert:
 
 
 def acknowledge(alert_ids: Collection[int], note: str, actor: Actor) -> None:
-    """The first note on an alert stands."""
+    """Acknowledge the alerts. Any that is already acknowledged keeps its first note."""
     note = " ".join(note.split())
     if not (0 < len(note) <= MAX_NOTE and note.isprintable()):
         raise Invalid(Text("Give a note, of up to %(most)s printable characters.", most=MAX_NOTE))

@@ -1,6 +1,7 @@
-"""One turn: look at every condition, then raise and clear alerts in one transaction.
+"""Checks every condition, then raises and clears alerts in one transaction.
 
-A cause must last its grace to be raised, and stay away to be cleared. So a flapping one is one alert.
+A cause must last for its grace period to be raised, and stay away for CLEAR_AFTER to be cleared. So a
+flapping cause gives one alert.
 """
 
 import logging
@@ -29,9 +30,12 @@ logger = logging.getLogger(__name__)
 
 
 def claim_evaluation(patience: timedelta) -> datetime | None:
-    """The database's time, unless someone has had a turn within `patience`."""
+    """Claim the next evaluation, and return the database's time.
+
+    None if any worker claimed one within `patience`.
+    """
     Watch.objects.get_or_create(pk=1, defaults={"claimed_at": NEVER, "evaluated_at": NEVER})
-    # A turn in the future means that the clock has been set back.
+    # A claim far in the future means that the clock has been set back.
     due = Watch.objects.exclude(claimed_at__range=(Now() - patience, Now() + patience))
     with transaction.atomic():
         return Watch.objects.get().claimed_at if due.update(claimed_at=Now()) else None
@@ -42,7 +46,7 @@ def evaluate(now: datetime) -> None:
     with transaction.atomic():
         watch = Watch.objects.select_for_update().get()
         if now < watch.evaluated_at <= watch.claimed_at:
-            return  # a stand-in has seen something newer meanwhile
+            return  # another worker has made a later evaluation meanwhile
         Watch.objects.update(evaluated_at=now)
         uncleared = Alert.objects.filter(cleared_at=None)
         if is_cold := abs(now - watch.evaluated_at) > UNWATCHED_AFTER:
@@ -60,7 +64,10 @@ def evaluate(now: datetime) -> None:
 
 
 def _find_causes() -> tuple[Causes, set[str]]:
-    """A condition that crashes clears nothing, and is itself a cause."""
+    """The present causes, and the kinds that could not be checked.
+
+    A condition that crashes clears nothing, and is itself a cause.
+    """
     causes: Causes = {}
     unknown: set[str] = set()
     for kind, condition in CONDITIONS.items():
@@ -111,6 +118,6 @@ def _absent(alert: Alert, now: datetime) -> None:
 
 
 def _change(alert: Alert, **fields: object) -> None:
-    """Only these fields, so that an acknowledgement made meanwhile stays."""
+    """Save only these fields, so that an acknowledgement made meanwhile is kept."""
     vars(alert).update(fields)
     alert.save(update_fields=list(fields))

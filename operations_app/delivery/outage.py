@@ -1,4 +1,4 @@
-"""The one alert that cannot be a row: the database is away."""
+"""Sends the alert that the database is down, which cannot be stored like the others."""
 
 from operations_app.delivery import transport
 from operations_app.models import Channel
@@ -9,7 +9,7 @@ RETRY_SECONDS, MOST_ATTEMPTS = 60, 5
 
 
 class OutageNotice:
-    """Goes straight to the channels as they last were. Only a worker that has kept watch knows any."""
+    """Sends to the channels that it last read. A worker that has never evaluated alerts knows none."""
 
     def __init__(self) -> None:
         self._channels: list[Channel] = []

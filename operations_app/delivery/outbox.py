@@ -1,4 +1,7 @@
-"""Messages are stored with the change that they tell of, and sent later, in order, a few times at most."""
+"""Queues alert messages and sends them in order, with a few retries.
+
+Each is stored in the same transaction as the change that it reports.
+"""
 
 from datetime import timedelta
 
@@ -15,7 +18,7 @@ from operations_app.delivery import transport
 from operations_app.models import Alert, Channel, Delivery, Severity
 from protocols.text import Text
 
-# After each failed attempt but the last.
+# The wait after each failed attempt. After one more failure the message is given up.
 RETRY_SECONDS = (10, 30, 120, 600)
 # Another worker takes a message over after this, should its sender die.
 CLAIM = timedelta(seconds=4 * transport.SEND_SECONDS)
@@ -36,7 +39,7 @@ def post(alert: Alert, kind: str, text: Text) -> None:
 
 @transaction.atomic
 def post_test(channel: Channel, actor: Actor) -> None:
-    """It goes the way that alerts do, so it proves the worker's network and not the web server's."""
+    """Queue a test message. A worker sends it, as it does alerts, so it tests that worker's network."""
     if not channel.enabled:
         raise Conflict(Text("The channel is switched off."))
     channel.deliveries.create(type=TEST, text=Text("A test, sent by %(name)s.", name=actor.name))
@@ -46,7 +49,7 @@ def post_test(channel: Channel, actor: Actor) -> None:
 def send_due() -> None:
     waiting = Delivery.objects.filter(state=State.QUEUED, due_at__lte=Now())
     channels = Channel.objects.filter(pk__in=waiting.values("channel"), enabled=True)
-    # One that fails may take its whole time over it, so it waits for those that work.
+    # A failing channel may take its whole timeout, so the working ones go first.
     for channel in sorted(channels, key=lambda each: bool(each.problem)):
         due, batch = _claim(channel)
         if due:
@@ -59,9 +62,10 @@ def send_due() -> None:
 
 @transaction.atomic
 def _claim(channel: Channel) -> tuple[list[Delivery], list[Delivery]]:
-    """Those that are due, and all that go. The rest ride along, so that no "cleared" overtakes its alert.
+    """Claim a channel's messages, and return those that are due and all that are queued.
 
-    The ride costs them no attempt, or a run of alerts would use up their retries in seconds.
+    All are sent together, so that no "cleared" overtakes its alert. Only the due ones use up an attempt, or a
+    run of alerts would exhaust the retries in seconds.
     """
     Channel.objects.select_for_update(no_key=True).filter(pk=channel.pk).first()
     queued = channel.deliveries.filter(state=State.QUEUED)
@@ -71,7 +75,7 @@ def _claim(channel: Channel) -> tuple[list[Delivery], list[Delivery]]:
 
 
 def _timed(delivery: Delivery) -> Text:
-    """A retry can come minutes late."""
+    """The message with its original time, since a retry can come minutes late."""
     time = timezone.localtime(delivery.at).strftime("%H:%M:%S")
     return Text("%(time)s %(text)s", time=time, text=delivery.text)
 

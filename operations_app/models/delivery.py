@@ -1,4 +1,4 @@
-"""Where alerts are sent, and each message's way there."""
+"""The channels that alerts are sent to, and the delivery of each message."""
 
 from django.conf import settings
 from django.db import models
@@ -15,7 +15,7 @@ class Channel(models.Model):
     encrypted_url = models.TextField()
     # The URL's scheme, and all of it that is ever shown.
     service = models.CharField(max_length=32)
-    # The least that it is sent.
+    # The lowest severity that it is sent.
     severity = models.CharField(max_length=8, choices=Severity)
     language = models.CharField(max_length=8, choices=settings.LANGUAGES)
     enabled = models.BooleanField()

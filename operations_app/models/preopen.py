@@ -8,7 +8,7 @@ from operations_app.preopen.results import Report
 
 
 class PreopenRun(models.Model):
-    """A run before an open is kept. Of the routine ones between, only the latest is."""
+    """A stored pre-open check. Each run before an open is kept, but only the latest routine one."""
 
     at = models.DateTimeField(db_default=Now())
     opens_at = models.DateTimeField(null=True, unique=True)

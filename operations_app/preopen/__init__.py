@@ -1,1 +1,4 @@
-"""The pre-open check: can we trade? It only reads and asks DNS, so it never spends a logon."""
+"""The pre-open check: can we trade?
+
+It only reads the database and asks DNS, so it never risks a failed logon.
+"""

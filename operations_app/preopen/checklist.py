@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 class Check(NamedTuple):
     title: Text
-    # It passes only by saying so: one that finds nothing had nothing to check.
+    # It must yield a finding to pass. With no findings, the check is not applicable.
     look: Callable[[Scope], Iterable[Finding]]
 
 

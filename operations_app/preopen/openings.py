@@ -1,4 +1,4 @@
-"""The opens that the check runs before: each schedule's own, and the market's."""
+"""The times that the check runs before: each schedule's start, and the market's open."""
 
 from datetime import datetime, time, timedelta
 
@@ -18,7 +18,7 @@ SATURDAY = 5
 
 
 def upcoming(now: datetime) -> list[datetime]:
-    """Soonest first."""
+    """The coming opens, soonest first."""
     lines = Line.objects.filter(enabled=True).select_related("schedule")
     kinds = {(line.schedule_id, _is_night(line)): line for line in lines}.values()
     feeds = Feed.objects.filter(enabled=True)

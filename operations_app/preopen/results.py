@@ -11,7 +11,7 @@ from protocols.text import Text
 
 
 class Outcome(models.TextChoices):
-    """The worst first."""
+    """The result of a check or a finding, worst first."""
 
     FAIL = "fail", _("Fail")
     WARN = "warn", _("Warning")
@@ -71,7 +71,10 @@ class Report:
 
     @property
     def verdict(self) -> Outcome:
-        """Healthy workers and flowing feeds are no "yes" while the lines check says that none is to trade."""
+        """The worst outcome.
+
+        If nothing fails and no order line is due, it is "not applicable" rather than a pass.
+        """
         outcome = worst(check.outcome for check in self.checks)
         on_lines = {each.outcome for check in self.checks if check.name == "lines" for each in check.findings}
         is_idle = Outcome.NOT_APPLICABLE in on_lines and outcome != Outcome.FAIL

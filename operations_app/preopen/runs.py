@@ -1,4 +1,4 @@
-"""Runs that nobody asked for: one before each open, and routine ones that keep the dashboard true."""
+"""Runs the check automatically: before each open, and routinely to keep the dashboard current."""
 
 import json
 from datetime import datetime, timedelta
@@ -28,13 +28,13 @@ def latest() -> PreopenRun | None:
 
 
 def current() -> PreopenRun | None:
-    """The latest, while it still says something of the present."""
+    """The latest run, unless it is stale or outdated."""
     run = PreopenRun.objects.filter(at__gt=Now() - STALE_AFTER).first()
     return None if not run or _is_outdated(run) else run
 
 
 def _is_outdated(run: PreopenRun) -> bool:
-    """A pass must not outlast a kill switch, nor wait out the grace of an alert to come."""
+    """Whether a passing run is outdated by an active kill switch, or by a critical cause seen since."""
     if run.report.failures:
         return False
     trouble = Alert.objects.filter(

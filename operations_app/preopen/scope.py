@@ -1,4 +1,4 @@
-"""What a run is about: whatever is in its hours or soon will be. Last night's lines are no worry."""
+"""Chooses what the check covers: whatever is in its hours, or will be within the hour."""
 
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -14,7 +14,10 @@ LOOK_AHEAD = timedelta(hours=1)
 
 
 class Scope:
-    """Each part is read when first needed, so that a failure to read it is that check's."""
+    """The lines and accounts to check.
+
+    Each is read when first needed, so a failure to read fails only that check.
+    """
 
     def __init__(self) -> None:
         self.now: datetime = timezone.now()

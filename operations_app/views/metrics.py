@@ -12,7 +12,7 @@ from operations_app.metrics import FromDatabase
 @login_not_required
 @require_safe
 def scrape(request: HttpRequest) -> HttpResponse:
-    """At the address where Prometheus looks, and so outside the API, but with its tokens."""
+    """Serve /metrics. It is outside the API, where Prometheus expects it, but takes the same tokens."""
     if not TokenAuth(Permission.VIEW)(request):
         detail = {"detail": _("The API token is missing, unknown or expired.")}
         return JsonResponse(detail, status=401, headers={"WWW-Authenticate": "Bearer"})

@@ -52,7 +52,10 @@ def export(request: HttpRequest) -> HttpResponseBase:
 
 
 def _rows(pages: Iterator[list[Entry]], language: str | None) -> Iterator[Rows]:
-    """It is read after the view has returned, in whichever thread is free."""
+    """Yield the export's rows.
+
+    They are read after the view has returned, so the language is set again for each page.
+    """
     while True:
         with translation.override(language):
             entries = next(pages, None)

@@ -1,4 +1,4 @@
-"""Our settings against the exchange's. A line that is live works whatever a file says, so it only warns."""
+"""Compares our lines' settings with the exchange's lists. For a live line, a difference is only a warning."""
 
 from collections.abc import Iterator
 

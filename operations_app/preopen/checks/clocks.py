@@ -34,7 +34,7 @@ def skew(scope: Scope) -> Iterator[Finding]:
             by_host.setdefault(f"{venue} · {view.status.worker_host}", []).append(view)
     for subject, views in by_host.items():
         offsets = [each for view in views[:LINES_SAMPLED] for each in _venue_offsets(view, scope.now)]
-        # Time on the way only makes a message look older, so the one that looks newest is the truest.
+        # Network delay only makes a message look older, so the largest offset is the most accurate.
         yield _judge(subject, max(offsets)) if offsets else _unknown(subject)
     if scope.lines and not by_host:
         yield _unknown("")

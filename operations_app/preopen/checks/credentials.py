@@ -23,7 +23,10 @@ def usable(scope: Scope) -> Iterator[Finding]:
 
 
 def _unreadable(scope: Scope, accounts: list[Account]) -> Iterator[Finding]:
-    """A live line hides a wrong encryption key until its next logon."""
+    """Find secrets that cannot be decrypted.
+
+    A live line hides a wrong encryption key until its next logon.
+    """
     stored = [
         (view.line.name, view.line.get_absolute_url(), view.line.encrypted_password) for view in scope.lines
     ]
@@ -53,7 +56,10 @@ def _unsettled() -> Iterator[Finding]:
 
 
 def _tokens(scope: Scope) -> Iterator[Finding]:
-    """One that expired long ago is evidently not missed."""
+    """Find API tokens that expire soon, or expired lately.
+
+    One that expired long ago is evidently not needed.
+    """
     for token in ApiToken.objects.filter(expires_at__range=(scope.now - WARN_AHEAD, scope.now + WARN_AHEAD)):
         name, time = token.name, f"{timezone.localtime(token.expires_at):%Y-%m-%d %H:%M}"
         if token.has_expired:

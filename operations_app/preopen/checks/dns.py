@@ -16,7 +16,10 @@ AT_ONCE = 64
 
 
 def names(scope: Scope) -> Iterator[Finding]:
-    """As the workers would look them up. A failure is a line or account with no address left to dial."""
+    """Resolve every host name as the workers would.
+
+    It fails for a line or account that has no address left.
+    """
     users = [(view.line.name, [host for host, _port in view.line.addresses]) for view in scope.lines]
     users += [(each.name, [network.split(server)[0] for server in each.servers]) for each in scope.accounts]
     hosts = sorted({host for _name, hosts in users for host in hosts if not network.is_ipv4(host)})
@@ -32,7 +35,7 @@ def names(scope: Scope) -> Iterator[Finding]:
             )
             yield (fail if len(unknown) == len(own) else warn)(name, text, url)
 
-    # A dead server hides behind the next, until the morning on which that one dies too.
+    # Ask each server alone too. A dead one goes unnoticed while another answers.
     probes = {server: host for host in sorted(known) for server in servers[host]}
     answered = _answered([(host, (server,)) for server, host in probes.items()])
     for server, host in probes.items():

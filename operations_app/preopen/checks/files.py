@@ -45,7 +45,7 @@ def todays_files(scope: Scope) -> Iterator[Finding]:
 
 
 def _products(system: SystemType, scope: Scope) -> Finding:
-    """For a system whose files no SFTP account is expected to bring."""
+    """Check the products of a system whose files do not come by SFTP."""
     name, url = f"{SHORT_IDS}.{system}", reverse("files")
     tables = ReferenceTable.objects.filter(system_type=system, code__in=(SHORT_IDS, LONG_IDS))
     if tables.filter(loaded_at__gte=system.session_start(scope.now)).exists():

@@ -36,7 +36,10 @@ def cover_the_day(scope: Scope) -> Iterator[Finding]:
 
 
 def _leaves_early(line: Line, schedule: Schedule) -> bool:
-    """A socket that leaves before the close itself is taken to do so on purpose."""
+    """Whether it disconnects between the close and the delayed close.
+
+    Leaving earlier is taken to be deliberate.
+    """
     periods = schedule.parts or [Period(schedule.start, schedule.end, line.settings.get("business", ""))]
     return line.settings.get("function") == Function.ORDER and any(
         business == REGULAR.name and CLOSE <= end < DELAYED_CLOSE for _start, end, business in periods
