@@ -34,7 +34,7 @@ class Item:
 
 
 def today() -> list[Item]:
-    """Problems first."""
+    """Today's expected files, problems first."""
     now = timezone.now()
     recent = VenueFile.objects.filter(current_at__gt=now - timedelta(days=1)).order_by(
         "code", "system_type", "-id"

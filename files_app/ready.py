@@ -15,7 +15,10 @@ class Ready(NamedTuple):
 
     @classmethod
     def read(cls, content: bytes, name: str) -> Self:
-        """Either order, any separator, either case. The file's own name may be in it too."""
+        """Parse a `.ready`: the size and MD5 in either order, with any separator.
+
+        The file's name may be in it too.
+        """
         text = content[:MAX_BYTES].replace(b"\0", b"" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else b" ")
         words = re.findall(r"[0-9a-z]+", text.decode("latin-1").lower().replace(name.lower(), " "))
         digests = [word for word in words if re.fullmatch("[0-9a-f]{32}", word)]

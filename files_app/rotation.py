@@ -1,4 +1,4 @@
-"""The archive's share of a key rotation: a sealed file is one token, cut into chunks."""
+"""Re-encrypts the archive's secret files in a key rotation. Each is one Fernet token, cut into chunks."""
 
 from console.rotation import Rotation
 from files_app.models import Chunk, VenueFile

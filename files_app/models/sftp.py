@@ -15,7 +15,7 @@ from protocols.text import NO_TEXT, Text
 
 CREDENTIAL_LIFE = timedelta(days=90)
 WARN_AHEAD = timedelta(days=14)
-# How long past its time a poll may be before nobody can be said to be polling.
+# How late a poll may be before the account is shown as failing.
 OVERDUE = timedelta(seconds=30)
 
 
@@ -51,7 +51,7 @@ class Account(models.Model):
     keys_in_use = models.JSONField(default=dict)
     keys_offered = models.JSONField(default=dict)
     next_poll_at = models.DateTimeField(default=timezone.now)
-    # A person or a notice asked, so the schedule does not hold it back.
+    # A person or a notice asked for a poll, so it runs even outside the schedule.
     is_wanted = models.BooleanField(default=False)
     # The last sign of life from a poll, and the end of the last that succeeded.
     active_at = models.DateTimeField(default=timezone.now)
@@ -71,7 +71,7 @@ class Account(models.Model):
 
     @property
     def source(self) -> str:
-        """As its files' source."""
+        """The `source` of the files that come through it."""
         return f"sftp:{self.name}"
 
     @property
@@ -84,7 +84,7 @@ class Account(models.Model):
 
     @property
     def health(self) -> tuple[State, Text]:
-        """Its state as people should see it: a poll's word counts only while polls go on."""
+        """The state to show, and its reason. The last poll's result counts only while polls keep running."""
         if not self.enabled:
             return self.State.STOPPED, NO_TEXT
         if not self.is_halted and not self.is_in_hours:
@@ -126,20 +126,23 @@ class Account(models.Model):
         Event.objects.create(level=level, subject=self.subject, subject_name=self.name, text=text)
 
     def change(self, **fields: object) -> None:
-        """Only these fields, so that neither a poll nor an admin undoes the other's work."""
+        """Save only these fields, so that a poll and an admin do not undo each other's changes."""
         vars(self).update(fields)
         Account.objects.filter(pk=self.pk).update(**fields)
 
 
 class BadLogin(models.Model):
-    """Made before each login, and removed if it succeeds. The lock is on our address, not an account."""
+    """A failed login.
+
+    It is stored before each attempt and deleted on success. The venue locks our address, not an account.
+    """
 
     server = models.CharField(max_length=300)
     at = models.DateTimeField(default=timezone.now)
 
 
 class RemoteFile(models.Model):
-    """How a file on the server stood when it was last dealt with."""
+    """A file on the server, as it was when it was last fetched or checked."""
 
     account = models.ForeignKey(Account, models.CASCADE, related_name="remote_files")
     path = models.CharField(max_length=400)
@@ -153,7 +156,7 @@ class RemoteFile(models.Model):
 
 
 class SftpJob(models.Model):
-    """Something that a person wants done at the next poll."""
+    """A browse, fetch or upload that a person asked for. The account's next poll runs it."""
 
     class Kind(models.TextChoices):
         LIST = "list", _("Browse")

@@ -113,7 +113,7 @@ class AccountSection(RowSection):
         if not isinstance(row.get("enabled", False), bool):
             raise RowError({"enabled": Text("Write true or false, without quotes.")})
         given = {**row, **_secrets_named_in(row)}
-        # New credentials replace the old ones whole, and start a new life.
+        # New credentials replace all of the old ones, and their 90 days start again.
         if any(given.get(key) and given[key] != before.get(key) for key in SECRETS):
             before = {key: value for key, value in before.items() if key not in (*SECRETS, "credentials_set")}
         return {**DEFAULTS, **before, **given}
@@ -140,7 +140,7 @@ class AccountSection(RowSection):
         account = Account.objects.filter(name=values["name"]).first() or Account()
         login = {key: values[key] for key in SECRETS if key in values}
         if login != _secrets_of(account) or values["username"] != account.username:
-            # Changing them is a person's answer to a refused login.
+            # New credentials allow logins again after a refusal.
             account.state, account.reason = Account.State.WAITING, NO_TEXT
             for key in SECRETS:
                 setattr(account, f"encrypted_{key}", secrets.encrypt(login[key]) if key in login else "")

@@ -25,13 +25,13 @@ def poll_soon(account: Account) -> None:
 
 
 def on_notice(**details: object) -> None:
-    """The notice's layout is not needed: every account looks."""
+    """Poll every account when the exchange announces a file. The notice's contents are not needed."""
     Account.objects.update(next_poll_at=Now(), is_wanted=True)
 
 
 @transaction.atomic
 def fetch_now(account: Account, actor: Actor) -> None:
-    """Files that failed are tried again too."""
+    """Poll the account now. Files that failed are tried again too."""
     poll_soon(account)
     account.remote_files.filter(file__state=VenueFile.State.FAILED).update(stat="")
     AuditEntry.record(actor.name, "sftp.fetch", account.name)
@@ -52,7 +52,10 @@ def stop(account: Account, actor: Actor) -> None:
 
 @transaction.atomic
 def accept_key(account: Account, key: str, actor: Actor) -> None:
-    """It takes the place of the key that its server showed before, unless the other server shows that too."""
+    """Pin a host key that a server offers.
+
+    It replaces that server's old key, unless the other server still uses it.
+    """
     account = Account.objects.select_for_update().get(pk=account.pk)
     if not (servers := [server for server, offered in account.keys_offered.items() if offered == key]):
         raise Conflict(Text("No server is offering that key now. Compare the one that is shown."))

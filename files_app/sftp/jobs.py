@@ -115,7 +115,10 @@ def _run(job: SftpJob, session: Session, pickup: Pickup) -> None:
 
 
 def _end(job: SftpJob, problem: Text, *, was_cut: bool = False) -> None:
-    """A declaration that was cut short may have arrived, so it is never sent again unasked."""
+    """Store how a job ended.
+
+    A declaration that was cut short may have arrived, so it is never sent again unasked.
+    """
     is_upload = job.kind == Kind.UPLOAD
     job.problem = problem
     job.state = State.IN_DOUBT if was_cut and is_upload else State.FAILED if problem else State.DONE

@@ -18,7 +18,7 @@ from protocols.text import NO_TEXT, Text
 from sessions_app.models import ReferenceTable
 
 SHARED_FOLDERS = ("fut", "opt")
-# Such files go last, so that they hold up none that the lines need.
+# Files over this size are fetched last, so that they delay none that the lines need.
 LARGE_BYTES = 16 * 1024 * 1024
 
 
@@ -53,7 +53,10 @@ def newest_of_each(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def _fetch_order(candidate: Candidate) -> tuple[bool, bool]:
-    """P07 goes after PA7, so that a line knows its backups from its first connect."""
+    """A sort key that puts large files last.
+
+    P07 goes after PA7, so that a line knows its backups from its first connect.
+    """
     return candidate.data.size > LARGE_BYTES, candidate.data.name.upper().startswith("P07")
 
 
@@ -66,7 +69,10 @@ class Pickup:
         self._problem = NO_TEXT
 
     def run(self) -> Text:
-        """Returns what went wrong with a file or folder, if anything did. The rest are still fetched."""
+        """Fetch every new file, and return the last problem, if any.
+
+        One bad file or folder does not stop the rest.
+        """
         known = {row.path: row for row in self._account.remote_files.select_related("file")}
         for candidate in sorted(self._candidates(), key=_fetch_order):
             try:
@@ -120,9 +126,10 @@ class Pickup:
             self._account.remote_files.update_or_create(path=candidate.path, defaults=news)
 
     def fetch(self, candidate: Candidate) -> tuple[VenueFile, Ready, bool]:
-        """Staged, and matching if any try did: two here, then one at the other server.
+        """Download a file, and return it staged, with its .ready and whether the result is final.
 
-        The last value is false if that server could not be tried, so that the next poll tries it all again.
+        After a mismatch it tries once more here, then once at the other server. The result is not final if
+        that server could not be tried, and the next poll then starts again.
         """
         if candidate.data.size > intake.MAX_BYTES:
             raise intake.too_large(candidate.path)
@@ -155,7 +162,10 @@ class Pickup:
 
 
 def _renew(file: VenueFile) -> None:
-    """The exchange clears its folders after each session, so a file that is there is this session's."""
+    """Mark an unchanged file as current.
+
+    The exchange clears its folders after each session, so a file that is there is this session's.
+    """
     if file.system_type and file.current_at and file.state != VenueFile.State.FAILED:
         now = timezone.now()
         if file.current_at < SystemType(file.system_type).session_start(now):

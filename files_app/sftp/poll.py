@@ -1,4 +1,4 @@
-"""One poll to an account: run its jobs and pick up what is new, on whichever server works."""
+"""One poll of an account: runs its jobs and picks up new files, on whichever server works."""
 
 from contextlib import suppress
 
@@ -17,7 +17,7 @@ State = Account.State
 
 
 class Poll:
-    """Call `run` while alone with the account."""
+    """One poll. Hold the account's lock while calling `run`."""
 
     def __init__(self, account: Account) -> None:
         self._account = account
@@ -73,7 +73,7 @@ class Poll:
         return None if server in self._failures else self._sessions[server]
 
     def _why_not_all(self) -> Text:
-        # A changed key is news for as long as it stands, even while the other server serves.
+        # Keep reporting a changed host key until it is accepted, even while the other server works.
         with suppress(ValueError):
             server = min(
                 self._account.keys_offered.keys() & set(self._account.servers) - self._failures.keys()
@@ -90,7 +90,8 @@ class Poll:
         if state != account.state or (reason and reason != account.reason):
             level = Level.ERROR if state != State.OK else Level.WARNING if reason else Level.INFO
             account.record(level, reason or Text("Picking up from %(server)s.", server=account.server))
-        # Unless an admin has changed the credentials meanwhile: a refusal was of the old ones.
+        # Store the state, unless an admin has changed the credentials meanwhile. A refusal would be of the
+        # old ones.
         same = {
             key: getattr(account, key) for key in ("username", "encrypted_password", "encrypted_private_key")
         }

@@ -29,7 +29,7 @@ FAILURES = (paramiko.SSHException, paramiko.SFTPError, OSError, EOFError)
 
 
 class ServerFailed(TextError):
-    """The other server may do better."""
+    """This server failed, so the other one should be tried."""
 
 
 class UnknownHostKey(ServerFailed):
@@ -39,7 +39,7 @@ class UnknownHostKey(ServerFailed):
 
 
 class LoginRefused(TextError):
-    """The account needs a person."""
+    """The login was refused. None is tried again until a person acts."""
 
 
 class Denied(TextError):
@@ -142,7 +142,7 @@ class Session:
             )
         except TextError as error:
             raise LoginRefused(error.text) from None
-        # Counted first, so that a login cut short, whose answer nobody heard, stays counted.
+        # Count it as failed first, so that a login that gets no answer stays counted.
         attempt = BadLogin.objects.create(server=self.server)
         with suppress(paramiko.AuthenticationException):
             if key:
@@ -165,7 +165,10 @@ class Session:
 
     @contextmanager
     def _within(self, seconds: float, path: str = "") -> Iterator[None]:
-        """Some of paramiko's waits heed no timeout, so the deadline closes the transport under them."""
+        """Limit the block's time, and translate its errors.
+
+        Some of paramiko's waits have no timeout, so the deadline closes the transport.
+        """
         (deadline := threading.Timer(seconds, self._time_out)).daemon = True
         deadline.start()
         try:
