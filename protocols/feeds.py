@@ -7,7 +7,7 @@ from itertools import chain
 ESCAPE, TERMINATOR = b"\x1b", b"\r\n"
 MAX_FRAME = 9999
 
-# Its stream (numbers run apart in each), its number, and its bytes.
+# A message's stream, its number and its bytes. Each stream is numbered separately.
 Numbered = tuple[int, int, bytes]
 
 

@@ -1,4 +1,4 @@
-"""Holds a line's messages to a limit in any sliding second, keeping room for those that cannot wait."""
+"""Limits a line's messages in any sliding second, keeping room for kill switches and heartbeats."""
 
 from collections import deque
 from enum import IntEnum
@@ -14,7 +14,7 @@ class Priority(IntEnum):
 
 
 class FlowLimiter:
-    """A limit of 0 means none."""
+    """Counts what has been sent, and says how much more may go. A limit of 0 means none."""
 
     def __init__(self, limit: int) -> None:
         self.limit = limit

@@ -26,7 +26,7 @@ class Action(StrEnum):
 class Outcome(IntEnum):
     # The report's quantities are the order's.
     STATE = 1
-    # So they are, and the venue has cancelled whatever was left.
+    # As STATE, and the venue has cancelled whatever was left.
     REST_CANCELLED = 2
     REFUSED = 3
     # Refused, because the venue has no such order; because it has left the book; because its number is taken.

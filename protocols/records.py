@@ -44,7 +44,10 @@ class CutShort(RecordError):
 
 
 def text_of(raw: bytes) -> str:
-    """Fit to show and to store: NUL, and any byte that is not CP950, reads as `\\xNN`."""
+    """Decode bytes so that they can be shown and stored.
+
+    NUL, and any byte that is not CP950, reads as `\\xNN`.
+    """
     return raw.decode(ENCODING, "backslashreplace").replace("\0", r"\x00")
 
 
@@ -198,7 +201,7 @@ class Layout:
         return values, start
 
     def write(self, values: Mapping[str, Any]) -> bytes:
-        """Counts are worked out."""
+        """Encode one record. Each group's count is filled in from its length."""
         values = {**values, **{group.count: len(values.get(group.name, ())) for group in self.groups}}
         parts: list[bytes] = []
         for field in self.fields:
@@ -209,7 +212,7 @@ class Layout:
         return b"".join(parts)
 
     def records(self, data: bytes) -> Iterator[Values]:
-        """A whole file, with or without line ends."""
+        """Read a whole file, with or without line ends."""
         number = 0
         is_binary = any(isinstance(field, Embedded) for field in self.fields)
         for line in [data] if is_binary else self._lines(data):
@@ -225,7 +228,7 @@ class Layout:
                 yield values
 
     def log_lines(self, data: bytes) -> Iterator[Values]:
-        """A header, then a record to a line, among lines of other kinds. Those are kept as `unread`."""
+        """Read a log: a header line, then a record to a line. Any other line is returned as `unread`."""
         for line in filter(bytes.strip, data.rstrip(b"\x1a").splitlines()[1:]):
             try:
                 yield self.read(line.ljust(len(line) + TRIMMED_BYTES))[0]

@@ -1,4 +1,7 @@
-"""Follows a stream that is sent again and again. Each cycle is a run, even if it repeats the last one."""
+"""Follows a stream that the venue sends in repeating cycles.
+
+Each cycle is a run, even if its bytes are the same as the last one's.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

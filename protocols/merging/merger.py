@@ -127,7 +127,10 @@ class Merger:
         return run
 
     def _weigh(self, run: Run, circuit: int, seq: int, frame: bytes, is_foreign: bool) -> Run | None:
-        """Holds one odd message until another follows, since damage is likelier than a new run."""
+        """Decide whether a message that does not fit begins a new run.
+
+        It is held until a second one follows, since corruption is likelier.
+        """
         doubted, _frame = run.doubts.get(circuit, (seq, frame))
         is_old = seq >= run.next or run.confirms(seq, frame)
         follows = doubted < seq <= min(doubted + LEAP, run.reach[circuit]) and not is_old

@@ -13,16 +13,17 @@ from protocols.ranges import Range
 
 # How long an early message waits for a circuit that has not yet passed the hole before it.
 WAIT_SECONDS = 0.2
-# How long a slower circuit may go on with the old numbers after another has begun again.
+# How long a slower circuit may keep sending the old run, after another has started the new one.
 STRAGGLING_SECONDS = 2
 MAX_HELD = 20_000
-# A number further ahead than this is not believed until another near it comes.
+# A leap is a jump of more than this. It is not believed until a second message with a nearby number comes.
 LEAP = 1000
 # How far one circuit may shuffle its own messages.
 REORDER = 64
 MAX_REMEMBERED_GAPS = 10_000
 MAX_UNNUMBERED = 2000
-# A landmark is a number with at most this many significant bits: all below 256, then 128 to each doubling.
+# A landmark is a message whose checksum is kept, to recognise a restart of the numbers. Its number has at
+# most this many significant bits: every number below 256, then 128 in each doubling.
 LANDMARK_BITS = 8
 
 
@@ -59,7 +60,7 @@ class Run:
         self.serial, self.stream, self.numbering = serial, stream, numbering
         # The lowest number heard live, and the one that is due.
         self.first, self.next = 0, 1
-        # By circuit: the highest believable number that it gave.
+        # By circuit: the highest number that it has sent, not counting an unconfirmed leap.
         self.reach = [0] * circuits
         # By circuit: a lone message that does not fit this run, kept in case a new one has begun.
         self.doubts: dict[int, tuple[int, bytes]] = {}
@@ -83,13 +84,13 @@ class Run:
 
     @property
     def unconfirmed_gap(self) -> Range | None:
-        """What is missing if a lone leap turns out to be real."""
+        """The gap that there would be if an unconfirmed leap is real."""
         due = max(self.next, self.top + 1)
         ahead = [seq for seq, _frame in self._leaps.values() if seq > due]
         return (due, min(ahead) - 1) if ahead else None
 
     def unwrap(self, seq: int) -> int:
-        """The run's own number for one on the wire."""
+        """Convert a number on the wire to the run's own, which keeps rising after a wrap."""
         if not self.numbering.wraps:
             return seq
         top = max(self.next, self.top)
@@ -143,7 +144,7 @@ class Run:
             self.take(circuit, seq, frame)
 
     def recover(self, seq: int, frame: bytes) -> None:
-        """A message from the venue's recovery service, which may repeat any number."""
+        """Take a message from the venue's recovery service. It may repeat any number."""
         if seq < self.next:
             self._batch.late[seq] = frame
         elif seq not in self._held:

@@ -33,7 +33,10 @@ class Unreadable(TextError):
 
 
 def _skip_character(error: UnicodeError) -> tuple[str, int]:
-    """Both bytes of an unknown Big5 character, or its second would spoil the next one."""
+    """Replace an unknown Big5 character.
+
+    Both of its bytes are skipped, or the second would corrupt the next character.
+    """
     assert isinstance(error, UnicodeDecodeError)
     is_pair = error.object[error.start + 1 : error.start + 2] >= b"\x40"
     return "\ufffd", error.start + 1 + is_pair
@@ -43,7 +46,10 @@ codecs.register_error("tdcc-big5", _skip_character)
 
 
 def decode(raw: bytes, content_type: str = "") -> str:
-    """UTF-8 or Big5. A label says which to try first, and is not believed against the bytes."""
+    """Decode UTF-8 or Big5.
+
+    The declared encoding is tried first, and the other if the bytes do not fit it.
+    """
     raw = raw.removeprefix(codecs.BOM_UTF8)
     declaration = _DECLARATION.match(raw[:300].decode("latin-1"))
     is_big5 = _BIG5_LABEL.search(f"{content_type} {declaration[0] if declaration else ''}")
@@ -75,7 +81,7 @@ class _Builder(TreeBuilder):
 
 
 def parse(text: str) -> Element:
-    """Raises Unreadable."""
+    """Parse the text as XML, within the limits. Raises Unreadable."""
     if text.count("<") + text.count('="') + text.count("='") > MAX_TAGS or _LONG_TAG.search(text):
         raise Unreadable(Text("The reply has too many tags, or one that is too long."))
     parser = DefusedXMLParser(target=_Builder(), forbid_dtd=True)

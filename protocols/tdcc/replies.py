@@ -44,7 +44,7 @@ class Outcome:
 def read(
     definition: Definition, rq_uid: UUID, http_status: int, body: bytes, content_type: str = ""
 ) -> Outcome:
-    """Never raises, whatever the bytes."""
+    """Work out a request's outcome from its HTTP response. It never raises, whatever the bytes."""
     try:
         if len(body) > documents.MAX_BYTES:
             raise Unreadable(documents.TOO_LARGE)
@@ -142,7 +142,9 @@ def _ends(reply: Element) -> dict[str, str]:
 
 
 def _break_in(blocks: list[Element]) -> Text:
-    """blklen is not checked: in the specification's own example it matches nothing."""
+    """Say what is wrong with the sequence of blocks, if anything. blklen is not checked: in the
+    specification's own example it matches nothing.
+    """
     has_ended = False
     for number, block in enumerate(blocks, 1):
         itemno, status = _text(block, "itemno"), _text(block, "status")

@@ -43,7 +43,7 @@ def build(
     encoding: str = "utf-8",
     envelope: str = "",
 ) -> Request:
-    """Raises BadValue."""
+    """Check the given values, and write the request. Raises BadValue."""
     codec = CODECS[encoding]
     values = {field.tag: field.clean(given.get(field.tag), codec) for field in definition.fields}
     elements = {"TxCod": definition.tx_code, "BrkCod": broker}
@@ -72,7 +72,7 @@ def write(code: str, rq_uid: str, elements: Mapping[str, str], encoding: str, en
 
 
 def is_envelope(text: str) -> bool:
-    """Whether a site's own makes a sound document in either encoding."""
+    """Whether a site's own envelope gives a well-formed document in either encoding."""
     if text.count(PLACE) != 1 or not re.fullmatch(r"[\t\n -~]+", text):
         return False
     try:

@@ -29,7 +29,10 @@ SHIPPED: dict[str, dict[str, Any]] = {
 
 
 def _wide_mark(error: UnicodeError) -> tuple[str, int]:
-    """A character outside CP950 took two bytes on the host, and the fields after it must stay in place."""
+    """Replace a character with a full-width question mark.
+
+    A character outside CP950 took two bytes on the host, and the fields after it must stay in place.
+    """
     assert isinstance(error, UnicodeEncodeError)
     return "？" * (error.end - error.start), error.end
 
@@ -57,7 +60,7 @@ class Definition:
 
     @classmethod
     def parse(cls, table: Mapping[str, Any]) -> Self:
-        """Raises BadDeclaration."""
+        """Read a `[[tdcc_transaction]]` table. Raises BadDeclaration."""
         check_types(table, KEY_TYPES)
         code = table.get("code", "")
         definition = cls(
@@ -90,7 +93,7 @@ class Definition:
             )
 
     def read_items(self, items: Sequence[str]) -> list[records.Values]:
-        """Nothing without a layout. Raises RecordError."""
+        """The records in a reply's items. Empty if there is no layout. Raises RecordError."""
         found: list[records.Values] = []
         for text in items if self.item else ():
             data = text.encode(records.ENCODING, "tdcc-wide")

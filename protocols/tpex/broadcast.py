@@ -1,4 +1,4 @@
-"""Broadcasts. They have no length field, and their checksum can be CR, LF or ESC."""
+"""Finds and decodes broadcasts. They have no length field, and their checksum can be CR, LF or ESC."""
 
 import re
 from collections.abc import Mapping
@@ -19,7 +19,9 @@ _ENDS_TRIED = 8
 
 
 def _find(data: bytes, at: int) -> tuple[int, int]:
-    """A frame is the longest stretch with a sound end before the next frame's start."""
+    """Find the next frame: the longest stretch with a valid checksum and terminator before the following
+    frame's start.
+    """
     start = _START.search(data, at)
     while start:
         begin = start.start()
@@ -35,7 +37,10 @@ def _find(data: bytes, at: int) -> tuple[int, int]:
 
 
 def _before_damage(data: bytes, begin: int, end: int) -> int:
-    """A frame and a next one whose start is damaged can have a sound checksum together."""
+    """Where the frame really ends.
+
+    Together with a next frame whose start is damaged, it can have a valid checksum too.
+    """
     inner = data.find(TERMINATOR, begin + MIN_FRAME - 2, end)
     if inner >= 0:
         start = data[inner + 2 : inner + 17]
@@ -53,7 +58,10 @@ FRAMING = Framing(_find, _number, clock=lambda frame: int(frame[9:15]))
 
 
 def decode(frame: bytes, layouts: Mapping[str, Layout]) -> dict[str, Any]:
-    """DATA is always given as text. The first layout that fits all of it adds its fields."""
+    """Decode one broadcast.
+
+    DATA is always given as text. The first layout that fits all of it adds its fields.
+    """
     seq, data = int(frame[1:9]), frame[15:-3]
     fields = {
         "Broadcast Number": seq,

@@ -23,7 +23,7 @@ class RecoveryError(TextError):
 
 
 class LoginRefused(RecoveryError):
-    """Needs a person: trying again might lock the account."""
+    """The login was refused. Only a person may try again, since it might lock the account."""
 
 
 def length_of(prefix: bytes) -> int:
@@ -50,7 +50,7 @@ class Dialect:
         try:
             body = layout.write({**constants, **values})
         except RecordError as error:
-            # Its own words would quote the password.
+            # The original error would quote the password.
             is_secret = error.text.values.get("field") == "Password"
             problem = Text("The password does not fit its field.") if is_secret else error.text
             raise RecoveryError(Text("%(name)s: %(problem)s", name=name, problem=problem)) from None
@@ -58,7 +58,10 @@ class Dialect:
         return b"%05d" % (len(header) + len(body) - 2) + header + body[2:]
 
     def read(self, name: str, packet: bytes) -> tuple[Values, bytes]:
-        """A packet without its length, which must be this message. Also gives what follows its fields."""
+        """Read the named message from a packet without its length prefix.
+
+        Return its fields and the bytes after them.
+        """
         if not packet.startswith(SYSTEM_TYPE):
             raise RecoveryError(Text("The server's reply does not have the system type 88."))
         if (status := packet[20:24].decode("ascii", "backslashreplace")) != SUCCESS:
@@ -83,7 +86,10 @@ def file_header(content: bytes) -> Values | None:
 
 
 def file_messages(content: bytes, system: str) -> Iterator[tuple[int, bytes]]:
-    """Trust none of them until the last has come: the count is checked at the end."""
+    """Yield a recovery file's numbers and frames.
+
+    The count is checked at the end, so use none until all are read.
+    """
     if not (header := file_header(content)):
         raise RecoveryError(Text("The file does not begin with the 36-byte header."))
     if header["SystemID"] != system:
@@ -108,7 +114,10 @@ def file_messages(content: bytes, system: str) -> Iterator[tuple[int, bytes]]:
 
 
 def _records(body: bytes) -> Iterator[bytes | None]:
-    """The spec does not say whether a record keeps its ESC and checksum, so both forms are read."""
+    """Yield each record as a frame, or None if it is corrupt.
+
+    The spec does not say whether a record keeps its ESC and checksum, so both forms are read.
+    """
     if body.startswith(ESCAPE):
         chunks = (body[at : at + _CHUNK_BYTES] for at in range(0, len(body), _CHUNK_BYTES))
         for _offset, found in FRAMING.scan(chunks):
