@@ -1,4 +1,4 @@
-"""The demo's market data feeds and depository, from both ends."""
+"""The demo's feeds and depository: the simulator's settings, and twlink's matching configuration."""
 
 import hashlib
 from typing import Any
@@ -35,7 +35,7 @@ def venues(folder: DataFolder) -> Row:
 
 
 def feeds(folder: DataFolder, known: set[str]) -> list[Row]:
-    """Of a feed that is `known`, only the addresses, which may have moved."""
+    """The `[[feed]]` rows. A feed that is already `known` gets only its addresses, which may have moved."""
     rows = []
     for name, sends, _rate in FEEDS:
         row: Row = {

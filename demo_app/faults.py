@@ -139,7 +139,10 @@ def request(command: str, **arguments: Any) -> None:
 
 
 def _commands(name: str, line: Line) -> list[tuple[str, dict[str, Any]]]:
-    """Most faults are the simulator's command of the same name."""
+    """The simulator's commands for a TAIFEX fault.
+
+    Most faults are the simulator's command of the same name.
+    """
     session = {"session": line.venue.identity(line)}
     if name in MARKET_MOVES:
         move = {"system_type": TaifexSettings.of(line).system_type, "trade_status": MARKET_MOVES[name]}

@@ -1,4 +1,4 @@
-"""The demo's broker, from both ends: what the simulator serves, and the configuration that uses it."""
+"""The demo's futures broker: the simulator's settings, and twlink's matching configuration."""
 
 import hashlib
 import json
@@ -61,7 +61,10 @@ def simulator_folder(folder: DataFolder) -> Path:
 
 
 def write_venues(folder: DataFolder) -> None:
-    """Each line has a host of its own, so that one can fail alone. Ports stay as they were if they can."""
+    """Write the simulator's venues.toml.
+
+    Each line has a host of its own, so that one can fail alone. Ports stay as they were if they can.
+    """
     counts = {**{sample.name: 2 for sample in SAMPLES}, "sftp-day": 2, "sftp-night": 2, "dns": 3}
     folder.reserve_ports(*(f"{name}-{index}" for name, count in counts.items() for index in range(count)))
     hosts = [
@@ -92,7 +95,7 @@ def write_venues(folder: DataFolder) -> None:
 
 
 def lines() -> list[Row]:
-    """With no addresses: those come from PA7."""
+    """The `[[line]]` rows. They have no addresses, since those come from PA7."""
     extras: dict[str, Row] = {
         "tmp": {"subscribe_b50": True, "investor_flag": "1"},
         "tmpcm": {"target_id": CLEARING_TARGET},
@@ -115,7 +118,7 @@ def name_servers(folder: DataFolder) -> list[Row]:
 
 
 def accounts(folder: DataFolder) -> list[Row]:
-    """The host keys are there once the simulator has started."""
+    """The `[[sftp]]` rows. They have host keys only once the simulator has started."""
     keys_file = simulator_folder(folder) / "host-keys.json"
     keys = json.loads(keys_file.read_text()) if keys_file.exists() else {}
     login = {"username": BROKER, "password": _sftp_password(folder), "enabled": True}

@@ -73,7 +73,10 @@ def addresses(folder: DataFolder) -> list[Row]:
 
 
 def lines(folder: DataFolder) -> list[Row]:
-    """TWSE's file and report sockets are extended. TPEx's are not, and its reports have six digits."""
+    """The `[[line]]` rows.
+
+    TWSE's file and report sockets are extended. TPEx's are not, and its reports have six digits.
+    """
     return [
         {
             **address,

@@ -22,7 +22,7 @@ from sessions_app.models import Line
 
 
 class Group(NamedTuple):
-    """One form: things of a kind, and the faults that they can have."""
+    """One form on the page: lines, feeds or depositories of one kind, and the faults that they can have."""
 
     id: str
     label: str

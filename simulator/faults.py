@@ -13,7 +13,7 @@ class Fault:
         self.kind = NONE
 
     def set(self, kind: str, count: int | None) -> None:
-        """Without a count the fault lasts until another is set."""
+        """Choose the fault. Without a count the fault lasts until another is set."""
         if kind not in self._kinds:
             raise ValueError(f"kind must be one of {', '.join(self._kinds)}, not {kind!r}.")
         require_range("count", count, 1, MAX_COUNT)

@@ -1,4 +1,4 @@
-"""Loopback TCP ports whose conversations end when the service does."""
+"""Loopback TCP listeners that close their connections when they are closed."""
 
 import asyncio
 import contextlib

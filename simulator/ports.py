@@ -1,4 +1,4 @@
-"""Loopback ports that stay ours while they refuse connections."""
+"""Binds loopback ports, and reserves those that must refuse connections for a while."""
 
 import ipaddress
 import os
@@ -24,7 +24,10 @@ def require_loopback(host: str) -> None:
 
 
 def require_distinct(ports: Iterable[int]) -> None:
-    """Two reservations of one port would both succeed, and clash only when the second came to listen."""
+    """Refuse a port that is listed twice.
+
+    Two reservations of one port would both succeed, and clash only when the second came to listen.
+    """
     for port, count in Counter(ports).items():
         require_range("A port", port, 0, 0xFFFF)
         if port and count > 1:

@@ -39,7 +39,7 @@ class Venues:
 
 
 def load(path: Path) -> Venues:
-    """Raises a one-sentence ValueError."""
+    """Read the file. Any mistake in it raises a ValueError of one sentence."""
     try:
         return _venues(_table("The file", tomllib.loads(path.read_text("utf-8")), *VENUES))
     except OSError as error:

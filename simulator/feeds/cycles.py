@@ -83,7 +83,7 @@ def warrant_names(warrants: Sequence[Stock], expiry: str) -> list[bytes]:
 
 
 def suspensions(symbols: Sequence[str]) -> list[bytes]:
-    """The count comes first, and is numbered 0."""
+    """A cycle of suspended symbols. The count comes first, and is numbered 0."""
     return [b"%06d " % len(symbols), *(padded(symbol, 6) + b"S" for symbol in symbols)]
 
 

@@ -24,7 +24,7 @@ WARRANT_NUMBER_BYTES = 38
 
 
 def bcd(value: int, size: int) -> bytes:
-    """A value that is too large rolls over, as a counter does."""
+    """Encode packed BCD. A value that is too large rolls over, as a counter does."""
     return bytes.fromhex(f"{value % 100**size:0{size * 2}}")
 
 
@@ -39,7 +39,7 @@ def frame(market: str, format: int, number: int, body: bytes) -> bytes:
 
 
 def master(market: str, stock: Stock, expiry: str = "") -> bytes:
-    """With an expiry, as YYYYMMDD, it is a warrant."""
+    """A security master's body. With an expiry, as YYYYMMDD, it is a warrant."""
     identity = b"%-6b%-16b%b    " % (
         stock.code.encode(),
         stock.name.encode(ENCODING),
@@ -103,7 +103,7 @@ def _at_limit(stock: Stock, levels: Sequence[Level]) -> int:
 
 
 def index(code: str, now: datetime | None, hundredths: int, size: int = 4) -> bytes:
-    """With no time, the value is the previous close."""
+    """An index's body. With no time, the value is the previous close."""
     return code.encode().ljust(6) + (_clock(now) if now else bytes(3)) + bcd(hundredths, size)
 
 

@@ -84,7 +84,10 @@ class MainboardSource:
         self._numbers |= {format: number - 1 for format, _walk in self._quoted}
 
     def _queue(self, format: int, bodies: Iterable[bytes], first: int | None = None) -> None:
-        """A cycle names its first number. Other messages go on from the last, and after 99999999 comes 0."""
+        """Queue messages of a format that this feed carries.
+
+        A cycle gives its `first` number. Other messages continue from the last, and 0 follows 99999999.
+        """
         if format in self._formats:
             for number, body in enumerate(
                 bodies, self._numbers.get(format, 0) + 1 if first is None else first

@@ -16,7 +16,7 @@ from simulator.twse.market import trading_day
 
 
 class Feeds:
-    """Not thread-safe: once started, call it only on the loop that it was started on."""
+    """The simulated feeds. Not thread-safe: once started, call it only on the loop that it was started on."""
 
     def __init__(self, feeds: Iterable[FeedSpec], recovery: RecoverySpec | None = None) -> None:
         specs = list(feeds)

@@ -43,7 +43,7 @@ class Packet(NamedTuple):
 
 
 async def read(reader: asyncio.StreamReader) -> Packet | None:
-    """None when the length is unreadable, after which no packet's start can be found."""
+    """Read one packet. None when the length is unreadable, after which no packet's start can be found."""
     length = await reader.readexactly(LENGTH_BYTES)
     if not length.isdigit() or int(length) < HEADER_BYTES:
         return None

@@ -36,7 +36,7 @@ class TdccCommands:
 
 
 class Depository:
-    """Not thread-safe: once started, call it only on the loop that it was started on."""
+    """The simulated TDCC. Not thread-safe: once started, call it only on the loop that it was started on."""
 
     def __init__(self, brokers: list[str], port: int = 0) -> None:
         for broker in brokers:

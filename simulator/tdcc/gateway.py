@@ -1,4 +1,4 @@
-"""A request's body in, its response out."""
+"""Handles a request's body, and returns the response."""
 
 import re
 from collections import OrderedDict, deque

@@ -37,7 +37,7 @@ class Ledger:
             del self.reserved[position]
 
     def statement(self, position: Position) -> list[str]:
-        """A blank stock asks for all that TWSE lists."""
+        """The rows of a 334F reply. A blank stock code asks for every stock that TWSE lists."""
         stocks = [position.stock] if position.stock else STOCKS["twse"]
         return [self._row(position._replace(stock=stock)) for stock in stocks]
 

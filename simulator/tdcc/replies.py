@@ -62,7 +62,10 @@ def _block(number: int, tag: str, text: str, now: datetime) -> str:
 
 
 def wrap(request: Request, status: str, content: str, *, bare: bool, big5: bool) -> Response:
-    """`bare` is the form in which the spec draws a normal reply: MsgName and nothing else."""
+    """Put a reply in its envelope.
+
+    `bare` is the form in which the spec draws a normal reply: MsgName and nothing else.
+    """
     attributes = f"MsgName={quoteattr(request.name)}"
     if not bare or status != CONNECTED:
         attributes += f' RqUid={quoteattr(request.uid)} Status="{status}"'

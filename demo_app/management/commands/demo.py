@@ -73,7 +73,10 @@ def _ask_for_files() -> None:
 
 
 def _going_elsewhere() -> Iterator[str]:
-    """A name that only loopback DNS servers are asked about stays on this machine."""
+    """Yield the name of everything that would connect to another machine.
+
+    A host that only loopback DNS servers resolve is local.
+    """
     hosts = [(line.name, host) for line in Line.objects.all() for host, _port in line.addresses]
     for model in (NameServers, Account):
         for name, servers in model.objects.values_list("name", "servers"):
