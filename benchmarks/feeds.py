@@ -78,7 +78,7 @@ def _add_feed(instance: Instance, name: str, circuits: int) -> list[int]:
 
 
 def _stored_rate(instance: Instance, name: str) -> float:
-    """From the first datagram until the last commit."""
+    """Messages stored a second, timed from the first datagram to the last commit."""
     seconds = _send(_add_feed(instance, name, 1), 1, FLOOD)
     sent_at, stored, stored_at = time.perf_counter(), -1, 0.0
     while stored < FLOOD and time.perf_counter() < max(sent_at, stored_at) + 2:

@@ -24,7 +24,7 @@ SESSIONS = ({"session_id": 1}, {"session_id": 2, "kind": "tmpdc", "copy_of": 1},
 
 
 class Client:
-    """One kept connection, and the least work of its own that a client can do."""
+    """A minimal HTTP client on one persistent connection."""
 
     def __init__(self, port: int, token: str = "") -> None:
         self._connection = http.client.HTTPConnection(LOOPBACK, port, timeout=30)
@@ -32,7 +32,7 @@ class Client:
         self.started = 0.0
 
     def post(self, path: str, **body: Any) -> Any:
-        # A pause of any length, so that no request is timed in the wake of the last or in step with a poll.
+        # Pause for a random time, so that no request is timed just after the last or in step with a poll.
         time.sleep(random.uniform(0.2, 0.3))
         self.started = time.monotonic()
         self._connection.request("POST", path, json.dumps(body).encode(), self._headers)

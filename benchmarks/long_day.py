@@ -45,13 +45,14 @@ def run() -> Iterator[Result]:
 
 
 def _store(bench: Bench, floods: int) -> int:
-    """Through the line and the blotter, as a real day's would come. Returns the worker's peak memory."""
+    """Store reports through the line and the blotter, and return the worker's peak memory."""
     for _ in range(floods):
         last = bench.exchange("flood", count=USUAL)["last_seq"]
         until(lambda: bench.instance.get("/lines/busy")["stored_seq"] >= last, 300, every=0.5)  # noqa: B023
     with bench.instance.connect() as database:
         wait_for_blotter(database, 1200)
-        # These come in a minute, before autovacuum's first look. A slow baseline would flatter the ratio.
+        # The rows arrive too fast for autovacuum. Without this, a slow baseline would make the ratio look
+        # better than it is.
         database.execute("VACUUM ANALYZE")
     return peak_megabytes(bench.instance.child("lines-1").pid)
 

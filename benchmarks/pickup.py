@@ -55,7 +55,7 @@ def transfer() -> Iterator[Result]:
 
 
 def _through_twlink(instance: Instance, server: Sshd, name: str, megabytes: int) -> float:
-    """From the start of the poll, login included, to the file's commit."""
+    """Seconds from the start of the poll, login included, to the file's commit."""
     server.publish(f"fut/{name}", random.Random(name).randbytes(megabytes * 2**20))
     os.sync()
     with instance.connect() as database:
@@ -84,7 +84,7 @@ def _bare(server: Sshd, name: str) -> float:
 
 
 def failover() -> Iterator[Result]:
-    """With no sibling, and so no P39 to hurry it."""
+    """Time a failover to the backup. There is no sibling line, so no P39 speeds it up."""
     host = {"name": "a", "system_type": 20, "port": free_port(), "backup_port": free_port()}
     delays = []
     with running({"session_id": 1, "host": "a"}, hosts=[host]) as bench:

@@ -129,7 +129,10 @@ async def _bare(folder: Path, port: int, source_port: int) -> float:
 
 
 def heartbeats() -> Iterator[Result]:
-    """Sixty times as often as the manual asks, while one socket takes file after file."""
+    """Measure how late heartbeats are while one socket receives file after file.
+
+    They are sent sixty times as often as the manual asks.
+    """
     port = free_port()
     sockets = [_socket(str(9000 + number // 50), number % 50, "order") for number in range(SOCKETS - 1)]
     sockets.append(_socket(OURS, 2, "file-receive"))

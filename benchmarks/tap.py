@@ -21,7 +21,7 @@ class Tap:
     _sightings: Connection
 
     def next_time_of(self, kind: str, after: float) -> float:
-        """On `time.monotonic`'s clock, which processes share."""
+        """When the next message of this kind was sent, on `time.monotonic`'s clock, which processes share."""
         while self._sightings.poll(TIMEOUT_SECONDS):
             name, at = self._sightings.recv()
             if name == kind and at > after:

@@ -90,14 +90,14 @@ class Environment:
         expect("two line workers", is_ready)
 
     def worker(self, pid: int) -> psutil.Process:
-        """Only ever a child of this environment's own launcher."""
+        """The worker with this pid. It must be a child of this environment's own launcher."""
         for child in psutil.Process(self.instance.launcher.pid).children():
             if child.pid == pid:
                 return child
         raise Failed(f"A line is shown as live under process {pid}, which is gone.")
 
     def reset_lockout_counters(self) -> None:
-        """What a new trading day does to the count of disconnects, on both sides."""
+        """Reset both sides' counts of disconnects when they run high, as a new trading day would."""
         if self.sql("SELECT max(connections) FROM sessions_app_linestatus")[0][0] < MOST_CONNECTIONS:
             return
         for line in self.topology.lines:

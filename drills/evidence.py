@@ -50,7 +50,7 @@ class Evidence:
 
 
 def gather(env: Environment, accepted: set[str], checked: Counter[str]) -> Evidence:
-    """`checked` is how many of each line's reports earlier drills have compared."""
+    """Read both sides' records. `checked` is how many of each line's reports earlier drills have compared."""
     found = Evidence(accepted=set(accepted), pending=env.sql(_PENDING))
     for exchange, order_no, client_id, holds_number, state, filled, leaves in env.sql(_ORDERS):
         if exchange != TAIFEX and state in ("filled", "cancelled"):
@@ -92,5 +92,8 @@ def _sent(env: Environment, line: Line, after: int, found: Evidence) -> list[Rep
 
 
 def _comparable(line: Line, report: bytes) -> bytes:
-    """A copy is stamped as it leaves, so only its number counts. A trade's last byte marks a resend."""
+    """The part of a report to compare.
+
+    A drop copy is stamped as it is sent, so only its number counts. A trade's last byte marks a resend.
+    """
     return {ORDER: report, COPY: b"", REPORT: report[:-1]}[line.role]

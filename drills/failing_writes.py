@@ -6,7 +6,7 @@ from typing import Any
 
 Sql = Callable[..., list[Any]]
 
-# Put in once, since adding a trigger under load would lock out the very writes that it is to fail.
+# Installed once at the start, since adding a trigger under load would block the writes that it should fail.
 _INSTALL = (
     "CREATE SCHEMA drill",
     "CREATE TABLE drill.failing AS SELECT 0::float AS chance",
@@ -40,7 +40,7 @@ def disk_full(sql: Sql, chance: float) -> Iterator[None]:
 
 @contextmanager
 def read_only(sql: Sql) -> Iterator[None]:
-    """As a standby is, until it is promoted."""
+    """Make the database read-only, as a standby is until it is promoted."""
     sql("ALTER SYSTEM SET default_transaction_read_only = on")
     sql("SELECT pg_reload_conf()")
     try:

@@ -1,4 +1,4 @@
-"""The faults. Each strikes, lasts a while, and returns once it is over."""
+"""The faults. Each function causes one, lets it last a while, and returns once it is over."""
 
 import signal
 import time
@@ -117,7 +117,7 @@ def fail_writes(run: FaultRun) -> None:
 
 
 def cut_sockets(run: FaultRun) -> None:
-    """One at each exchange."""
+    """Cut one connection at each exchange, part-way through a message."""
     env, random = run.env, run.random
     lines = [random.choice(env.topology.at(exchange)) for exchange in (TAIFEX, "twse", "tpex")]
     cuts = {line: random.randint(1, 1000 if line.is_taifex else 100) for line in lines}
@@ -125,7 +125,7 @@ def cut_sockets(run: FaultRun) -> None:
     for line, byte in cuts.items():
         env.command(line, "cut", after_bytes=byte)
     run.begin(", ".join(f"{line.name} at byte {byte}" for line, byte in cuts.items()))
-    if run.kill_switch:  # while it stands, an order socket may have no reply to cut
+    if run.kill_switch:  # while it is active, an order socket may have no reply to cut
         run.kill_switch.confirm_and_release()
     for line in lines:
         expect(f"{line.name} to log on again", partial(_has_logged_on, run, line, logons[line]))
@@ -136,7 +136,10 @@ def _has_logged_on(run: FaultRun, line: Line, earlier: int) -> bool:
 
 
 def silence_peer(run: FaultRun) -> None:
-    """Some silences end before twlink gives the connection up, and some after."""
+    """Make the exchange go silent on one line.
+
+    Some silences end before twlink gives the connection up, and some after.
+    """
     line, seconds = run.random.choice(run.env.topology.lines), run.random.uniform(1, 7)
     run.env.command(line, "silence", seconds=seconds)
     run.begin(f"{line.name} for {seconds:.1f} s")

@@ -46,7 +46,7 @@ class KillSwitchRun:
         self._engaging.result()
 
     def confirm_and_release(self) -> None:
-        """With the fault over, nothing excuses a switch that is not confirmed."""
+        """Wait for the switch to be confirmed, then release it. Call it once the fault is over."""
         if not self._is_over:
             self.wait()
             expect(f"the {self} to be confirmed", self._is_confirmed, every=0.1)
@@ -76,7 +76,7 @@ class KillSwitchRun:
             raise Failed(f"The {self} ended without saying that it is not confirmed: {done.stderr}")
 
     def _switches(self) -> list[Any]:
-        """There are two, if a database that failed had committed the first after all."""
+        """This drill's switches. There are two if the first committed just as the database failed."""
         with suppress(httpx.HTTPError):
             found = self._env.instance.get("/kill-switches", limit=3)["items"]
             return [switch for switch in found if switch["reason"] == self._reason]

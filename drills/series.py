@@ -79,7 +79,10 @@ class Drills:
                 result.problems.append(f"{line.name} was dropped.")
 
     def _settle(self) -> list[str]:
-        """Replays, queries and the blotter are given time. What is wrong then stays wrong."""
+        """Wait for replays, queries and the blotter to catch up.
+
+        Return the problems that remain at the deadline.
+        """
         deadline = time.monotonic() + TIMEOUT_SECONDS
         while True:
             time.sleep(LOOK_SECONDS)

@@ -1,4 +1,4 @@
-"""The lines that drills run on, as the simulator and twlink are each told of them."""
+"""The lines that drills run on, with the simulator's settings and twlink's for each."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,7 +26,7 @@ class Line:
     exchange: str
     role: str
     number: int
-    # At TAIFEX, its host's and that host's backup's. At TWSE and TPEx, the first is its source port.
+    # At TAIFEX, the ports of its host and of the backup. At TWSE and TPEx, the first is its source port.
     ports: tuple[int, int] = field(default_factory=lambda: (free_port(), free_port()))
 
     @property

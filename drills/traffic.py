@@ -78,7 +78,7 @@ class Traffic:
             self._finish(line, resting.popleft(), client_id, random)
 
     def _finish(self, line: Line, order: dict[str, Any], client_id: str, random: Random) -> None:
-        """Some of it trades, and the rest is cancelled. Either may come too late, and be refused."""
+        """Fill part of an order and cancel the rest. Either may come too late, and be refused."""
         fill = {"order_no": order["order_no"], "quantity": 1}
         with suppress(ControlError):
             if line.is_taifex:
@@ -92,7 +92,7 @@ class Traffic:
         post_until_answered(self._env, f"/orders/{order['id']}/cancel", client_id=f"{client_id}-off")
 
     def _report(self, random: Random) -> None:
-        """Trades of the broker's other systems, which go on whatever becomes of twlink."""
+        """Generate reports. Trades of the broker's other systems, which go on whatever becomes of twlink."""
         for line in self._env.topology.at(TAIFEX, ORDER):
             self._env.command(line, "generate", count=2 * random.randint(0, 2))
         for market in MARKETS:

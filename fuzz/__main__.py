@@ -21,7 +21,7 @@ NO_ATHERIS = "fuzzing needs atheris: .venv/bin/python -m pip install atheris"
 
 
 def fuzz(name: str, seconds: int) -> bool:
-    """Whether it found nothing. A finding's folder is kept."""
+    """Fuzz one target, and return whether it found nothing. A finding's folder is kept."""
     folder = Path(tempfile.mkdtemp(prefix=f"twlink-fuzz-{name}-"))
     (corpus := folder / "corpus").mkdir()
     for number, seed in enumerate(TARGETS[name].seeds()):

@@ -93,7 +93,7 @@ def _files() -> Iterator[bytes]:
 
 
 def _table(data: bytes) -> dict[str, Any]:
-    """Nothing, if it is not TOML: that has a target of its own."""
+    """Parse TOML, or return an empty table. Bad TOML has a target of its own."""
     try:
         return tomllib.loads(data.decode())
     except (ValueError, RecursionError):

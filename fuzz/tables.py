@@ -27,7 +27,10 @@ def read(data: bytes) -> None:
 
 
 def read_with_part(data: bytes) -> None:
-    """The archive's own checks would stop nearly every mutation before the XML."""
+    """Read a workbook with one part replaced.
+
+    Mutating the whole file would seldom get past the zip's checksums.
+    """
     replaced = list(PARTS)[data[0] % len(PARTS) if data else 0]
     with ZipFile(packed := io.BytesIO(), "w") as package:
         for name, content in (PARTS | {replaced: data[1:]}).items():

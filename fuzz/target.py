@@ -26,7 +26,7 @@ class Target:
 
 
 def showable(value: object) -> None:
-    """A page or the API could send it."""
+    """Raise unless a page or the API could send this value."""
     text = str(value) if isinstance(value, Text) else json.dumps(value, ensure_ascii=False, default=str)
     text.encode()
 

@@ -28,7 +28,10 @@ _spare_ports = (port for port in SPARE_PORTS if port % _WORKERS == _WORKER)
 
 
 def until(condition: Callable[[], T | None], seconds: float = 30, every: float | None = None) -> T:
-    """The condition's first true result. By default it asks less often as it waits, to spare the instance."""
+    """Wait for the condition, and return its first true result.
+
+    By default it polls less often the longer it waits.
+    """
     deadline, pause = time.monotonic() + seconds, 0.05
     while not (result := condition()):
         if time.monotonic() > deadline:
@@ -127,7 +130,7 @@ class Instance:
         return response.json()
 
     def wait_for(self, path: str, seconds: float = 30, **wanted: Any) -> Any:
-        """The resource, once it has these values."""
+        """Wait until the API's resource has these values, and return it."""
         seen: dict[str, Any] = {}
 
         def matches() -> bool:

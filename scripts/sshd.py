@@ -37,7 +37,7 @@ class Sshd:
         }
 
     def objection(self) -> str:
-        """Why it will not serve the present user at all, as when their account is locked."""
+        """Why sshd refuses the present user, as when their account is locked. Empty if it does not."""
         with (
             paramiko.Transport((LOOPBACK, self.port)) as transport,
             suppress(paramiko.AuthenticationException),
