@@ -9,7 +9,8 @@ from simulator.taifex.checks import with_check_digit
 from simulator.taifex.dns import DnsService
 from simulator.taifex.sftp import Account, SftpService
 
-_brokers, _ids = itertools.count(100), itertools.count(1)
+# Firm F123 is left for tests of the simulator's sample branch.
+_brokers, _ids = itertools.count(124), itertools.count(1)
 
 
 class Line:
