@@ -37,6 +37,7 @@ class OrderLink(Link):
         # False where no manual is at hand, so that any message may be the answer.
         self._knows_layouts = not business.is_pass_through or subsystem in bids.FORMATS
         self._is_session_over = False
+        self._statuses = status.orders(settings.market, business)
 
     @property
     def is_free(self) -> bool:
@@ -74,6 +75,9 @@ class OrderLink(Link):
             return self._out_of_step(name, now)
         self._asked, held, self._held = None, self._held, None
         self._expect_nothing(now, KEEP_ALIVE_SECONDS)
+        # In answer to T060 it may have been counted before. Counting it twice is the safer mistake.
+        if head.type == codec.REFUSED and status.is_field_error(self._statuses, head.status):
+            self._events.append(events.FieldRefused())
         if asked.reference != KEEP_ALIVE:
             self._events.append(events.Answered(asked.reference, frame))
         # The answer to T060 or T070 is an old one, and perhaps another socket's.

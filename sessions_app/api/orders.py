@@ -120,8 +120,15 @@ def present(order: Order) -> dict[str, Any]:
 def present_request(request: Request) -> dict[str, Any]:
     notice = request.notices.first() if request.kind in queue.SPACED else None
     reply = Reply.objects.filter(request=request).first() if request.carrier_id else None
+    # A caller's own message is done once it is answered, whatever the answer says.
+    is_message = request.asked.get("purpose") == "message.pass"
+    is_answered = is_message and reply and reply.is_folded
+    if not reply and request.business and request.state == Request.State.DONE and request.status is not None:
+        reply = Reply.objects.filter(request__about=request).order_by("id").last()  # fetched after a break
     return {
         **vars(request),
+        "kind": Request.Kind.MESSAGE if is_message else request.kind,
+        "state": Request.State.DONE if is_answered else request.state,
         "client_id": request.client_id or None,
         "line": request.line.name,
         "status_code": request.status,

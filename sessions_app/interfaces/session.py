@@ -27,6 +27,8 @@ class LockOuts:
     bad_logons: int
     flow_violations: int = NO_LIMIT
     disconnects: int = NO_LIMIT
+    # Requests refused for a bad field. 0 where the venue does not count them.
+    field_errors: int = 0
 
     @property
     def are_published(self) -> bool:

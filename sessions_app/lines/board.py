@@ -40,7 +40,7 @@ class LineView:
     def _state_and_reason(self) -> tuple[LineState, Text]:
         line, status = self.line, self.status
         if self.is_held and (line.enabled or status.state in CONNECTED_STATES):
-            return LineState(status.state), status.reason or self.alarm
+            return LineState(status.state), status.reason or self.alarm or self.budget.reason_to_refuse()
         if not line.enabled:
             return LineState.STOPPED, status.reason if status.is_halted else NO_TEXT
         if status.is_halted:

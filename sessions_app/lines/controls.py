@@ -20,7 +20,7 @@ def start(line: Line, actor: Actor, *, counts_cleared: bool = False) -> None:
     """`counts_cleared` is the operator's word that the exchange has reset the line's lock-out counts."""
     Line.objects.filter(pk=line.pk).update(enabled=True)
     status = LineStatus.objects.select_for_update().get(line=line)
-    if status.is_halted:
+    if status.is_halted or (counts_cleared and status.field_errors):
         budget = LockoutCounters(line, status)
         if counts_cleared:
             budget.clear()

@@ -1,4 +1,4 @@
-"""A venue locks a line after so many bad logons, flow violations or disconnects. We stop short of each."""
+"""A venue locks a line after so many bad logons, disconnects or other faults. We stop short of each."""
 
 from dataclasses import dataclass
 from hashlib import sha256
@@ -11,6 +11,8 @@ from sessions_app.models import Line, LineStatus
 # What is left unspent when a line stops by itself, for a person to use.
 DISCONNECT_RESERVE = 10
 FLOW_RESERVE = 2
+# With only this many field errors left before a lock-out, a line takes no new orders; and then only cancels.
+FIELD_RESERVE, FIELD_RESERVE_FOR_CANCELS = 4, 2
 
 
 @dataclass
@@ -30,7 +32,7 @@ class LockoutCounters:
         status, session = self.status, self.line.trading_session
         if has_turned := status.trading_session != session:
             status.trading_session = session
-            status.connections = status.flow_violations = status.sent_seq = 0
+            status.connections = status.flow_violations = status.field_errors = status.sent_seq = 0
             if status.proven_credentials:
                 status.bad_logons = 0
         return has_turned
@@ -66,6 +68,23 @@ class LockoutCounters:
         return NO_TEXT
 
     @property
+    def field_errors(self) -> int:
+        return self.status.field_errors if self.status.trading_session == self.line.trading_session else 0
+
+    def reason_to_refuse(self, *, adds_risk: bool = True) -> Text:
+        """Say why the line takes no new order, or no request but a cancel, after too many field errors."""
+        limit = self.line.venue.lock_outs.field_errors
+        reserve = FIELD_RESERVE if adds_risk else FIELD_RESERVE_FOR_CANCELS
+        if not (limit and self.status.field_errors and self.field_errors >= limit - reserve):
+            return NO_TEXT
+        return Text(
+            "The exchange has refused %(count)s requests for bad fields, and %(limit)s stop the socket. "
+            "It is kept for cancels. Find the cause, then have the exchange clear its count.",
+            count=self.field_errors,
+            limit=limit,
+        )
+
+    @property
     def next_failure_locks(self) -> bool:
         status, limits = self.status, self.line.venue.lock_outs
         return self.logons_at_risk >= limits.bad_logons - 1 or (
@@ -78,7 +97,9 @@ class LockoutCounters:
 
     @property
     def is_running_low(self) -> bool:
-        return bool(self.logons_at_risk or self.status.flow_violations or self.least_delay)
+        return bool(
+            self.logons_at_risk or self.status.flow_violations or self.field_errors or self.least_delay
+        )
 
     @property
     def can_spare_a_connection(self) -> bool:
@@ -140,3 +161,4 @@ class LockoutCounters:
     def clear(self) -> None:
         status = self.status
         status.connections = status.flow_violations = status.bad_logons = status.unanswered_logons = 0
+        status.field_errors = 0

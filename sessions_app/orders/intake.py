@@ -18,7 +18,17 @@ from protocols.text import Text
 from sessions_app.interfaces import OrderRules
 from sessions_app.interfaces.tickets import Ticket
 from sessions_app.lines import blocking
-from sessions_app.models import ExtraClientId, KillSwitch, Line, LineState, Order, OrderNumberScope, Request
+from sessions_app.lines.lockouts import LockoutCounters
+from sessions_app.models import (
+    ExtraClientId,
+    KillSwitch,
+    Line,
+    LineState,
+    LineStatus,
+    Order,
+    OrderNumberScope,
+    Request,
+)
 from sessions_app.orders import queue
 
 MAX_SPACED_QUEUE = 20
@@ -36,6 +46,7 @@ _GATE = f"""
     SELECT
         {blocking.switch_on("%(line)s", "%(owner)s")},
         (SELECT state FROM sessions_app_linestatus WHERE line_id = %(line)s),
+        (SELECT field_errors FROM sessions_app_linestatus WHERE line_id = %(line)s),
         (SELECT count(*) FROM sessions_app_request WHERE line_id = %(line)s AND state = 'queued'
          AND kind = ANY(%(kinds)s) AND adds_risk = %(adds_risk)s AND send_by > %(now)s),
         (SELECT id FROM sessions_app_ordernumberscope
@@ -122,7 +133,7 @@ def admit(
     # Orders and changes share one queue; each spaced kind has its own.
     kinds = [kind] if is_spaced else [each for each in Request.Kind.values if each not in queue.SPACED]
     terms = {"line": line.pk, "owner": owner_id, "kinds": kinds, "adds_risk": adds_risk, "now": now}
-    ((switch_id, line_state, waiting, scope_id),) = statements.execute(_GATE, terms | session)
+    ((switch_id, line_state, field_errors, waiting, scope_id),) = statements.execute(_GATE, terms | session)
     if adds_risk and switch_id:
         switch = KillSwitch.objects.get(pk=switch_id)
         text = Text(
@@ -138,6 +149,10 @@ def admit(
         raise Conflict(Text("%(name)s is stopped, or needs attention.", name=line.name))
     if not line.is_in_hours:
         raise Conflict(Text("%(name)s is outside its hours.", name=line.name))
+    if field_errors and kind != Request.Kind.CANCEL:
+        counters = LockoutCounters(line, LineStatus.objects.get(line=line))
+        if reason := counters.reason_to_refuse(adds_risk=adds_risk):
+            raise Conflict(reason)
     if kind != Request.Kind.CANCEL and waiting >= (MAX_SPACED_QUEUE if is_spaced else line.max_queue):
         raise TooMany(
             Text("The queue of %(name)s is full: %(count)s are waiting.", name=line.name, count=waiting)

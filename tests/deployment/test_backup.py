@@ -267,7 +267,7 @@ def test_a_restored_copy_dials_nothing_holds_nothing_and_sends_nothing_again(des
         state="live", fence=0, holder="us", lease_until=timezone.now() + timedelta(minutes=5)
     )
     desk.set_state("live")
-    stock_doubts.tend()
+    stock_doubts.ask_about_doubts()
     asked = [(message.fields["ExecType"], message.fields["order_no"]) for message in desk.take()]
     assert asked == [("I", sent["order_no"]), ("I", queued["order_no"])]
     assert list(stocks.line.requests.filter(state="queued").values_list("kind", flat=True)) == ["query"] * 2

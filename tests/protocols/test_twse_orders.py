@@ -247,6 +247,15 @@ def test_an_acceptance_for_another_branch_or_bid_is_no_answer():
         assert (script.hear(answer), script.of(events.Answered)) == ([b"10100095"], [])
 
 
+@pytest.mark.parametrize(("code", "count"), [(21, 1), (48, 0), (50, 0)])
+def test_the_link_reports_each_field_error(code, count):
+    """O-101 5.8."""
+    script = live(OrderLink(TWSE, REGULAR))
+    script.do(script.link.ask, Question(7, 1, 0, ORDER))
+    script.hear(tmp(b"300103", status=code))
+    assert len(script.of(events.FieldRefused)) == count
+
+
 def test_status_89_stops_a_lending_socket():
     """O-004: V030 has FUNCTION-CODE 00, whatever it refuses."""
     script = live(OrderLink(TWSE, BUSINESSES["lending"]))

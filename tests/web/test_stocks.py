@@ -13,7 +13,7 @@ from console.models import Schedule
 from console.models.schedules import latest
 from files_app.intake import take_in
 from protocols.twse.framing import wrap
-from protocols.twse.markets import REGULAR
+from protocols.twse.markets import BUSINESSES
 from sessions_app.blotter import service
 from sessions_app.models import Line, LineStatus, Order, Reply, Request, Stock
 from sessions_app.venues.stock import replies, sending, trades
@@ -23,7 +23,7 @@ from tests.web.desk import pass_time
 
 T30 = b"6488  00400500000364500000328500020250822000024  1" + "環球晶".encode("cp950").ljust(16) + b"0" * 18
 TWSE_T30, TPEX_T30 = T30 + b"10X0".ljust(16), T30 + b"100X0".ljust(16)
-ORDER = {"symbol": "6488", "side": "buy", "price": "364.5", "quantity": 5, "account": "1234567"}
+ORDER = {"symbol": "6488", "side": "buy", "price": "364.5", "quantity": 5, "account": "1234563"}
 _ids = itertools.count(1)
 
 
@@ -79,8 +79,9 @@ def test_a_stock_markets_file_never_passes_for_taifexs():
 
 
 class Desk:
-    def __init__(self, api, number=4):
-        self.api, self.line = api, add_socket(number)
+    def __init__(self, api, number=4, business="regular"):
+        self.api, self.line = api, add_socket(number, business=business)
+        self.business = BUSINESSES[business]
         lease = {"holder": "us", "lease_until": timezone.now() + timedelta(minutes=5)}
         LineStatus.objects.update(state="live", **lease)
 
@@ -90,7 +91,7 @@ class Desk:
         )
 
     def take(self):
-        return sending.take({self.line.pk: sending.Turn(self.line, 0, REGULAR)}).get(self.line.pk)
+        return sending.take({self.line.pk: sending.FreeSocket(self.line, 0, self.business)}).get(self.line.pk)
 
     def change(self, action, **terms):
         assert self.api.post(f"/orders/{Order.objects.last().pk}/{action}", terms).status_code == 201
@@ -101,13 +102,15 @@ class Desk:
         replies.fold_in(self.line)
 
     def accept(self, question, before, after, status=0):
-        head = b"30%02d01090000%02d" % (question.function, status)
+        head = b"%02d%02d01090000%02d" % (self.business.subsystems[0], question.function, status)
         self.reply(question, head + question.body + b"20260105090000000%06d%06d" % (before, after))
 
     def refuse(self, question, status):
-        self.reply(question, b"30%02d03090000%02d" % (question.function, status))
+        self.reply(
+            question, b"%02d%02d03090000%02d" % (self.business.subsystems[0], question.function, status)
+        )
 
-    def fill(self, quantity, recno, account=b"1234567"):
+    def fill(self, quantity, recno, account=b"1234563"):
         number = Order.objects.first().order_no.encode()
         trade = b"6488  %08d0036450000900000000B%b%b00000019999%08d " % (quantity, number, account, recno)
         trades.fold_in(self.line, [(1, timezone.now(), trade)])
@@ -123,9 +126,9 @@ def desk(api):
 
 
 def test_t010_has_the_59_bytes_of_the_facts(desk):
-    desk.post(side="sell", order_no="A0001", financing=4, time_in_force="ioc", account="12-3")
+    desk.post(side="sell", order_no="A0001", financing=4, time_in_force="ioc", account="12-5")
     question = desk.take()
-    assert (question.function, question.body) == (2, b"999904A00010000123 6488  003645000000005S0423")
+    assert (question.function, question.body) == (2, b"999904A00010000125 6488  003645000000005S0423")
 
 
 @pytest.mark.parametrize(
@@ -134,14 +137,19 @@ def test_t010_has_the_59_bytes_of_the_facts(desk):
         ({"price": "401"}, "328.5 to 400.5"),
         ({"symbol": "9999"}, "T30.twse does not list"),
         ({"price": "364.50001"}, "four decimals"),
-        ({"account": "12345678"}, "seven digits"),
+        ({"account": "12345638"}, "seven digits"),
         ({"position_effect": "close"}, "has no place"),
         ({"type": "protected_market", "price": None}, "type"),
         ({"business": "odd-lot"}, "is now in regular"),
-        ({"quantity": 500}, "limit of 499"),
+        ({"price": "364.6"}, "Try 364.5 / 365"),
+        ({"account": "1234567"}, "check digit for branch 9999"),
+        ({"broker": "9991"}, "check digit for branch 9991"),
+        ({"channel": "4"}, "A, D, I, V or P"),
+        ({"quantity": 500}, "up to 499"),
     ],
 )
 def test_a_bad_ticket_is_refused_and_nothing_is_stored(desk, changes, problem):
+    """O-101 5.8: check each field before sending."""
     load("T30.twse", TWSE_T30)
     assert problem in desk.post(**changes).json()["detail"]
     assert not Order.objects.exists()

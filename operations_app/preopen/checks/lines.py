@@ -88,6 +88,10 @@ def _budget(view: LineView) -> Iterator[Finding]:
         connections=status.connections if is_this_session else 0,
     )
     name, url = view.line.name, view.line.get_absolute_url()
+    if reason := budget.reason_to_refuse():
+        yield fail(name, reason, url)
+    elif budget.field_errors:
+        spent = Text("%(spent)s Field errors: %(count)s.", spent=spent, count=budget.field_errors)
     if budget.next_failure_locks:
         yield fail(name, Text("%(spent)s One more may lock it. Phone the exchange.", spent=spent), url)
     elif budget.logons_at_risk or (is_this_session and budget.is_running_low):

@@ -8,13 +8,14 @@ from django.utils import timezone
 
 from protocols.orders import Action
 from protocols.text import Text
+from protocols.twse import order_messages
 from protocols.twse.markets import BUSINESSES, REGULAR
 from sessions_app.lines import board
-from sessions_app.models import Line, Order, OrderState, Request
+from sessions_app.models import Line, LineState, Order, OrderState, Request
 from sessions_app.models.requests import PENDING
 from sessions_app.orders import changing, intake, queue, state
-from sessions_app.venues.stock import replies
-from sessions_app.venues.stock.settings import FAMILY, Function, SocketSettings
+from sessions_app.venues.stock import replies, sockets
+from sessions_app.venues.stock.settings import FAMILY, Function, SocketSettings, business_now
 
 # For whatever was on its way when a socket broke to have been dealt with.
 SETTLING = timedelta(seconds=3)
@@ -25,7 +26,7 @@ TRIES_A_LOGON, MOST_T060S, MOST_T070S = 3, 6, 3
 Kind, State = Request.Kind, Request.State
 
 
-def tend() -> None:
+def ask_about_doubts() -> None:
     moot = queue.queued().filter(kind=Kind.INQUIRY).exclude(about__state=State.IN_DOUBT)
     queue.withdraw(moot, Text("The answer came before this could be sent."))
     doubts = Request.objects.filter(
@@ -44,7 +45,7 @@ def tend() -> None:
         _query(order, changing.live_carrier(order, live))
 
 
-def conclude() -> None:
+def close_gone_orders() -> None:
     """An order that has left the book, and whose trades do not account for it, was cancelled elsewhere."""
     gone = list(_orders_in_doubt().filter(leaves=0).annotate(known_at=Max("requests__reply__at")))
     reporters = (
@@ -75,18 +76,32 @@ def _inquire(lost: Request, order: Order, able: list[Line]) -> None:
     if own in able and not _has_left(lost.inquiries.filter(line=own), MOST_T060S):
         return replies.leave_to_a_query(lost, None)
     if own in able:
-        return _ask(lost, own, f"{BUSINESSES[lost.business].prefix}60", {})
-    if not able or timezone.now() - max(lost.sent_at, own.status.last_live_at or lost.sent_at) < SETTLING:
+        business = BUSINESSES[lost.business]
+        subsystem = business.subsystem(sockets.market_of(own)) or 0
+        return _ask(lost, own, order_messages.message_id(subsystem, 0, business.last_reply_query) or "", {})
+    has_moved_on = own.status.state == LineState.LIVE and business_now(own).name != lost.business
+    left_at = own.status.since if has_moved_on else own.status.last_live_at
+    down_for = timezone.now() - max(lost.sent_at, left_at or lost.sent_at)
+    if not able or down_for < SETTLING:
         return
-    if lost.business == REGULAR.name and _has_left(lost.inquiries.exclude(line=own), MOST_T070S):
-        return _ask(
-            lost, able[0], "T070", {"BROKER-ID": own.broker, "PVC-ID": SocketSettings.of(own).socket_id}
-        )
-    # T070 is for regular trading alone, and not certain even there.
-    if lost.kind == Kind.NEW and order.state == OrderState.IN_DOUBT:
-        _query(order, able[0])
+    # The exchange drops a silent socket within a minute, so by now the request can no longer arrive.
+    if down_for > timedelta(seconds=SocketSettings.of(own).reply_seconds):
+        return replies.leave_to_a_query(lost, None)
+    _ask_by_sibling(lost, order, own, able[0])
+
+
+def _ask_by_sibling(lost: Request, order: Order, own: Line, sibling: Line) -> None:
+    """Look for proof that the request took effect. Nothing that a sibling hears yet can disprove it."""
+    asked = lost.inquiries.exclude(line=own)
+    # T070 is for regular trading alone, and knows the socket only once the exchange has seen it down.
+    if lost.business == REGULAR.name and _has_left(asked, MOST_T070S) and not asked.filter(state=State.DONE):
+        _ask(lost, sibling, "T070", {"BROKER-ID": own.broker, "PVC-ID": SocketSettings.of(own).socket_id})
+    elif lost.kind == Kind.NEW and order.state == OrderState.IN_DOUBT:
+        # Only once, since "not found" may count as a field error.
+        if not order.requests.filter(kind=Kind.QUERY, state=State.REJECTED).exists():
+            _query(order, sibling)
     elif lost.kind == Kind.CANCEL and not order.requests.filter(kind=Kind.CANCEL, pk__gt=lost.pk).exists():
-        changing.follow_up(order, Action.CANCEL, able[0])
+        changing.follow_up(order, Action.CANCEL, sibling)
 
 
 def _has_left(inquiries: QuerySet[Request], most: int) -> bool:

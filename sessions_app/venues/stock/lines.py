@@ -8,7 +8,7 @@ from protocols.flow import FlowLimiter
 from protocols.link import Link
 from protocols.records import RecordError
 from protocols.text import NO_TEXT, Text
-from protocols.twse import accounts, codec, framing, status
+from protocols.twse import accounts, codec, framing, order_messages, status
 from protocols.twse.file_link import ReceiveLink, SendLink
 from protocols.twse.layouts import TRADE
 from protocols.twse.link import Settings
@@ -26,7 +26,8 @@ SUMMARY_FIELDS = (
 )
 SUMMARY_LENGTH = 160
 TIMERS = ("silence_seconds", "heartbeat_seconds", "reply_seconds")
-KEEP_ALIVES = [f"{each.prefix}{number}" for each in BUSINESSES.values() if each.prefix for number in (40, 50)]
+# Older journals have the after-hours odd lot's as O040 and O050.
+KEEP_ALIVES = [*order_messages.KEEP_ALIVE_IDS, "O040", "O050"]
 
 
 class Socket(Venue):

@@ -12,7 +12,7 @@ from console.fields import half_width
 from console.locks import alone_in_transaction
 from protocols.records import Values
 from protocols.text import Text
-from protocols.twse.markets import Business
+from protocols.twse.markets import FIXED_PRICE, Business
 from sessions_app.models import Line, Stock, StockTable
 from sessions_app.venues.rows import BATCH, unique
 from sessions_app.venues.stock import day, sockets
@@ -43,12 +43,9 @@ def replace(code: str, market: str, records: Iterable[Values]) -> int:
 
 
 def check(line: Line, business: Business, symbol: str, price: Decimal | None) -> None:
-    """Against today's file alone. Prices need none to be scaled, so with none the exchange judges."""
-    today = StockTable.objects.filter(loaded_at__gte=day.session_start(timezone.now()))
-    if not (table := today.filter(market=sockets.market_of(line), code=FILES[business.name]).first()):
+    """Check against today's file. With none loaded, the exchange judges."""
+    if not (stock := _listed(line, business, symbol)):
         return
-    if not (stock := table.stocks.filter(symbol=symbol).first()):
-        raise Invalid(Text("Today's %(file)s does not list %(symbol)s.", file=str(table), symbol=symbol))
     if price and stock.ceiling and stock.floor is not None and not stock.floor <= price <= stock.ceiling:
         raise Invalid(
             Text(
@@ -57,6 +54,37 @@ def check(line: Line, business: Business, symbol: str, price: Decimal | None) ->
                 ceiling=shown(stock.ceiling),
             )
         )
+
+
+def check_closing_price(line: Line, symbol: str, limit: Decimal | None, *, is_buy: bool) -> None:
+    """Check a fixed-price order against today's T33. A price that its caller gave is taken as a limit."""
+    stock = _listed(line, FIXED_PRICE, symbol)
+    if limit and stock and (close := stock.reference) and (close > limit if is_buy else close < limit):
+        text = Text(
+            "A fixed-price order trades at the close, %(close)s, which is worse than the price given.",
+            close=shown(close),
+        )
+        raise Invalid(text)
+
+
+def check_odd_lot(line: Line, symbol: str, shares: int) -> None:
+    """An odd lot is less than one trading unit, and T32 lists the units that are not 1,000 shares."""
+    stock = Stock.objects.filter(table__in=_todays(line, "T32"), symbol=symbol).first()
+    if stock and stock.shares_a_unit and shares >= stock.shares_a_unit:
+        raise Invalid(Text("An odd lot is up to %(most)s shares, for cash.", most=stock.shares_a_unit - 1))
+
+
+def _listed(line: Line, business: Business, symbol: str) -> Stock | None:
+    if not (table := _todays(line, FILES[business.name]).first()):
+        return None
+    if not (stock := table.stocks.filter(symbol=symbol).first()):
+        raise Invalid(Text("Today's %(file)s does not list %(symbol)s.", file=str(table), symbol=symbol))
+    return stock
+
+
+def _todays(line: Line, code: str) -> QuerySet[StockTable]:
+    since = day.session_start(timezone.now())
+    return StockTable.objects.filter(loaded_at__gte=since, market=sockets.market_of(line), code=code)
 
 
 def search(word: str, code: str = "T30") -> QuerySet[Stock]:

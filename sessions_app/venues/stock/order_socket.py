@@ -1,10 +1,12 @@
 """A socket that carries orders."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from protocols.flow import FlowLimiter
 from protocols.link import Link
 from protocols.text import NO_TEXT, Text
+from protocols.twse import bids, status
 from protocols.twse.markets import BUSINESSES, Business
 from protocols.twse.order_link import OrderLink
 from sessions_app.interfaces.kill_switch import Block
@@ -24,6 +26,7 @@ class OrderSocket(Socket):
     identity_keys: tuple[str, ...] = (*Socket.identity_keys, "business")
     own_keys: tuple[str, ...] = (*ORDER_KEYS, *TIMERS)
     order_rules: OrderRules | None = ORDER_RULES
+    lock_outs = replace(Socket.lock_outs, field_errors=status.FIELD_ERRORS_ALLOWED + 1)
 
     def _purpose(self, line: Line) -> Text:
         return business_now(line).label
@@ -58,7 +61,7 @@ class OrderSocket(Socket):
             whose = Text("%(whose)s · socket %(id)s", whose=whose, id=SocketSettings.of(line).socket_id)
         # The first stands for a pass-through socket too, which may have carried orders earlier in the day.
         blocks = [Block(target, whose)]
-        if any(business.is_pass_through for business in _businesses(line)):
+        if any(each.is_pass_through and not bids.format_of(self._market, each) for each in _businesses(line)):
             label = Text("%(whose)s · auctions, lending and tenders", whose=whose)
             blocks.append(Block({**target, "pass_through": True}, label, is_blind=True))
         return blocks

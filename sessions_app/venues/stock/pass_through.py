@@ -1,15 +1,16 @@
-"""Auctions, lending and tenders. Their layouts are not at hand, so a caller's bodies go unchanged."""
+"""Auctions, lending and tenders. A caller gives the body, which is checked where a manual has its layout."""
 
 from console.access import Actor
 from console.errors import Conflict, Invalid
 from protocols.records import ENCODING
 from protocols.text import Text
+from protocols.twse import bids, codec
 from protocols.twse.framing import MAX_BODY
 from protocols.twse.layouts import CONTROL_SIZE
 from sessions_app.models import Line, Request
 from sessions_app.orders import intake
 from sessions_app.orders.intake import Receipt
-from sessions_app.venues.stock import sockets
+from sessions_app.venues.stock import bid_orders, sockets
 from sessions_app.venues.stock.orders import business_for
 from sessions_app.venues.stock.tickets import MessageTicket
 
@@ -19,17 +20,31 @@ def pass_through(line: Line, ticket: MessageTicket, actor: Actor) -> Receipt:
         business = business_for(line, ticket.business) if line.protocol in sockets.PROTOCOLS else None
         if not (business and business.is_pass_through):
             raise Conflict(Text("Only an auction, lending or tender socket passes messages through."))
+        body = _body(ticket)
+        if bid_format := bids.format_of(sockets.market_of(line), business):
+            if ticket.message_type == codec.REQUEST:
+                return bid_orders.draft(
+                    line, business, bid_format, ticket.function_code, body, ticket.client_id
+                )
+            if (
+                ticket.function_code
+                or body
+                or ticket.message_type not in (business.keep_alive, business.last_reply_query)
+            ):
+                raise Invalid(
+                    Text("message_type is 0, or else 2 or 4 with function_code 0 and an empty body.")
+                )
         subsystem = business.subsystem(sockets.market_of(line))
         codes = {"FUNCTION-CODE": ticket.function_code, "MESSAGE-TYPE": ticket.message_type}
         return Request(
             line=line,
-            number_scope=intake.admit(line, Request.Kind.MESSAGE, adds_risk=True),
+            number_scope=intake.admit(line, Request.Kind.MESSAGE, adds_risk=not bid_format),
             kind=Request.Kind.MESSAGE,
             business=business.name,
             message=f"{subsystem}/{ticket.function_code:02}/{ticket.message_type:02}",
-            body={**codes, "hex": _body(ticket).hex()},
-            # A cancel cannot be told from an order.
-            adds_risk=True,
+            body={**codes, "hex": body.hex()},
+            # With no layout, a cancel cannot be told from an order.
+            adds_risk=not bid_format,
         )
 
     return intake.submit(line, ticket, actor, "message.pass", draft)

@@ -14,14 +14,19 @@ from protocols.text import NO_TEXT, Text
 from protocols.twse import codec, framing, status
 from protocols.twse.codec import Head, Message
 from protocols.twse.layouts import CONTROL_SIZE
-from protocols.twse.markets import BUSINESSES, PRICE_DECIMALS
+from protocols.twse.markets import BUSINESSES, FIXED_PRICE, ODD_LOT, PRICE_DECIMALS
 from sessions_app.models import Line, Order, OrderState, Reply, Request
 from sessions_app.models.orders import UNANSWERED, WORKING
 from sessions_app.models.requests import AWAITED
 from sessions_app.orders import changing, queue, state
-from sessions_app.venues.stock import quantities, sockets
+from sessions_app.venues.stock import bid_orders, quantities, sockets
 
 Kind, State = Request.Kind, Request.State
+
+# These sessions trade only once they have closed, so until then a query shows all that was taken off.
+_TRADED_AT_CLOSE = (FIXED_PRICE.name, ODD_LOT.name)
+# Of a query's fields, the order that it asks about did not share these.
+_BAD_FUNCTION, _BAD_PVC_ID = 11, 15
 
 _ANY_UNFOLDED = "SELECT FROM sessions_app_reply WHERE NOT is_folded LIMIT 1"
 
@@ -79,25 +84,18 @@ def _fold(reply: Reply) -> None:
 
 def _accept(request: Request, message: Message, reply: Reply) -> None:
     if request.state == State.DONE:
-        return  # T070 brought it first
-    code, before, after = message["STATUS-CODE"], message["BEFORE-QUANTITY"], message["AFTER-QUANTITY"]
-    _close(request, State.DONE, code)
+        return  # T070 or a query brought it first
+    _close(request, State.DONE, message["STATUS-CODE"])
     with state.change(_order_of(request).pk) as order:
-        was_confirmed, cause = order.is_confirmed, state.RESTATED
+        was_confirmed = order.is_confirmed
         order.accept()
-        if request.kind == Kind.NEW and after < order.quantity:
-            order.removed, order.status, cause = order.removed + order.quantity - after, code, state.REDUCED
-            order.was_cancelled = order.was_cancelled or request.body["TIME-IN-FORCE"] != "0"
-        elif request.kind in (Kind.REDUCE, Kind.CANCEL):
-            order.removed += max(0, before - after)
-            order.was_cancelled = order.was_cancelled or (before > 0 and not after)
-            cause = state.REDUCED if request.kind == Kind.REDUCE else state.CANCELLED
-        elif (
-            request.kind == Kind.REPRICE
-            or quantities.unknown_changes(Kind.REPRICE).filter(order=order.id).exists()
-        ):
-            order.reprice(int(message["PRICE"].scaleb(PRICE_DECIMALS)))
-        quantities.restate(order, after, cause=cause)
+        if BUSINESSES[request.business].is_pass_through:
+            bid_orders.restate(order, request.kind, message)
+        else:
+            _restate(order, request, message)
+    if request.kind == Kind.QUERY and not was_confirmed and order.leaves == order.quantity:
+        lost = Request.objects.filter(order=order.id, kind=Kind.NEW, state__in=(*AWAITED, State.UNANSWERED))
+        lost.update(state=State.DONE, status=None, note=NO_TEXT)
     # A cancel by another socket may have got there before the order did.
     if (
         not was_confirmed
@@ -106,9 +104,29 @@ def _accept(request: Request, message: Message, reply: Reply) -> None:
         _cancel_again(_order_of(request))
 
 
+def _restate(order: state.OrderRow, request: Request, message: Message) -> None:
+    before, after, cause = message["BEFORE-QUANTITY"], message["AFTER-QUANTITY"], state.RESTATED
+    if request.kind == Kind.NEW and after < order.quantity:
+        order.removed += order.quantity - after
+        order.status, cause = message["STATUS-CODE"], state.REDUCED
+        order.was_cancelled = order.was_cancelled or request.body["TIME-IN-FORCE"] != "0"
+    elif request.kind in (Kind.REDUCE, Kind.CANCEL):
+        order.removed += max(0, before - after)
+        order.was_cancelled = order.was_cancelled or (before > 0 and not after)
+        cause = state.REDUCED if request.kind == Kind.REDUCE else state.CANCELLED
+    elif request.kind == Kind.QUERY and request.business in _TRADED_AT_CLOSE and not order.filled:
+        order.removed = max(order.removed, order.quantity - after)
+    elif (
+        request.kind == Kind.REPRICE
+        or quantities.unknown_changes(Kind.REPRICE).filter(order=order.id).exists()
+    ):
+        order.reprice(int(message["PRICE"].scaleb(PRICE_DECIMALS)))
+    quantities.restate(order, after, cause=cause)
+
+
 def _refuse(request: Request, code: int) -> None:
     order, table = _order_of(request), _statuses(request)
-    if code == status.OUTCOME_UNKNOWN:
+    if status.may_have_worked(table, code):
         return leave_to_a_query(request, code)
     _close(request, State.REJECTED, code)
     if request.kind == Kind.NEW:
@@ -120,39 +138,35 @@ def _refuse(request: Request, code: int) -> None:
             row.refuse_change(code)
         if is_gone := code == status.NOTHING_LEFT or (is_missing and row.is_confirmed):
             row.accept()
-            quantities.restate(row, 0)
-    if is_missing and not is_gone and order.requests.filter(kind=Kind.NEW, state=State.UNANSWERED).exists():
+            if BUSINESSES[request.business].is_pass_through:
+                row.update(state.CANCELLED, 0, row.filled)
+            else:
+                quantities.restate(row, 0)
+    # A query repeats its order's fields, so a bad one was bad in the order too.
+    has_bad_field = status.is_field_error(table, code) and code not in (_BAD_FUNCTION, _BAD_PVC_ID)
+    is_absent = is_missing or (request.kind == Kind.QUERY and has_bad_field)
+    if is_absent and not is_gone and order.requests.filter(kind=Kind.NEW, state=State.UNANSWERED).exists():
         _never_stood(order, OrderState.REJECTED, code, NO_TEXT)
 
 
 def _take_last_reply(inquiry: Request, message: Message, reply: Reply) -> None:
-    """Its socket has sent nothing since the lost request. So if that was accepted, this is the acceptance."""
+    """Settle a lost request by its socket's last reply, if that is its acceptance.
+
+    Any other answer proves nothing: it may be older than the request (O-101 5.2), or about the inquiry.
+    """
     assert inquiry.about_id is not None
     lost = Request.objects.select_related("line", "order").get(pk=inquiry.about_id)
-    code = message["STATUS-CODE"]
     if lost.state not in AWAITED:
         return
     if _is_acceptance_of(lost, message, reply):
-        return _accept(lost, message, reply)
-    is_refusal = message["MESSAGE-TYPE"] == codec.REFUSED
-    if is_refusal and status.could_refuse_a_query(_statuses(lost), code):
-        if inquiry.carrier_id == lost.carrier_id:
-            leave_to_a_query(lost, code)
-        return
-    note = Text("It never reached the exchange.")
-    if is_refusal:
-        last = status.explain(_statuses(lost), code)
-        note = Text("It was refused, or never arrived. Its socket's last reply: %(reply)s", reply=last)
-    _close(lost, State.UNANSWERED, None, note)
-    if lost.kind == Kind.NEW:
-        _never_stood(_order_of(lost), OrderState.REJECTED, 0, note)
-    elif lost.kind == Kind.CANCEL:
-        _cancel_again(_order_of(lost))
+        _accept(lost, message, reply)
+    elif inquiry.carrier_id == lost.carrier_id:  # it has logged on again, so nothing more can arrive
+        leave_to_a_query(lost, None)
 
 
 def _is_acceptance_of(lost: Request, message: Message, reply: Reply) -> bool:
-    echoed = ("FUNCTION-CODE", "ORDER-NO", "STOCK-NO", "BUY-SELL", "IVACNO")
-    if any(message.fields.get(name) != lost.body[name] for name in echoed):
+    echoed = ("FUNCTION-CODE", "BROKER-ID", "ORDER-NO", "STOCK-NO", "BUY-SELL", "IVACNO")
+    if any(message.fields.get(name) != lost.body.get(name) for name in echoed):
         return False
     # An earlier request may have been just like it.
     earlier = Reply.objects.filter(request__order=lost.order_id, pk__lt=reply.pk).exclude(request=lost)

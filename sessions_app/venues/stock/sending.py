@@ -8,15 +8,17 @@ from django.utils import timezone
 
 from console import statements
 from protocols.link import Link, Now
-from protocols.twse import codec
+from protocols.twse import bids, codec
 from protocols.twse.layouts import BODIES, ORDER
 from protocols.twse.markets import Business
 from protocols.twse.order_link import OrderLink, Question
+from protocols.twse.status import FIELD_ERRORS_ALLOWED
 from sessions_app.interfaces import Opening, Sender
 from sessions_app.lines import blocking
+from sessions_app.lines.lockouts import FIELD_RESERVE, FIELD_RESERVE_FOR_CANCELS
 from sessions_app.models import Line, Request
 from sessions_app.orders import state
-from sessions_app.venues.stock import replies
+from sessions_app.venues.stock import replies, sockets
 from sessions_app.venues.stock.settings import SocketSettings
 
 _WAITING = """
@@ -25,6 +27,7 @@ _WAITING = """
 """
 _HAS_NO_REPLY = "NOT EXISTS (SELECT FROM sessions_app_reply WHERE request_id = other.id)"
 # A socket with a request unanswered sends nothing but its T060, or its last reply would be overwritten.
+# A bid that names its PVC-ID goes by that socket. One near a lock-out for field errors is kept for cancels.
 # An order's requests go one after another, or one could overtake another on a different socket. A queued
 # one holds back later ones too, since another worker may be taking it at this moment.
 _TAKE = f"""
@@ -37,8 +40,10 @@ _TAKE = f"""
         WHERE state = 'queued' AND business = %(business)s AND send_by > %(now)s
           AND line_id IN (SELECT id FROM sessions_app_line
               WHERE protocol = %(protocol)s AND broker = %(broker)s)
-          AND (line_id = %(line)s OR kind NOT IN ('inquiry', 'message'))
-          AND EXISTS (SELECT FROM sessions_app_linestatus WHERE line_id = %(line)s AND fence = %(fence)s)
+          AND (line_id = %(line)s OR (kind NOT IN ('inquiry', 'message') AND body->>'PVC-ID' IS NULL))
+          AND EXISTS (SELECT FROM sessions_app_linestatus WHERE line_id = %(line)s AND fence = %(fence)s AND (
+              request.kind IN ('cancel', 'inquiry') OR field_errors < {FIELD_ERRORS_ALLOWED + 1} - CASE
+                  WHEN request.adds_risk THEN {FIELD_RESERVE} ELSE {FIELD_RESERVE_FOR_CANCELS} END))
           AND (about_id IN (SELECT id FROM unanswered) OR NOT EXISTS (SELECT FROM unanswered))
           AND (kind = 'inquiry' OR NOT EXISTS (
               SELECT FROM sessions_app_request AS other WHERE other.order_id = request.order_id AND CASE state
@@ -58,7 +63,7 @@ _TAKE = f"""
 """
 
 
-class Turn(NamedTuple):
+class FreeSocket(NamedTuple):
     """One of this worker's sockets that is free."""
 
     line: Line
@@ -72,8 +77,8 @@ class StockSender(Sender):
         return (link.business, link.logons) if link.is_free else None
 
     def take(self, openings: Mapping[int, Opening]) -> dict[int, list[Question]]:
-        turns = {pk: Turn(each.line, each.fence, each.readiness[0]) for pk, each in openings.items()}
-        return {pk: [question] for pk, question in take(turns).items()}
+        free = {pk: FreeSocket(each.line, each.fence, each.readiness[0]) for pk, each in openings.items()}
+        return {pk: [question] for pk, question in take(free).items()}
 
     def send(self, link: Link, opening: Opening, messages: Sequence[Question], now: Now) -> None:
         assert isinstance(link, OrderLink)
@@ -84,7 +89,7 @@ class StockSender(Sender):
         replies.fold_in()
 
 
-def take(turns: Mapping[int, Turn]) -> dict[int, Question]:
+def take(turns: Mapping[int, FreeSocket]) -> dict[int, Question]:
     """Commit as sent, and return, the next request for each socket that has one."""
     waiting = statements.execute(_WAITING)
     queues, named = {row[:3] for row in waiting}, {row[3] for row in waiting}
@@ -101,15 +106,13 @@ def take(turns: Mapping[int, Turn]) -> dict[int, Question]:
 
 
 def _question(carrier: Line, business: Business, pk: int, kind: str, body: dict[str, Any]) -> Question:
-    if kind == Request.Kind.MESSAGE:
+    if "hex" in body:
         return Question(pk, body["FUNCTION-CODE"], body["MESSAGE-TYPE"], bytes.fromhex(body["hex"]))
     if kind == Request.Kind.INQUIRY and body:
         return Question(pk, 0, codec.OTHER_SOCKETS_QUERY, BODIES["T070"].write(body))
     if kind == Request.Kind.INQUIRY:
         return Question(pk, 0, business.last_reply_query, b"")
-    return Question(
-        pk,
-        body["FUNCTION-CODE"],
-        codec.REQUEST,
-        ORDER.write(body | {"PVC-ID": SocketSettings.of(carrier).socket_id}),
-    )
+    bid_format = bids.format_of(sockets.market_of(carrier), business)
+    layout = bid_format.request if bid_format else ORDER
+    fields = body | {"PVC-ID": SocketSettings.of(carrier).socket_id}
+    return Question(pk, body["FUNCTION-CODE"], codec.REQUEST, layout.write(fields))

@@ -1,10 +1,12 @@
 """The browser's ticket for TWSE and TPEx."""
 
 from django import forms
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from console.fields import Code, Number
 from protocols.twse.markets import BUSINESSES
+from protocols.twse.order_checks import CHANNELS
 from sessions_app.venues.stock.forms import businesses
 from sessions_app.venues.stock.settings import Function
 from sessions_app.views.order_forms import (
@@ -32,7 +34,7 @@ class StockOrderForm(TicketForm):
     symbol = Code(label=_("Symbol"), upper=True, max_length=6)
     side = side_field()
     quantity = Number(label=_("Quantity"), help_text=_("In trading units; for an odd lot, in shares."))
-    price = price_field(_("Price"), required=False, help_text=_("Empty for a market order."))
+    price = price_field(_("Price"), required=False, help_text=_("Empty for a market or fixed-price order."))
     account = Code(label=_("Account"), max_length=16)
     broker = branch_field()
     type = forms.ChoiceField(
@@ -51,6 +53,10 @@ class StockOrderForm(TicketForm):
             ("6", _("Borrowed stock (6)")),
         ],
     )
-    channel = Code(label="IVACNO-FLAG", upper=True, max_length=1, required=False)
+    channel = forms.ChoiceField(
+        label=_("Order channel"),
+        required=False,
+        choices=lambda: [(code.strip(), label.render(gettext)) for code, label in CHANNELS.items()],
+    )
 
     RARELY_CHANGED = ("channel",)

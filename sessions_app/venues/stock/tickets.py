@@ -16,7 +16,7 @@ class StockOrderTicket(OrderTerms):
 
 
 class MessageTicket(Ticket):
-    """For a socket whose layouts are not at hand. twlink adds the control header, and changes nothing."""
+    """For an auction, lending or tender socket. twlink adds the control header, and changes nothing."""
 
     client_id: ClientId
     business: Annotated[str, Field(max_length=24), BeforeValidator(as_lower)] | None = None
