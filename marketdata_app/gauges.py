@@ -26,13 +26,13 @@ class Gauges:
     quiet_seconds: int = 0
     has_heard: bool = False
     is_silent: bool = False
+    buffer_bytes: int = 0
+    # Why it could not be opened.
+    problem: Text = NO_TEXT
     # Quiet at an hour when its channel has nothing to send, which is no fault.
     is_idle: bool = False
     # Every stream that it has ever carried. They tell which channel it is on.
     streams: list[int] = field(default_factory=list)
-    buffer_bytes: int = 0
-    # Why it could not be opened.
-    problem: Text = NO_TEXT
 
     @property
     def rate(self) -> int:

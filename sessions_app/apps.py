@@ -1,9 +1,21 @@
+from typing import Any
+
 from django.apps import AppConfig
 from django.utils.translation import gettext_lazy as _
+
+RENAMED_MODELS = ("Book", "Numbering")
 
 
 class SessionsConfig(AppConfig):
     name = "sessions_app"
+
+    def get_model(self, model_name: str, require_ready: bool = True) -> Any:
+        try:
+            return super().get_model(model_name, require_ready)
+        except LookupError:
+            if (old := model_name.capitalize()) in RENAMED_MODELS:
+                return getattr(self.models_module, old)  # through the alias table
+            raise
 
     def ready(self) -> None:
         from console import registry

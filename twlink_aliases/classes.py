@@ -1,4 +1,4 @@
-"""A class's old methods and attributes."""
+"""A class's old methods and attributes, and a function's old parameters."""
 
 import functools
 import inspect
@@ -13,20 +13,20 @@ def add_old_attribute(cls: type, old: Name, new: Name) -> None:
     if len(new.path) < 2 or new.path[0] != cls.__name__:
         setattr(cls, name, _AdaptedAttribute(old, new))
         return
-    setattr(cls, name, _RenamedAttribute(old, new))
+    setattr(cls, name, RenamedAttribute(old, new))
     if len(new.path) == 2:
         _accept_old_keyword(cls, old, new)
         _honour_old_overrides(cls, old, new)
 
 
-class _OldAttribute(property):
+class OldAttribute(property):
     """A property, since Django lets a model's constructor set those."""
 
     def __init__(self, old: Name, new: Name) -> None:
         self.old, self.new = old, new
 
 
-class _RenamedAttribute(_OldAttribute):
+class RenamedAttribute(OldAttribute):
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         warn(self.old, self.new)
         *steps, name = self.new.path[1:]
@@ -49,7 +49,7 @@ class _RenamedAttribute(_OldAttribute):
         delattr(functools.reduce(getattr, steps, instance), name)
 
 
-class _AdaptedAttribute(_OldAttribute):
+class _AdaptedAttribute(OldAttribute):
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         warn(self.old, self.new)
         adapter = self.new.load()
@@ -78,20 +78,24 @@ def _accept_old_keyword(cls: type, old: Name, new: Name) -> None:
     construct, old_name, new_name = getattr(cls, method), old.path[-1], new.path[-1]
     # A pydantic model's constructor takes any keyword, so its signature does not list the fields.
     parameters = {*inspect.signature(construct).parameters, *getattr(cls, "model_fields", ())}
-    if new_name not in parameters or old_name in parameters:
-        return
+    if new_name in parameters and old_name not in parameters:
+        setattr(cls, method, with_old_keyword(construct, old, new))
 
-    @functools.wraps(construct)
-    def with_old_keyword(*args: Any, **kwargs: Any) -> Any:
-        if old_name not in kwargs:
-            return construct(*args, **kwargs)
-        warn(old, new)
-        # `dataclasses.replace` passes the present value under the new name as well.
-        kwargs[new_name] = kwargs.pop(old_name)
-        return construct(*args, **kwargs)
 
-    with_old_keyword.old_keywords = getattr(construct, "old_keywords", {}) | {old_name: new_name}  # type: ignore[attr-defined]
-    setattr(cls, method, with_old_keyword)
+def with_old_keyword(function: Any, old: Name, new: Name) -> Any:
+    """Wrap a function so that it takes a renamed parameter by its old name too."""
+    old_name, new_name = old.path[-1], new.path[-1]
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if old_name in kwargs:
+            warn(old, new)
+            # `dataclasses.replace` passes the present value under the new name as well.
+            kwargs[new_name] = kwargs.pop(old_name)
+        return function(*args, **kwargs)
+
+    call.old_keywords = getattr(function, "old_keywords", {}) | {old_name: new_name}  # type: ignore[attr-defined]
+    return call
 
 
 def _honour_old_overrides(cls: Any, old: Name, new: Name) -> None:

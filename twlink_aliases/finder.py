@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-from twlink_aliases.classes import add_old_attribute
+from twlink_aliases.classes import add_old_attribute, with_old_keyword
 from twlink_aliases.modules import add_old_names
 from twlink_aliases.names import AliasTable, warn
 
@@ -17,7 +17,8 @@ class AliasFinder:
         self.table = table
         self._modules = {*table.old_modules, *table.old_packages, *table.attributes}
         self._moved_packages = tuple(f"{module}." for module in table.moved_modules)
-        for name in table.names.keys() & sys.modules.keys():  # the package that is installing the hook
+        # The package that is installing the hook.
+        for name in (table.old_modules | table.old_packages) & sys.modules.keys():
             add_old_names(sys.modules[name], table)
 
     def find_spec(
@@ -29,7 +30,7 @@ class AliasFinder:
         spec = next(filter(None, others), None)
         # A deleted package can leave its __pycache__ behind. Python finds that folder, with no origin.
         if spec and spec.origin:
-            if name in self.table.old_modules or name in self.table.attributes:
+            if name in self._modules:
                 spec.loader = _ExistingModuleLoader(spec.loader, self.table)  # type: ignore[assignment]
             return spec
         if name in self.table.old_modules or name in self.table.old_packages or self._moved(name):
@@ -55,10 +56,14 @@ class _ExistingModuleLoader:
     def exec_module(self, module: ModuleType) -> None:
         self._loader.exec_module(module)
         table = self._table
-        if module.__name__ in table.old_modules:
+        if module.__name__ in table.old_modules or module.__name__ in table.old_packages:
             add_old_names(module, table)
         for old in table.attributes.get(module.__name__, ()):
-            add_old_attribute(table.current(old.parent).load(), old, table.entries[old])
+            owner = table.current(old.parent)
+            if isinstance(found := owner.load(), type):
+                add_old_attribute(found, old, table.entries[old])
+            else:
+                setattr(owner.parent.load(), owner.path[-1], with_old_keyword(found, old, table.entries[old]))
 
 
 class _OldModuleLoader:

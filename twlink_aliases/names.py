@@ -15,6 +15,10 @@ from typing import Any, NamedTuple, Self
 WARNING_START = "twlink has moved"
 
 _SYNTAX = re.compile(r"\w+(\.\w+)*(:\w+(\.\w+)*)?")
+# Modules that only pass an old name on. The warning points past them.
+_GO_BETWEENS = re.compile(
+    r"^(twlink_aliases|importlib|django\.db\.models|django\.apps)|\.(compat|old_fields)\b"
+)
 
 
 class Name(NamedTuple):
@@ -96,7 +100,7 @@ def warn(old: object, new: object) -> None:
     """Warns at the line that used the old name. Not in a migration, since a released one never changes."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and (user := frame.f_globals.get("__name__", "")).startswith((__package__, "importlib")):
+    while frame and _GO_BETWEENS.search(user := frame.f_globals.get("__name__", "")):
         # `warnings` does not count the import system's own frames.
         level += "_bootstrap" not in frame.f_code.co_filename
         frame = frame.f_back

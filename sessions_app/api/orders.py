@@ -46,7 +46,7 @@ class OrderOut(Schema):
     side: str
     is_quote: bool
     # The code of its branch.
-    broker: str | None
+    broker: str | None = None
     # Its trading session, at a venue that has several kinds.
     business: str | None
     # Null while its product is not loaded, since the wire's price cannot then be scaled.

@@ -1,10 +1,11 @@
 from sessions_app.models.backup_site import BackupSiteMove
 from sessions_app.models.block_trades import BlockTrade
+from sessions_app.models.fills import Fill
 from sessions_app.models.journal import BlotterMark, FiledReport, Frame, Gap, SequenceEpoch
 from sessions_app.models.kill_switch import KillCommand, KillLeg, KillSwitch
 from sessions_app.models.lines import Line, LineState, LineStatus, Route
 from sessions_app.models.market import MarketState, Notice, TradeStatus
-from sessions_app.models.orders import Fill, Order, OrderEvent, OrderNumberScope, OrderState
+from sessions_app.models.orders import Order, OrderEvent, OrderNumberScope, OrderState
 from sessions_app.models.reference import (
     AddressList,
     BrokerNumber,

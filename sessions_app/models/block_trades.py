@@ -5,9 +5,10 @@ from django.utils.translation import gettext_lazy as _
 
 from console.models.fields import SentenceField
 from sessions_app.models.lines import Line
+from sessions_app.models.old_fields import HasOldFields
 
 
-class BlockTrade(models.Model):
+class BlockTrade(HasOldFields):
     """A block order (B01, BA1, B11, BB1), or a declared trade (B21) with our confirmation of it (B31)."""
 
     class State(models.TextChoices):

@@ -12,6 +12,7 @@ from console.models import Event, Leased, Level, Schedule
 from console.models.fields import SentenceField
 from console.network import Address, is_loopback
 from protocols.text import Text
+from sessions_app.models.old_fields import HasOldFields
 
 if TYPE_CHECKING:
     from sessions_app.interfaces.session import Venue
@@ -50,7 +51,7 @@ class LineState(models.TextChoices):
 CONNECTED_STATES = (LineState.LOGGING_ON, LineState.REPLAYING, LineState.LIVE)
 
 
-class Line(models.Model):
+class Line(HasOldFields):
     name = models.CharField(max_length=64, unique=True)
     protocol = models.CharField(max_length=32)
     broker = models.CharField(max_length=7)
@@ -102,6 +103,14 @@ class Line(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def save(self, *args: Any, **options: Any) -> None:
+        # A program may change the broker without `lines.edits`.
+        named = options.get("update_fields")
+        if self.identity is not None and (named is None or {"broker", "protocol"} & set(named)):
+            self.identity = self.venue.identity(self)
+            options["update_fields"] = named and [*named, "identity"]
+        super().save(*args, **options)
 
     def get_absolute_url(self) -> str:
         return reverse("line", args=[self.pk])

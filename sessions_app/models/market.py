@@ -5,6 +5,7 @@ from django.utils.translation import gettext_lazy as _
 
 from protocols.text import NO_TEXT, Text
 from sessions_app.models.lines import Line
+from sessions_app.models.old_fields import HasOldFields
 
 
 class TradeStatus(models.IntegerChoices):
@@ -38,7 +39,7 @@ class MarketState(models.Model):
         return {1: "bad", 2: "good", 4: "warn", 5: "warn"}.get(self.trade_status, "idle")
 
 
-class Notice(models.Model):
+class Notice(HasOldFields):
     """An R14. One that came on several lines is kept once."""
 
     line = models.ForeignKey(Line, models.PROTECT, related_name="+")

@@ -1,12 +1,11 @@
-"""Orders as the venue has reported them, with their fills and events. Only `orders.state` changes them."""
+"""Orders as the venue has reported them, with their events. Only `orders.state` changes them."""
 
 import struct
 from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models.functions import Now
 from django.urls import reverse
@@ -16,6 +15,10 @@ from django.utils.translation import gettext_lazy as _
 from console.models.fields import SentenceField
 from protocols.text import NO_TEXT, Text
 from sessions_app.models.lines import Line
+from sessions_app.models.old_fields import HasOldFields
+
+if TYPE_CHECKING:
+    from sessions_app.models.fills import Fill
 
 # One report in an order's trail: a line's id, and a position in that line's journal.
 STEP = struct.Struct("<IQ")
@@ -90,7 +93,7 @@ WORKING = (*UNANSWERED, OrderState.OPEN)
 SCOPE_ID = models.ExpressionWrapper(models.F("number_scope") + 0, models.BigIntegerField())
 
 
-class Order(models.Model):
+class Order(HasOldFields):
     """One side. A quote is two, with one order number."""
 
     class Side(models.IntegerChoices):
@@ -237,27 +240,6 @@ class Order(models.Model):
 
     def unscale(self, price: int) -> Decimal:
         return Decimal(format(Decimal(price).scaleb(-(self.decimals or 0)).normalize(), "f"))
-
-
-class Fill(models.Model):
-    """One trade of one order. It is stored once, however many lines report it."""
-
-    # No foreign-key triggers: a drop copy brings tens of thousands a second.
-    order = models.ForeignKey(Order, models.DO_NOTHING, db_constraint=False, related_query_name="fill")
-    # The venue's time of the trade.
-    at = models.DateTimeField()
-    trade_no = models.TextField()
-    quantity = models.IntegerField()
-    # Scaled as the order's price is. A spread has one for each leg.
-    price = models.BigIntegerField()
-    second_leg_price = models.BigIntegerField(db_default=0, default=0)
-    # The ids of the lines that have reported it, or FILED.
-    seen_on = ArrayField(models.BigIntegerField(), default=list)
-    # Set when the venue takes the trade back. The row is kept, and counts for nothing.
-    voided_at = models.DateTimeField(null=True)
-
-    class Meta:
-        ordering = ["at", "id"]
 
 
 class OrderEvent(models.Model):

@@ -7,6 +7,7 @@ from django.utils.translation import gettext_lazy as _
 from console.models.fields import SentenceField
 from protocols.text import Text
 from sessions_app.models.lines import Line
+from sessions_app.models.old_fields import HasOldFields
 from sessions_app.models.orders import Order, OrderNumberScope
 
 MAX_REFERENCE = 9_999_999
@@ -19,7 +20,7 @@ def reference_of(request_id: int) -> int:
     return (request_id - 1) % MAX_REFERENCE + 1
 
 
-class Request(models.Model):
+class Request(HasOldFields):
     """A message for the venue. It is committed as sent before it leaves, and so can leave only once."""
 
     class Kind(models.TextChoices):
@@ -125,7 +126,7 @@ AWAITED = (Request.State.SENT, Request.State.IN_DOUBT)
 PENDING = (Request.State.QUEUED, *AWAITED)
 
 
-class Reply(models.Model):
+class Reply(HasOldFields):
     """What answered a request on a socket that takes one at a time. It is committed with its frame."""
 
     request = models.OneToOneField(Request, models.PROTECT, related_name="reply")

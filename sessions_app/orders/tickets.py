@@ -22,7 +22,7 @@ def read(kind: type[T], terms: Mapping[str, Any] | Ticket) -> T:
     """
     if isinstance(terms, kind):
         return terms
-    values = terms.model_dump(exclude_defaults=True) if isinstance(terms, Ticket) else dict(terms)
+    values = terms.model_dump(exclude_unset=True) if isinstance(terms, Ticket) else dict(terms)
     for name in sorted(values.keys() - kind.model_fields.keys()):
         if (defaults := _defaults_elsewhere(name)) and str(values.pop(name)) not in defaults:
             raise Invalid(Text("%(field)s has no place in this request.", field=name))

@@ -77,7 +77,7 @@ def call_problems(was, now, renamed):
 def _changes(path, was, thing):
     if was.get("call"):
         if now := how_to_call(thing):
-            makers = (thing.__new__, thing.__init__) if inspect.isclass(thing) else ()
+            makers = (thing.__new__, thing.__init__) if inspect.isclass(thing) else (thing,)
             renamed = {old: new for each in makers for old, new in getattr(each, "old_keywords", {}).items()}
             if problems := list(call_problems(was["call"], now, renamed)):
                 yield f"# {path}() {', '.join(problems)}"

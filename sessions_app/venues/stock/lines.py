@@ -13,6 +13,7 @@ from protocols.twse.file_link import ReceiveLink, SendLink
 from protocols.twse.layouts import TRADE
 from protocols.twse.link import Settings
 from protocols.twse.markets import BUSINESSES, BY_SUBSYSTEM, REGULAR, Market
+from sessions_app.interfaces import VENUES
 from sessions_app.interfaces.session import LockOuts, Reading, Venue
 from sessions_app.models import Line
 from sessions_app.models.orders import Branch
@@ -44,6 +45,9 @@ class Socket(Venue):
     def __init__(self, market: Market) -> None:
         self._market = market
         self.label = Text("%(market)s socket", market=market.label)
+
+    def for_line(self, line: Line) -> Venue:
+        return VENUES[f"{self._market}-tmp"].for_line(line)
 
     def identity(self, line: Line) -> str:
         return f"{self.market(line)}/{SocketSettings.of(line).socket_id}"

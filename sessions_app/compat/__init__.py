@@ -1,0 +1,1 @@
+"""Adapters for released names whose behaviour has changed. Only the alias table leads here."""
