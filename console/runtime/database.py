@@ -26,7 +26,7 @@ class Unavailable(Exception):
 
 
 class Database:
-    """Runs database work in order on one thread of its own, so it never waits behind another instance's work."""
+    """Runs database work in order on its own thread, so it never waits behind another instance."""
 
     def __init__(self, name: str, *settings: str) -> None:
         self._name = name
