@@ -11,6 +11,7 @@ from django.db.models import F
 from sessions_app.blotter import service
 from sessions_app.lines.lockouts import LockoutCounters
 from sessions_app.models import LineStatus, Order, Request
+from sessions_app.venues.stock.ticket_forms import StockOrderForm
 from tests.web.conftest import add_socket
 from tests.web.desk import pass_time
 from tests.web.test_stocks import Desk, load
@@ -91,6 +92,13 @@ def test_a_price_on_a_fixed_price_order_is_only_a_limit_on_the_close(api, side, 
     load("T33.twse", b"6488  003645000".ljust(40))
     assert desk.post(side=side, price=price).status_code == code
     assert [Decimal(each.body["PRICE"]) for each in Request.objects.all()] == [0] * (code == 201)
+
+
+def test_the_ticket_offers_the_manuals_channels_and_only_sockets_that_take_tickets(api, auction):
+    """O-001, IVACNO-FLAG."""
+    regular, fields = Desk(api, 5), StockOrderForm().fields
+    assert [code for code, _ in fields["channel"].choices] == ["", *"ADIVP"]
+    assert [name for name, _ in fields["line"].choices] == [regular.line.name]
 
 
 def test_an_odd_lot_is_less_than_its_stocks_trading_unit(api):

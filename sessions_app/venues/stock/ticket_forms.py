@@ -7,8 +7,9 @@ from django.utils.translation import gettext_lazy as _
 from console.fields import Code, Number
 from protocols.twse.markets import BUSINESSES
 from protocols.twse.order_checks import CHANNELS
+from sessions_app.models import Line
 from sessions_app.venues.stock.forms import businesses
-from sessions_app.venues.stock.settings import Function
+from sessions_app.venues.stock.settings import Function, business_now
 from sessions_app.views.order_forms import (
     TicketForm,
     branch_field,
@@ -19,13 +20,17 @@ from sessions_app.views.order_forms import (
 )
 
 
+def _takes_tickets(line: Line) -> bool:
+    return line.settings.get("function") == Function.ORDER and not business_now(line).is_pass_through
+
+
 class StockOrderForm(TicketForm):
     title = _("Stock order")
     search_page = "stocks"
 
     line = forms.ChoiceField(
         label=_("Line"),
-        choices=lambda: line_choices(lambda line: line.settings.get("function") == Function.ORDER),
+        choices=lambda: line_choices(_takes_tickets),
     )
     business = forms.ChoiceField(
         label=_("Business"),
