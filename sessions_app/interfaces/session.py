@@ -43,6 +43,8 @@ class Reading:
     summary: str = ""
     status: Text | None = None
     is_error: bool = False
+    # The venue's own time in the frame, for the pre-open check of clocks.
+    sent_at: datetime | None = None
 
     @property
     def flat_fields(self) -> Iterator[tuple[str, Any]]:

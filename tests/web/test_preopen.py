@@ -20,11 +20,12 @@ from operations_app.models import Alert, PreopenRun
 from operations_app.preopen import checklist, openings, runs
 from operations_app.preopen.checks import clocks
 from operations_app.preopen.results import Outcome
+from protocols.link import UNREADABLE
 from protocols.taifex import codec
 from protocols.taifex.systems import TAIPEI
 from protocols.text import Text
 from sessions_app.kill_switch import switches
-from sessions_app.models import Line, LineStatus, ReferenceTable
+from sessions_app.models import Frame, Line, LineStatus, ReferenceTable
 from sessions_app.venues.taifex.reference import addresses
 from simulator.taifex.dns import DnsService
 from simulator.taifex.exchange import Exchange
@@ -192,6 +193,12 @@ def test_disk_space(free_space, gigabytes, outcome):
 def test_the_exchanges_clock_is_read_from_the_journal(desk, ahead, outcome):
     desk.hear(heartbeat(ahead - 100), heartbeat(ahead), numbered=False)
     assert check("clocks").outcome == outcome
+
+
+def test_a_frame_that_was_cut_short_does_not_fail_the_check_of_clocks(desk):
+    desk.hear(heartbeat(1.9), whole := heartbeat(30), numbered=False)
+    assert Frame.objects.filter(data=whole).update(type=UNREADABLE, data=whole[:18]) == 1
+    assert check("clocks").outcome == "warn"
 
 
 def test_a_clock_that_differs_from_the_databases_fails(monkeypatch):

@@ -12,6 +12,7 @@ from django.utils import timezone
 from operations_app.preopen.results import Finding, fail, passed, warn
 from operations_app.preopen.scope import Scope
 from protocols.text import Text
+from sessions_app.journal import reading
 from sessions_app.lines.board import LineView
 from sessions_app.models import Frame, LineState
 
@@ -52,8 +53,11 @@ def _database_offset() -> Offset:
 def _venue_offsets(view: LineView, now: datetime) -> Iterator[Offset]:
     last = Frame.objects.filter(line=view.line, position__gt=view.status.position - FRAMES_SEARCHED)
     fresh = last.filter(outbound=False, replayed=False, at__gt=now - RECENT).order_by("-position")
-    for at, data in fresh.values_list("at", "data")[:FRAMES_READ]:
-        if offset := offset_of(view.line.venue.read(bytes(data)).fields, at):
+    for frame in fresh[:FRAMES_READ]:
+        message = reading.read(view.line, frame)
+        if message.sent_at:
+            yield (message.sent_at - frame.at).total_seconds(), 0
+        elif offset := offset_of(message.fields, frame.at):
             yield offset
 
 
