@@ -234,5 +234,15 @@ class Venue(ABC):
         return NO_TEXT
 
     def blocks(self, line: Line, *, whole_broker: bool) -> list[Block]:
-        """Return what a kill switch must do to cover this line."""
-        return []
+        """Return what a kill switch must do to cover this line. Every order line is covered.
+
+        Without `kill_rules`, twlink cancels each order itself, and a target names its `market`.
+        """
+        if not self.order_rules:
+            return []
+        if self.kill_rules:
+            return [Block(*self.kill_rules.target(line, whole_broker=whole_broker))]
+        if whole_broker:
+            label = Text("%(market)s %(broker)s", market=self.market_name(line), broker=line.broker)
+            return [Block({"market": self.market(line)}, label)]
+        return [Block({"market": self.market(line), "line": self.identity(line)}, self.describe(line))]
