@@ -2,11 +2,23 @@
 
 import sys
 
-from benchmarks import feeds, latency, long_day, orders, pages, pickup, reports, sockets, stock_fills
+from benchmarks import (
+    feeds,
+    latency,
+    long_day,
+    orders,
+    pages,
+    pickup,
+    reports,
+    sockets,
+    stock_fills,
+    stock_kill,
+)
 
 BENCHMARKS = {
     "reports": reports.run,
     "latency": latency.run,
+    "stock-kill": stock_kill.run,
     "pages": pages.run,
     "long-day": long_day.run,
     "blotter": orders.blotter,

@@ -51,14 +51,14 @@ def run() -> Iterator[Result]:
         bench.add_line("tapped", 3, port=tap.port)
         bench.add_line("copy", 2, protocol="taifex-tmpdc", receive_rate=RATE)
         api = Client(bench.instance.port, bench.instance.token)
-        rounds = [(_commit(bare), _order(api, tap, n), _kill(bench, api, tap)) for n in range(ROUNDS)][
-            WARM_UP:
-        ]
+        rounds = [
+            (_commit(bare), _order(api, tap, n), time_kill_switch(bench, api, tap)) for n in range(ROUNDS)
+        ][WARM_UP:]
         bench.exchange("flood", count=RATE * BUSY_SECONDS, lag=RATE // 10)
         until(lambda: bench.instance.get("/lines/copy")["stored_seq"] > RATE)
         busy, ends = [], time.monotonic() + BUSY_SECONDS - 4
         while time.monotonic() < ends:
-            busy.append(_kill(bench, api, tap))
+            busy.append(time_kill_switch(bench, api, tap))
     baseline, order, kill = (median(each) * 1000 for each in zip(*rounds, strict=True))
     for what, ours in (("Kill switch, request to R17", kill), ("Order, request to R01", order)):
         yield Result(
@@ -98,7 +98,7 @@ def _order(api: Client, tap: Tap, number: int) -> float:
     return tap.next_time_of("R01", api.started) - api.started
 
 
-def _kill(bench: Bench, api: Client, tap: Tap) -> float:
+def time_kill_switch(bench: Bench, api: Client, tap: Tap) -> float:
     switch = api.post("/api/v1/kill-switches", scope="line", target="tapped", reason="benchmark")
     seconds, path = tap.next_time_of("R17", api.started) - api.started, f"/kill-switches/{switch['id']}"
     bench.instance.wait_for(path, state="confirmed")

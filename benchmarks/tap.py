@@ -4,15 +4,19 @@ import multiprocessing
 import select
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
 from console.launcher.folder import LOOPBACK
 from protocols.taifex.framing import Deframer
+from protocols.twse import codec, framing
 
 TIMEOUT_SECONDS = 20
+
+# Makes a reader, which is given bytes and names the frames that they complete.
+FrameNames = Callable[[], Callable[[bytes], list[str]]]
 
 
 @dataclass(frozen=True)
@@ -29,12 +33,35 @@ class Tap:
         raise TimeoutError(f"No {kind} was sent.")
 
 
+def taifex_frame_names() -> Callable[[bytes], list[str]]:
+    deframer = Deframer()
+
+    def read(data: bytes) -> list[str]:
+        deframer.feed(data)
+        return [name for name, _seq, _frame in deframer]
+
+    return read
+
+
+def stock_frame_names() -> Callable[[bytes], list[str]]:
+    """Only cancels in regular trading are named."""
+    deframer, start = framing.Deframer(), b"30%02d" % codec.CANCEL
+
+    def read(data: bytes) -> list[str]:
+        deframer.feed(data)
+        return ["cancel" for frame in deframer if framing.body_of(frame).startswith(start)]
+
+    return read
+
+
 @contextmanager
-def tapping(exchange_port: int) -> Iterator[Tap]:
+def tapping(
+    exchange_port: int, names: FrameNames = taifex_frame_names, source_port: int = 0
+) -> Iterator[Tap]:
     ours, theirs = multiprocessing.Pipe(duplex=False)
     with socket.create_server((LOOPBACK, 0)) as listener:
         relay = multiprocessing.get_context("fork").Process(
-            target=_relay, args=(listener, exchange_port, theirs)
+            target=_relay, args=(listener, exchange_port, source_port, names, theirs)
         )
         relay.start()
         try:
@@ -43,11 +70,14 @@ def tapping(exchange_port: int) -> Iterator[Tap]:
             relay.kill()
 
 
-def _relay(listener: socket.socket, exchange_port: int, sightings: Connection) -> None:
-    line, exchange = listener.accept()[0], socket.create_connection((LOOPBACK, exchange_port))
+def _relay(
+    listener: socket.socket, exchange_port: int, source_port: int, names: FrameNames, sightings: Connection
+) -> None:
+    line = listener.accept()[0]
+    exchange = socket.create_connection((LOOPBACK, exchange_port), source_address=(LOOPBACK, source_port))
     for each in (line, exchange):
         each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    deframer = Deframer()
+    read = names()
     while True:
         for source in select.select([line, exchange], [], [])[0]:
             data, at = source.recv(65_536), time.monotonic()
@@ -55,6 +85,5 @@ def _relay(listener: socket.socket, exchange_port: int, sightings: Connection) -
                 return
             (exchange if source is line else line).sendall(data)
             if source is line:
-                deframer.feed(data)
-                for name, _seq, _frame in deframer:
+                for name in read(data):
                     sightings.send((name, at))

@@ -18,6 +18,7 @@ class Lock(IntEnum):
     BLOTTER = 4
     RECOVERY = 5
     REPLIES = 6
+    SWEEP = 7
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

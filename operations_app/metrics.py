@@ -79,7 +79,7 @@ def _trading() -> Iterator[Metric]:
         "fill_mismatches", "Orders that a drop copy disagrees on.", [], [[drop_copies.unmatched().count()]]
     )
     yield gauge("blotter_late", "1 while the blotter is 3 s behind.", [], [[progress.is_late()]])
-    standing = Counter(switches.standing().values_list("state", flat=True))
+    standing = Counter(switches.active().values_list("state", flat=True))
     samples = [(state, standing[state]) for state in KillSwitch.State if state != KillSwitch.State.RELEASED]
     yield gauge("kill_switches", "Kill switches not yet released.", ["state"], samples)
 

@@ -118,7 +118,7 @@ def fill_mismatches() -> Iterator[Cause]:
 
 
 def unconfirmed_switches() -> Iterator[Cause]:
-    for switch in switches.standing():
+    for switch in switches.active():
         scope, name, url = switch.scope_text, f"#{switch.pk}", switch.get_absolute_url()
         if switch.is_releasing:
             text = Text("The release on %(scope)s is not confirmed, so orders stay blocked.", scope=scope)

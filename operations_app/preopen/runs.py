@@ -40,7 +40,7 @@ def _is_outdated(run: PreopenRun) -> bool:
     trouble = Alert.objects.filter(
         severity=Severity.CRITICAL, seen_at__gt=run.at, gone_at=None, cleared_at=None
     )
-    return trouble.exists() or switches.standing().exists()
+    return trouble.exists() or switches.active().exists()
 
 
 def before_opens() -> QuerySet[PreopenRun]:

@@ -20,7 +20,6 @@ from sessions_app.blotter.throttle import Throttle
 from sessions_app.interfaces import FAMILIES
 from sessions_app.journal.writing import JOURNAL
 from sessions_app.kill_switch import sweep
-from sessions_app.kill_switch.store import KILL_SWITCHES
 from sessions_app.orders import doubts, expiry, queue
 
 CHORES_SECONDS = 0.5
@@ -29,15 +28,15 @@ GATHER_SECONDS = 0.15
 CHORES = (
     queue.withdraw_blocked,
     queue.withdraw_late,
-    sweep.sweep,
-    sweep.settle_local_legs,
+    # The sweep runs in the line workers. This part must work when there is none.
+    sweep.raise_alarms,
     doubts.raise_doubts,
     doubts.withdraw_needless_cancels,
 )
 # A blotter that is behind does not know what is open: a needless cancel is harmless, and these are not.
 WHEN_UP_TO_DATE = (expiry.expire,)
 
-# Every one of CHORES is about an unsettled request or a standing kill switch.
+# Every one of CHORES is about an unsettled request or an active kill switch.
 _ANYTHING_PENDING = """
     SELECT EXISTS (SELECT FROM sessions_app_request WHERE state IN ('queued', 'sent', 'in_doubt'))
         OR EXISTS (SELECT FROM sessions_app_killswitch WHERE state <> 'released')
@@ -56,7 +55,7 @@ async def keep_blotter(host: Host) -> None:
         is_behind, gathered_at = False, time.monotonic() + GATHER_SECONDS
         with suppress(Unavailable):
             is_behind = not await throttle.allows_a_step(database) or await database.run(follower.step, ahead)
-        if host.wakeups[KILL_SWITCHES].take() or time.monotonic() >= chores_at:
+        if time.monotonic() >= chores_at:
             with suppress(Unavailable):
                 await database.run(do_chores, is_behind=is_behind)
             chores_at = time.monotonic() + CHORES_SECONDS
@@ -70,7 +69,7 @@ async def keep_blotter(host: Host) -> None:
 
 
 def do_chores(*, is_behind: bool = False) -> None:
-    """Each in a transaction of its own, so that one that fails cannot stop the kill switch's sweep."""
+    """Each in a transaction of its own, so that one that fails cannot stop the others."""
     ((has_work,),) = statements.execute(_ANYTHING_PENDING)
     rules = [family.order_rules for family in FAMILIES.values()]
     chores: list[Callable[[], None]] = []

@@ -23,7 +23,7 @@ class Throttle:
         self._frames, self._looked_at, self._stepped_at = 0, 0.0, 0.0
 
     async def allows_a_step(self, database: Database) -> bool:
-        """If not, it has waited a little. A kill switch's sweep needs the blotter, whatever else goes on."""
+        """If not, it has waited a little. A kill switch's count of open orders never waits."""
         ((frames, is_killing),), now = await database.run(statements.execute, _JOURNAL), time.monotonic()
         is_flood = frames - self._frames > FLOOD_RATE * max(LOOK_SECONDS, now - self._looked_at)
         self._frames, self._looked_at = frames, now

@@ -33,6 +33,9 @@ class KillRules(Protocol):
 
     def can_carry(self, line: Line, target: Target) -> bool: ...
 
+    def overlap(self, one: Target, other: Target) -> bool:
+        """Say whether some order could come under both blocks."""
+
     def command(self, target: Target, number: int, *, releases: bool) -> str: ...
 
     def verdict(self, status: int, *, releases: bool) -> Verdict: ...

@@ -1,7 +1,7 @@
 """What a venue provides for one kind of line: its settings, its session and its frames."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from typing import Any, Self
@@ -236,7 +236,7 @@ class Venue(ABC):
     def blocks(self, line: Line, *, whole_broker: bool) -> list[Block]:
         """Return what a kill switch must do to cover this line. Every order line is covered.
 
-        Without `kill_rules`, twlink cancels each order itself, and a target names its `market`.
+        Without `kill_rules`, twlink cancels each order itself.
         """
         if not self.order_rules:
             return []
@@ -246,3 +246,15 @@ class Venue(ABC):
             label = Text("%(market)s %(broker)s", market=self.market_name(line), broker=line.broker)
             return [Block({"market": self.market(line)}, label)]
         return [Block({"market": self.market(line), "line": self.identity(line)}, self.describe(line))]
+
+    def branches(self, line: Line) -> Sequence[Branch]:
+        """Return the offices that the venue's kill switch must be told of one by one, most urgent first."""
+        return []
+
+    def branch_blocks(self, line: Line, branch: Branch, *, whole_broker: bool) -> list[Block]:
+        """Return what a kill switch must do to cover one of `branches`, on this line or on all."""
+        return []
+
+    def means_whole_firm(self, broker: str, offices: Collection[str]) -> bool:
+        """Say whether a kill switch on this code covers its whole firm, given the codes with order lines."""
+        return set(offices) == {broker}

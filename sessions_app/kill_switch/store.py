@@ -14,10 +14,10 @@ from sessions_app.kill_switch.machine import states
 from sessions_app.kill_switch.machine.legs import Command, Leg
 from sessions_app.kill_switch.machine.scopes import LegPlan
 from sessions_app.kill_switch.machine.states import LegState, SwitchState
-from sessions_app.models import KillCommand, KillLeg, KillSwitch, Line
+from sessions_app.models import KillCommand, KillLeg, KillSwitch
 from sessions_app.models.lines import VENUES
 
-KILL_SWITCHES = "kill-switches"
+KILL_SWITCHES, SWEEP = "kill-switches", "sweep"
 
 # Each field of `Leg` that changes, and its column.
 _COLUMNS = {
@@ -89,18 +89,21 @@ def change(rows: Iterable[KillLeg], step: Callable[[Leg], Leg]) -> int:
     return sum(save(row, step(load(row))) for row in rows)
 
 
-def add_legs(switch: KillSwitch, plans: Iterable[LegPlan[Line]], existing: Collection[KillLeg] = ()) -> None:
+def add_legs(switch: KillSwitch, plans: Iterable[LegPlan], existing: Collection[KillLeg] = ()) -> None:
     """Store the planned legs. A leg that the switch already has only gains lines."""
-    memberships = []
+    memberships, has_local_leg = [], False
     for plan in plans:
+        has_local_leg |= plan.is_local
         same = (row for row in existing if (row.protocol, row.target) == (plan.protocol, plan.target))
         row = next(same, None) or _insert_leg(switch, plan)
         memberships += [(row.pk, line.pk) for line in plan.lines]
     if memberships:
         statements.execute(_COVER, [list(ids) for ids in zip(*memberships, strict=True)])
+    if has_local_leg:
+        notify(SWEEP)
 
 
-def _insert_leg(switch: KillSwitch, plan: LegPlan[Line]) -> KillLeg:
+def _insert_leg(switch: KillSwitch, plan: LegPlan) -> KillLeg:
     row = KillLeg(
         switch=switch, protocol=plan.protocol, target=plan.target, label=plan.label, is_local=plan.is_local
     )

@@ -1,32 +1,70 @@
-"""The exchange promises only its best effort, so a switch counts what is still open and cancels it itself."""
+"""Counts the orders that a switch has left open, and cancels each. Line workers run it.
 
+TAIFEX's kill switch promises only its best effort, and the stock exchanges have none.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any
+from functools import partial
+from itertools import islice
 
-from django.db.models import Count, F, Q, QuerySet
+from django.db import InterfaceError, OperationalError, transaction
+from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 
+from console import statements
 from console.errors import Refusal
 from console.locks import Lock
 from console.models import Level
+from console.statements import AnyOf, Slot, Statement
 from protocols.orders import Action
 from protocols.text import Text
-from protocols.twse.status import BUSY
-from sessions_app.interfaces.tickets import Ticket
-from sessions_app.kill_switch import switches
-from sessions_app.kill_switch.switches import LegState
+from sessions_app.interfaces import FAMILIES, OrderRules
+from sessions_app.kill_switch import store, switches
+from sessions_app.kill_switch.machine import cancels, legs
+from sessions_app.kill_switch.machine.cancels import Cancel, Outcome
+from sessions_app.kill_switch.machine.states import LegState
 from sessions_app.lines import board
-from sessions_app.models import BlockTrade, KillSwitch, Order, Request
+from sessions_app.models import BlockTrade, KillLeg, KillSwitch, Line, LineState, Order, Request
 from sessions_app.models.orders import WORKING
-from sessions_app.orders import changing, coverage
-from sessions_app.venues.taifex.block_trades import replies, sending
+from sessions_app.orders import changing, coverage, intake, queue
 
+# The time that a venue's own kill switch is given.
 GRACE = timedelta(seconds=3)
 ALARM_AFTER = timedelta(seconds=10)
-# Refusals for being busy, and cancels that were lost, count only toward the second.
-CANCELS_AN_ORDER, TRIES_AN_ORDER = 3, 100
+CANCELS_AN_ORDER, TRIES_AN_ORDER = cancels.MAX_FAILED, cancels.MAX_FAILED_OR_LOST
+# In one transaction.
 CANCELS_A_SWEEP = 200
+
+# These are on the way from a stock exchange's switch to its first cancel.
+_ENGAGED = Statement(lambda: switches.active().filter(released_by="").order_by("id"))
+_LIVE_LINES = Statement(
+    lambda: (
+        Line.objects.filter(board.IS_HELD, enabled=True, status__state=LineState.LIVE)
+        .select_related("status", "schedule")
+        .defer("status__gauges")
+    )
+)
+_ORDERS = Statement(
+    lambda: Order.objects.filter(AnyOf("pk", "ids")).select_related("line", "number_scope").order_by("id")
+)
+_CANCELS = Statement(lambda: Request.objects.filter(AnyOf("order", "ids"), kind=Slot("kind")))
+_WITHOUT_CANCEL = f"""
+    SELECT id FROM sessions_app_order AS open
+    WHERE state IN ('sent', 'in_doubt', 'open') AND leaves > 0 AND {coverage.orders_sql("open", "%(switch)s")}
+      AND (%(is_past_grace)s OR line_id IN (
+          SELECT id FROM sessions_app_line WHERE protocol IN (
+              SELECT protocol FROM sessions_app_killleg WHERE switch_id = %(switch)s AND is_local)))
+      AND NOT EXISTS (
+          SELECT FROM sessions_app_request
+          WHERE order_id = open.id AND kind = 'cancel' AND state IN ('queued', 'sent'))
+    ORDER BY id
+"""
+
+logger = logging.getLogger(__name__)
 
 
 def count_open(switch: KillSwitch) -> int:
@@ -34,89 +72,155 @@ def count_open(switch: KillSwitch) -> int:
 
 
 def open_orders(switch: KillSwitch) -> QuerySet[Order]:
-    """What the switch covers and may be standing at the exchange, orders in doubt included."""
+    """Return the orders that the switch covers and the exchange may still have, those in doubt included."""
     return coverage.covered_orders(switch).filter(state__in=WORKING, leaves__gt=0)
 
 
 def open_block_orders(switch: KillSwitch) -> QuerySet[BlockTrade]:
-    """Declared trades are outside the kill switch (2.11.3)."""
-    standing = (BlockTrade.State.REQUESTED, BlockTrade.State.OPEN)
-    return BlockTrade.objects.filter(coverage.is_covered(switch), code__in=replies.ORDERS, state__in=standing)
+    resting = Q(pk__in=[])
+    for family in FAMILIES.values():
+        resting |= family.order_rules.resting_block_trades()
+    return coverage.covered_block_trades(switch).filter(resting)
+
+
+def run_once() -> None:
+    """Do all of the sweep's work."""
+    if _ENGAGED():
+        queue.withdraw_blocked()
+        sweep()
+        settle_local_legs()
 
 
 def sweep() -> None:
-    for switch in switches.standing().filter(released_by=""):
-        if not (count := count_open(switch)):
-            continue
-        if timezone.now() - switch.engaged_at > GRACE:
-            cancelled = _cancel_orders(switch, open_orders(switch)) + _cancel_block_orders(switch)
-        else:  # a venue with no kill switch of its own needs no time for it
-            cancelled = _cancel_orders(switch, open_orders(switch).exclude(business=""))
-        if cancelled:
-            switch.record(
-                Level.WARNING, Text("Cancelling open orders one by one: %(count)s.", count=cancelled)
-            )
-        if not switch.has_alarmed and timezone.now() - switch.engaged_at > ALARM_AFTER:
+    """Queue the cancels that are due, and raise the alarm for orders that have outlived a switch."""
+    while cancel_due(CANCELS_A_SWEEP) >= CANCELS_A_SWEEP:
+        pass
+    for switch in _ENGAGED():
+        if _is_past_grace(switch) and open_block_orders(switch).exists():
+            with Lock.SWEEP.transaction():
+                _log_cancels(switch, _cancel_block_orders(switch))
+    raise_alarms()
+
+
+def cancel_due(at_most: int) -> int:
+    """Queue up to this many cancels of open orders, in one transaction. Return how many there were."""
+    total = 0
+    with Lock.SWEEP.transaction():
+        for switch in _ENGAGED():
+            count = sum(islice(_cancel_orders(switch, at_most), at_most - total))
+            _log_cancels(switch, count)
+            total += count
+    return total
+
+
+def raise_alarms() -> None:
+    overdue = switches.active().filter(
+        released_by="", has_alarmed=False, engaged_at__lt=timezone.now() - ALARM_AFTER
+    )
+    for switch in overdue:
+        if count := count_open(switch):
             text = Text(
                 "Orders still open after the kill switch: %(count)s. Phone the exchange.", count=count
             )
-            switch.record(Level.ALARM, text)
-            KillSwitch.objects.filter(pk=switch.pk).update(has_alarmed=True)
+            with transaction.atomic():
+                if overdue.filter(pk=switch.pk).update(has_alarmed=True):
+                    switch.record(Level.ALARM, text)
 
 
 def settle_local_legs() -> None:
-    """Such a leg is confirmed for just as long as none of its orders is open."""
+    """Update the legs of venues with no kill switch. One is confirmed while none of its orders is open."""
     local = switches.engaged_legs().filter(is_local=True).exclude(state=LegState.BLOCKED)
-    for leg in local.select_related("switch"):
-        in_market, state = Q(number_scope__market=leg.target["market"]), LegState.CONFIRMED
-        if open_orders(leg.switch).filter(in_market).exists():
-            # Closed orders count too: a cancel can leave and be answered between two looks.
-            cancels = Q(requests__kind=Request.Kind.CANCEL, requests__sent_at__gte=leg.switch.engaged_at)
-            cancels &= Q(requests__number_scope=F("number_scope"))  # for its index
-            has_begun = (
-                leg.state == LegState.SENT
-                or coverage.covered_orders(leg.switch).filter(in_market, cancels).exists()
-            )
-            state = LegState.SENT if has_begun else LegState.REQUESTED
-        if state != leg.state:
+    for row in local.select_related("switch"):
+        orders = coverage.covered_orders(row.switch).filter(_orders_of(row))
+        has_open = orders.filter(state__in=WORKING, leaves__gt=0).exists()
+        has_sent = has_open and (row.state == LegState.SENT or _has_sent_cancel(orders, row.switch))
+        step = partial(legs.follow_orders, has_open=has_open, has_sent_cancel=has_sent)
+        if step(store.load(row)).state != row.state:
             with Lock.KILL_SWITCHES.transaction():
-                local.filter(pk=leg.pk).update(state=state)
-                switches.settle(switches.get(leg.switch_id))
+                store.change(local.filter(pk=row.pk), step)
+                store.settle(switches.get(row.switch_id))
 
 
-def _due(orders: QuerySet[Any], cancels: Q, switch: KillSwitch) -> QuerySet[Any]:
-    is_on_its_way = Q(requests__state__in=[Request.State.QUEUED, Request.State.SENT])
-    since = cancels & Q(requests__sent_at__gte=switch.engaged_at)
-    was_unheard = ~Q(requests__business="") & (
-        Q(requests__status__in=BUSY) | Q(requests__state=Request.State.UNANSWERED)
-    )
-    tallied: QuerySet[Any] = orders.alias(
-        busy=Count(
-            "requests", filter=cancels & (is_on_its_way | Q(requests__sent_at__gt=timezone.now() - GRACE))
-        ),
-        tried=Count("requests", filter=since),
-        unheard=Count("requests", filter=since & was_unheard),
-    )
-    tries_left = Q(tried__lt=F("unheard") + CANCELS_AN_ORDER) & Q(tried__lt=TRIES_AN_ORDER)
-    return tallied.filter(tries_left, busy=0).select_related("line", "number_scope").order_by("id")
+def _orders_of(row: KillLeg) -> Q:
+    """Match a local leg's orders: those of its firm at its venue, whichever branch they are for."""
+    line = row.lines.first()
+    of_firm = Q(number_scope__firm__in=[line.venue.firm(line.broker), ""]) if line else Q()
+    return of_firm & Q(line__protocol=row.protocol)
 
 
-def _cancel_orders(switch: KillSwitch, orders: QuerySet[Order]) -> int:
-    live, count = board.live_lines(), 0
-    for order in _due(orders, Q(requests__kind=Request.Kind.CANCEL), switch):
-        # One cancel takes both sides of a quote.
-        is_second_side = order.is_quote and order.sides.filter(state__in=WORKING, pk__lt=order.pk).exists()
-        if not is_second_side and (line := changing.live_carrier(order, live)):
-            count += changing.follow_up(order, Action.CANCEL, line)
-        if count == CANCELS_A_SWEEP:
-            break
-    return count
+def _has_sent_cancel(orders: QuerySet[Order], switch: KillSwitch) -> bool:
+    # Closed orders count too: a cancel can leave and be answered between two looks.
+    return orders.filter(
+        requests__kind=Request.Kind.CANCEL,
+        requests__sent_at__gte=switch.engaged_at,
+        requests__number_scope=F("number_scope"),  # for its index
+    ).exists()
+
+
+def _is_past_grace(switch: KillSwitch) -> bool:
+    return timezone.now() - switch.engaged_at > GRACE
+
+
+def _cancel_orders(switch: KillSwitch, batch_size: int) -> Iterator[int]:
+    """Queue one cancel each time that it is advanced, and yield 1."""
+    terms = {"switch": switch.pk, "is_past_grace": _is_past_grace(switch)}
+    ids = [pk for (pk,) in statements.execute(_WITHOUT_CANCEL, terms)]
+    live, start = _LIVE_LINES() if ids else [], 0
+    while live and (batch := ids[start : start + batch_size]):
+        start, batch_size = start + batch_size, CANCELS_A_SWEEP
+        earlier = defaultdict(list)
+        for request in _CANCELS(ids=batch, kind=Request.Kind.CANCEL.value):
+            earlier[request.order_id].append(request)
+        for order in _ORDERS(ids=batch):
+            if _is_due(earlier[order.pk], changing.rules_for(order), switch) and _cancel(order, switch, live):
+                yield 1
+
+
+def _cancel(order: Order, switch: KillSwitch, live: list[Line]) -> bool:
+    # One cancel takes both sides of a quote.
+    if order.is_quote and order.sides.filter(state__in=WORKING, pk__lt=order.pk).exists():
+        return False
+    if not (line := changing.live_carrier(order, live)):
+        return False
+    try:
+        request = changing.request_for(order, Action.CANCEL, line)
+    except Refusal:
+        return False  # no message can name it, so it stays on the list
+    except (OperationalError, InterfaceError):
+        raise
+    except Exception:
+        logger.exception("No cancel could be made for order %s", order.pk)
+        return False
+    request.kill_switch = switch
+    intake.enqueue(request)
+    return True
 
 
 def _cancel_block_orders(switch: KillSwitch) -> int:
     count = 0
-    for trade in _due(open_block_orders(switch), Q(requests__body__ExecType=replies.CANCEL), switch):
-        with suppress(Refusal):  # it stays on the list
-            sending.act(trade, "cancel", Ticket(), changing.TWLINK)
-            count += 1
+    for trade in open_block_orders(switch).select_related("line", "number_scope").order_by("id"):
+        rules = FAMILIES[trade.line.venue.family].order_rules
+        if _is_due(rules.block_trade_cancels(trade), rules, switch):
+            with suppress(Refusal):  # it stays on the list
+                rules.cancel_block_trade(trade)
+                count += 1
     return count
+
+
+def _is_due(earlier: Iterable[Request], rules: OrderRules, switch: KillSwitch) -> bool:
+    history = [Cancel(_outcome(request, rules), request.sent_at) for request in earlier]
+    return cancels.is_due(history, switch.engaged_at, timezone.now())
+
+
+def _outcome(cancel: Request, rules: OrderRules) -> Outcome:
+    if cancel.state in (Request.State.QUEUED, Request.State.SENT):
+        return Outcome.ON_ITS_WAY
+    if rules.means_later(cancel):
+        return Outcome.LATER
+    return Outcome.LOST if cancel.state == Request.State.UNANSWERED else Outcome.FAILED
+
+
+def _log_cancels(switch: KillSwitch, count: int) -> None:
+    if count:
+        text = Text("Cancelling open orders one by one: %(count)s.", count=count)
+        statements.insert(switch.event(Level.WARNING, text))

@@ -1,8 +1,9 @@
 """What people do to kill switches. Committing a switch is what blocks orders locally."""
 
+from collections.abc import Iterable, Sequence
 from functools import partial
 
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 
 from console import statements
 from console.access import Actor
@@ -18,7 +19,9 @@ from sessions_app.kill_switch.store import KILL_SWITCHES as KILL_SWITCHES
 from sessions_app.kill_switch.store import announce as announce
 from sessions_app.kill_switch.store import settle as settle
 from sessions_app.models import KillLeg, KillSwitch, Line
-from sessions_app.models.kill_switch import STANDING
+from sessions_app.models.kill_switch import ACTIVE
+from sessions_app.models.lines import VENUES
+from sessions_app.models.orders import Branch
 from sessions_app.orders import queue
 
 MAX_REASON = 500
@@ -26,21 +29,28 @@ MAX_REASON = 500
 Scope, State, LegState = KillSwitch.Scope, KillSwitch.State, KillLeg.State
 GIVEN_UP = (LegState.REFUSED, LegState.UNANSWERED)
 
+
+class _StartsWithAny(AnyOf):
+    arg_joiner = " ^@ ANY("
+
+
 _EVERY_LINE = Statement(lambda: Line.objects.select_related("schedule"))
-_NAMED = Statement(lambda: Line.objects.filter(name=Slot("target")))
-_OF_BROKERS = Statement(lambda: Line.objects.filter(AnyOf("broker", "codes")))
+_NAMED = Statement(lambda: Line.objects.filter(name=Slot("target")).select_related("schedule"))
+_OF_FIRMS = Statement(
+    lambda: Line.objects.filter(_StartsWithAny("broker", "firms")).select_related("schedule")
+)
 
 
-def standing() -> QuerySet[KillSwitch]:
+def active() -> QuerySet[KillSwitch]:
     return KillSwitch.objects.exclude(state=State.RELEASED)
 
 
-def standing_legs() -> QuerySet[KillLeg]:
-    return KillLeg.objects.filter(state__in=STANDING)
+def active_legs() -> QuerySet[KillLeg]:
+    return KillLeg.objects.filter(state__in=ACTIVE)
 
 
 def engaged_legs() -> QuerySet[KillLeg]:
-    return standing_legs().filter(switch__released_by="")
+    return active_legs().filter(switch__released_by="")
 
 
 def get(switch_id: int) -> KillSwitch:
@@ -55,11 +65,12 @@ def engage(scope: str, target: str, reason: str, actor: Actor) -> KillSwitch:
         raise Invalid(Text("Give a reason, of up to %(most)s characters.", most=MAX_REASON))
     target = "" if Scope(scope) == Scope.ALL else target.strip()
     with Lock.KILL_SWITCHES.transaction():
-        target, lines = scopes.select(scope, target, _candidates(scope, target))
-        statements.insert(
-            switch := KillSwitch(scope=scope, target=target, reason=reason, engaged_by=actor.name)
-        )
-        store.add_legs(switch, scopes.plan_legs(scope, lines))
+        lines = scopes.order_lines(_candidates(scope, target))
+        branches = branches_of(lines)
+        selection = scopes.select(scope, target, lines, branches)
+        target = selection.target
+        statements.insert(switch := KillSwitch(**selection._asdict(), reason=reason, engaged_by=actor.name))
+        store.add_legs(switch, scopes.plan_legs(selection, lines, branches))
         text = Text(
             "%(name)s engaged the kill switch on %(scope)s: %(reason)s",
             name=actor.name,
@@ -81,13 +92,13 @@ def release(switch_id: int, actor: Actor) -> KillSwitch:
             return switch
         if not switch.released_by and not approval.is_given(switch, KillSwitch.Step.RELEASE, actor):
             return switch
-        legs = switch.legs.filter(state__in=GIVEN_UP if switch.is_releasing else STANDING)
+        legs = switch.legs.filter(state__in=GIVEN_UP if switch.is_releasing else ACTIVE)
         start_over(legs.filter(is_local=False))
         switch.released_by = switch.released_by or actor.name
         switch.save()
         AuditEntry.record(actor.name, "kill_switch.release", switch.target or switch.scope, id=switch.pk)
         switch.record(Level.INFO, Text("%(name)s asked for release.", name=actor.name))
-        for leg in switch.legs.filter(state__in=STANDING):
+        for leg in switch.legs.filter(state__in=ACTIVE):
             release_quietly(leg)
         settle(switch)
     return switch
@@ -130,24 +141,44 @@ def send_again(switch_id: int, actor: Actor) -> None:
 
 
 def cover(lines: list[Line]) -> None:
-    """Bring new or changed lines under the active switches."""
+    """Bring new or changed lines under the active switches, with any new branches of their firms."""
     with Lock.KILL_SWITCHES.transaction():
-        for switch in standing().filter(released_by="").exclude(scope=Scope.LINE):
-            covered = [line for line in lines if scopes.covers(switch.scope, switch.target, line)]
-            store.add_legs(switch, scopes.plan_legs(switch.scope, covered), list(switch.legs.all()))
+        for switch in active().filter(released_by="").exclude(scope=Scope.LINE):
+            selection = scopes.Selection(switch.scope, switch.target, switch.firm)
+            plans = scopes.plan_legs(selection, scopes.order_lines(lines), branches_of(lines))
+            store.add_legs(switch, plans, list(switch.legs.all()))
             settle(switch)
 
 
+def branches_of(lines: Iterable[Line]) -> scopes.Branches:
+    """Look up the branches whose orders each line may carry."""
+    by_office: dict[tuple[str, str], Sequence[Branch]] = {}
+    found = {}
+    for line in lines:
+        if line.venue.kill_rules:
+            if (office := (line.venue.market(line), line.broker)) not in by_office:
+                by_office[office] = line.venue.branches(line)
+            found[line.pk] = by_office[office]
+    return found
+
+
 def reassert(line: Line) -> None:
-    """Tell the venue again of the blocks on this line. Repeating one can only reduce risk."""
-    if engaged_legs().filter(lines=line).exists():
+    """Tell the venue again of the blocks that bear on this line. Repeating one can only reduce risk."""
+    on_line, rules = engaged_legs().filter(lines=line), line.venue.kill_rules
+    of_branches = engaged_legs().filter(lines=None, protocol=line.protocol)
+    carried = [leg.pk for leg in of_branches if rules and rules.can_carry(line, leg.target)]
+    if carried or on_line.exists():
         with Lock.KILL_SWITCHES.transaction():
-            restart(engaged_legs().filter(lines=line))
+            restart(on_line | engaged_legs().filter(pk__in=carried))
 
 
 def overlapping(leg: KillLeg) -> QuerySet[KillLeg]:
-    """Return the engaged legs that share this one's target or any of its lines."""
-    return engaged_legs().filter(Q(target=leg.target) | Q(lines__in=leg.lines.all()), protocol=leg.protocol)
+    """Return the engaged legs that block some of the same orders as this one."""
+    others = engaged_legs().filter(protocol=leg.protocol)
+    if leg.is_local:
+        return others.filter(target=leg.target)
+    rules = store.rules_for(leg)
+    return others.filter(pk__in=[each.pk for each in others if rules.overlap(leg.target, each.target)])
 
 
 def release_quietly(leg: KillLeg) -> bool:
@@ -177,4 +208,5 @@ def _candidates(scope: str, target: str) -> list[Line]:
     """Read no more lines than the scope could cover."""
     if scope == Scope.ALL:
         return _EVERY_LINE()
-    return _NAMED(target=target) if scope == Scope.LINE else _OF_BROKERS(codes=[target, target.upper()])
+    firms = {venue.firm(code) for venue in VENUES.values() for code in (target, target.upper())}
+    return _NAMED(target=target) if scope == Scope.LINE else _OF_FIRMS(firms=list(firms))

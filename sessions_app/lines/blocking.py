@@ -5,18 +5,30 @@ from django.db.models.expressions import RawSQL
 
 from console import statements
 from sessions_app.models import KillSwitch, Line
+from sessions_app.models.kill_switch import ACTIVE
+
+# Listed, rather than "not released", so that the indexes serve however long the history grows.
+_ACTIVE = "({})".format(", ".join(f"'{state.value}'" for state in ACTIVE))
 
 
-def switch_on(*line_ids: str) -> str:
-    """Return SQL for the id of the oldest switch that blocks any of these lines, or null.
+def switch_on(*line_ids: str, branch: str | None = None) -> str:
+    """Return SQL for the id of the oldest switch that blocks any of these lines or this branch, or null.
 
-    Each argument is SQL for a line's id. A switch blocks from its commit until its release is confirmed.
+    Each argument is SQL, for a line's id or a broker code. A switch blocks until its release is confirmed.
     """
-    return f"""(
+    on_lines = f"""(
         SELECT min(leg.switch_id) FROM sessions_app_killleg AS leg
         JOIN sessions_app_killleg_lines AS covered ON covered.killleg_id = leg.id
-        WHERE leg.state <> 'released' AND covered.line_id IN ({", ".join(line_ids)})
+        WHERE leg.state IN {_ACTIVE} AND covered.line_id IN ({", ".join(line_ids)})
     )"""
+    if branch is None:
+        return on_lines
+    # A switch on a whole firm has all of the firm's lines.
+    return f"""least({on_lines}, (
+        SELECT min(switch.id + 0) FROM sessions_app_killswitch AS switch
+        WHERE switch.state IN {_ACTIVE} AND switch.scope = 'broker' AND switch.firm = ''
+          AND switch.target = {branch}
+    ))"""
 
 
 def switch_on_request(table: str, carrier: str = "NULL") -> str:
@@ -25,7 +37,9 @@ def switch_on_request(table: str, carrier: str = "NULL") -> str:
     A sibling is no way around a switch, so the line that would send it and its order's line both count.
     """
     orders_line = f"(SELECT line_id FROM sessions_app_order WHERE id = {table}.order_id)"
-    return f"(CASE WHEN {table}.adds_risk THEN {switch_on(carrier, f'{table}.line_id', orders_line)} END)"
+    branch = f"(SELECT broker FROM sessions_app_ordernumberscope WHERE id = {table}.number_scope_id)"
+    switch = switch_on(carrier, f"{table}.line_id", orders_line, branch=branch)
+    return f"(CASE WHEN {table}.adds_risk THEN {switch} END)"
 
 
 # Annotations, for a queryset of lines and for one of requests.

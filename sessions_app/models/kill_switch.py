@@ -96,7 +96,10 @@ class KillSwitch(models.Model):
         if self.scope == self.Scope.LINE:
             return Text("line %(name)s", name=self.target)
         if self.scope == self.Scope.BROKER:
-            return Text("every line of broker %(code)s", code=self.target)
+            if not self.firm:
+                return Text("branch %(code)s", code=self.target)
+            lines = Text("every line of broker %(code)s", code=self.target)
+            return Text("%(lines)s and of its branches", lines=lines)
         return Text("every line of every broker")
 
     def event(self, level: Level, text: Text) -> Event:
@@ -147,11 +150,13 @@ class KillLeg(models.Model):
     @property
     def progress(self) -> StrOrPromise:
         local = {"sent": _("Cancelling open orders"), "confirmed": _("Blocked, and no order of ours is open")}
+        if self.state == self.State.SENT and self.problem:
+            return _("Not yet confirmed by the exchange")
         return (self.is_local and local.get(self.state)) or self.State(self.state).label
 
 
 # Listed, rather than "not released", so that the index serves however long the history grows.
-STANDING = [state for state in KillLeg.State if state != KillLeg.State.RELEASED]
+ACTIVE = [state for state in KillLeg.State if state != KillLeg.State.RELEASED]
 
 
 class KillCommand(models.Model):

@@ -55,7 +55,8 @@ def change(order: Order, action: Action, ticket: ChangeTerms, actor: Actor) -> R
             return earlier
         order.refresh_from_db()
         _check(order, action, line)
-        intake.admit(line, action, adds_risk=action is Action.REPRICE, owner_id=order.line_id)
+        adds_risk, broker = action is Action.REPRICE, order.number_scope.broker
+        intake.admit(line, action, adds_risk=adds_risk, owner_id=order.line_id, owner_broker=broker)
         return request_for(order, action, line, ticket)
 
     return intake.submit(_carrier(order, action, ticket), ticket, actor, f"order.{action} {order.pk}", draft)

@@ -3,43 +3,65 @@
 from collections.abc import Collection, Iterator
 from datetime import datetime
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
-from django.db.models.functions import Now
+from django.db.models import BooleanField, Q, QuerySet
+from django.db.models.expressions import RawSQL
 
 from protocols.text import Text
-from sessions_app.models import KillSwitch, Line, Order, OrderNumberScope, Request
+from sessions_app.models import BlockTrade, KillSwitch, Order, Request
 from sessions_app.models.requests import AWAITED, OWN_ACTOR
 
 
+def _covered_sql(table: str, switch_id: str, *, or_else: str = "false") -> str:
+    """Return SQL that matches the rows of the switch's lines, firm or branch, in this trading session.
+
+    Going by number scope counts orders seen only on a drop copy, but not those of firms that we merely clear.
+    """
+    return f"""(
+        {table}.number_scope_id = ANY(ARRAY(
+            SELECT id FROM sessions_app_ordernumberscope WHERE ends_at > statement_timestamp()))
+        AND {table}.created_at < (
+            SELECT coalesce(released_at, 'infinity') FROM sessions_app_killswitch WHERE id = {switch_id})
+        AND ({table}.line_id IN ({_lines_sql(switch_id)}) OR {table}.number_scope_id IN (
+            SELECT numbers.id FROM sessions_app_ordernumberscope AS numbers, sessions_app_killswitch AS switch
+            WHERE switch.id = {switch_id} AND numbers.ends_at > statement_timestamp() AND CASE
+                WHEN switch.scope = 'line' THEN false
+                WHEN switch.scope = 'all' THEN numbers.firm <> '' AND EXISTS (
+                    SELECT FROM sessions_app_line AS own WHERE starts_with(own.broker, numbers.firm))
+                WHEN switch.firm <> '' THEN numbers.firm = switch.firm
+                ELSE numbers.broker = switch.target
+            END
+        ) OR {or_else})
+    )"""
+
+
+def _lines_sql(switch_id: str) -> str:
+    return f"""
+        SELECT covered.line_id FROM sessions_app_killleg AS leg
+        JOIN sessions_app_killleg_lines AS covered ON covered.killleg_id = leg.id
+        WHERE leg.switch_id = {switch_id}
+    """
+
+
+def orders_sql(table: str, switch_id: str) -> str:
+    """Return SQL that matches the orders that a switch covers. A line may also send its siblings' orders."""
+    carried = f"""(
+        (SELECT scope = 'line' FROM sessions_app_killswitch WHERE id = {switch_id}) AND (
+            SELECT bool_or(carrier_id IN ({_lines_sql(switch_id)})) FROM sessions_app_request
+            WHERE order_id = {table}.id AND kind = 'new')
+    )"""
+    return _covered_sql(table, switch_id, or_else=carried)
+
+
 def covered_orders(switch: KillSwitch) -> QuerySet[Order]:
-    covered = is_covered(switch)
-    if switch.scope == KillSwitch.Scope.LINE:  # a line may also send its siblings' orders
-        carried = Request.objects.filter(
-            order=OuterRef("pk"), kind=Request.Kind.NEW, carrier__kill_legs__switch=switch
-        )
-        covered |= Q(_is_in_time(switch), Exists(carried))
-    return Order.objects.filter(covered)
+    """The result cannot be used as a subquery, since its SQL names the table."""
+    return Order.objects.filter(
+        RawSQL(orders_sql("sessions_app_order", f"{switch.pk:d}"), [], BooleanField())
+    )
 
 
-def is_covered(switch: KillSwitch) -> Q:
-    """Match the orders or block trades of the switch's lines, or of its broker."""
-    in_time = _is_in_time(switch)
-    on_its_lines = Q(line__in=Line.objects.filter(kill_legs__switch=switch))
-    if switch.scope == KillSwitch.Scope.LINE:
-        return in_time & on_its_lines
-    lines = Line.objects.all()
-    if switch.scope == KillSwitch.Scope.BROKER:
-        lines = lines.filter(broker=switch.target)
-    # By scope, so that orders seen only on a drop copy count, and those of firms that we merely clear do not.
-    scopes = Q(pk__in=[])
-    for market, member in {(line.venue.market(line), line.venue.member(line)) for line in lines}:
-        scopes |= Q(market=market, member=member)
-    return in_time & (on_its_lines | Q(number_scope__in=OrderNumberScope.objects.filter(scopes)))
-
-
-def _is_in_time(switch: KillSwitch) -> Q:
-    is_older = Q(created_at__lt=switch.released_at) if switch.released_at else Q()
-    return Q(number_scope__ends_at__gt=Now()) & is_older
+def covered_block_trades(switch: KillSwitch) -> QuerySet[BlockTrade]:
+    condition = _covered_sql("sessions_app_blocktrade", f"{switch.pk:d}")
+    return BlockTrade.objects.filter(RawSQL(condition, [], BooleanField()))
 
 
 def cancelled_by_switches(

@@ -44,7 +44,7 @@ _EARLIER = """
 """
 _GATE = f"""
     SELECT
-        {blocking.switch_on("%(line)s", "%(owner)s")},
+        {blocking.switch_on("%(line)s", "%(owner)s", branch="%(broker)s")},
         (SELECT state FROM sessions_app_linestatus WHERE line_id = %(line)s),
         (SELECT field_errors FROM sessions_app_linestatus WHERE line_id = %(line)s),
         (SELECT count(*) FROM sessions_app_request WHERE line_id = %(line)s AND state = 'queued'
@@ -117,11 +117,18 @@ def _is_repeat(asked: dict[str, Any], before: dict[str, Any], earlier: Request) 
 
 
 def admit(
-    line: Line, kind: str, *, adds_risk: bool, owner_id: int | None = None, broker: str | None = None
+    line: Line,
+    kind: str,
+    *,
+    adds_risk: bool,
+    owner_id: int | None = None,
+    broker: str | None = None,
+    owner_broker: str = "",
 ) -> OrderNumberScope:
     """Refuse what the line cannot take now, and return the present scope of its own branch or `broker`'s.
 
-    `owner_id` is the line of the order being changed: a sibling is no way around its kill switch.
+    `owner_id` and `owner_broker` are the line and branch of the order being changed: a sibling is no way
+    around their kill switch.
     """
     now, is_spaced = timezone.now(), kind in queue.SPACED
     branch = line.venue.branch(line, broker)
@@ -133,6 +140,7 @@ def admit(
     # Orders and changes share one queue; each spaced kind has its own.
     kinds = [kind] if is_spaced else [each for each in Request.Kind.values if each not in queue.SPACED]
     terms = {"line": line.pk, "owner": owner_id, "kinds": kinds, "adds_risk": adds_risk, "now": now}
+    terms["broker"] = owner_broker or branch.broker
     ((switch_id, line_state, field_errors, waiting, scope_id),) = statements.execute(_GATE, terms | session)
     if adds_risk and switch_id:
         switch = KillSwitch.objects.get(pk=switch_id)

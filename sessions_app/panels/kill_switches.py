@@ -11,7 +11,7 @@ SHOWN_ROWS = 50
 
 
 def banner(argument: str) -> dict[str, Any]:
-    return {"switches": [(switch, sweep.count_open(switch)) for switch in switches.standing()]}
+    return {"switches": [(switch, sweep.count_open(switch)) for switch in switches.active()]}
 
 
 def recent(argument: str) -> dict[str, Any]:

@@ -1,3 +1,7 @@
+from collections import defaultdict
+from typing import NamedTuple
+
+from django.db.models.functions import Now
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST
@@ -6,18 +10,40 @@ from console.access import Permission, actor_of, requires
 from console.errors import Invalid
 from protocols.text import Text
 from sessions_app.kill_switch import switches
-from sessions_app.models import KillSwitch, Line
+from sessions_app.models import KillSwitch, Line, OrderNumberScope
+
+
+class BrokerChoice(NamedTuple):
+    code: str
+    is_whole_firm: bool
+    has_venue_switch: bool
 
 
 def overview(request: HttpRequest) -> HttpResponse:
     lines = [line for line in Line.objects.all() if line.venue.order_rules]
     context = {
         "lines": lines,
-        "brokers": sorted({(line.broker, bool(line.venue.kill_rules)) for line in lines}),
+        "brokers": _broker_choices(lines),
         "chosen": request.GET.get("line"),
         "max_reason": switches.MAX_REASON,
     }
     return render(request, "sessions_app/kill_switches.html", context)
+
+
+def _broker_choices(lines: list[Line]) -> list[BrokerChoice]:
+    """List each firm, and then each of its branches that has a line or has traded in this session."""
+    by_firm = defaultdict(list)
+    for line in lines:
+        by_firm[line.venue.firm(line.broker)].append(line)
+    scopes = OrderNumberScope.objects.filter(ends_at__gt=Now()).exclude(broker="")
+    traded, choices = set(scopes.values_list("firm", "broker")), []
+    for firm, own in sorted(by_firm.items()):
+        venue, offices = own[0].venue, {line.broker for line in own}
+        codes = sorted(offices | {code for its_firm, code in traded if its_firm == firm})
+        whole = [code for code in codes if venue.means_whole_firm(code, offices)]
+        choices.append(BrokerChoice(whole[0] if len(whole) == 1 else firm, True, bool(venue.kill_rules)))
+        choices += [BrokerChoice(code, False, bool(venue.kill_rules)) for code in codes if code not in whole]
+    return choices
 
 
 def detail(request: HttpRequest, pk: int) -> HttpResponse:

@@ -11,9 +11,11 @@ from console.errors import NotFound
 from console.runtime.database import RETRY_SECONDS, Database, Unavailable
 from console.runtime.host import Host
 from protocols.link import KillSwitchAnswered
+from sessions_app.kill_switch import switches
 from sessions_app.kill_switch.break_glass import records
 from sessions_app.kill_switch.break_glass.disk_store import DiskStore
 from sessions_app.kill_switch.break_glass.records import MAX_REQUEST_BYTES, Record, WorkerReply, WorkerRequest
+from sessions_app.kill_switch.machine import scopes
 from sessions_app.kill_switch.store import KILL_SWITCHES
 from sessions_app.models import Line
 from sessions_app.orders.queue import REQUESTS, SUBSCRIPTIONS
@@ -27,18 +29,22 @@ logger = logging.getLogger(__name__)
 
 
 class BreakGlassServer:
-    def __init__(
-        self, host: Host, runners: Mapping[int, LineRunner], lines: Sequence[Line], store: DiskStore
-    ) -> None:
-        """`lines` is every line as last read from the database, and its owner keeps it up to date."""
-        self._host, self._runners, self._lines, self._store = host, runners, lines, store
+    def __init__(self, host: Host, runners: Mapping[int, LineRunner], store: DiskStore) -> None:
+        self._host, self._runners, self._store = host, runners, store
+        self._lines: Sequence[Line] = []
         self._name = f"{hashlib.sha256(host.name.encode()).hexdigest()[:12]}.sock"
+        self._branches: scopes.Branches = {}
         self._jobs: dict[BreakGlassJob, asyncio.Task[None]] = {}
 
     @property
     def is_using_numbers(self) -> bool:
         """Whether the database may be behind on some line's kill-switch number."""
         return self._store.is_ahead_of_database or bool(self._jobs)
+
+    async def remember(self, lines: Sequence[Line]) -> None:
+        """Keep every line and its firm's branches, to have them when the database is away."""
+        self._lines = lines
+        self._branches = await self._host.database.run(switches.branches_of, lines)
 
     def take_answer(self, line_id: int, answer: KillSwitchAnswered) -> bool:
         """Return whether a job was waiting for the answer."""
@@ -87,11 +93,15 @@ class BreakGlassServer:
     async def _answer(self, message: WorkerRequest) -> WorkerReply:
         # The command has written this record, and each command's record repeats it.
         self._store.add(Record(request=message.request))
+        request, lines = message.request, scopes.order_lines(self._lines)
+        if not self._lines:
+            return WorkerReply()
         try:
-            lines = message.request.lines_among(self._lines) if self._lines else []
+            selection = scopes.select(request.scope, request.target, lines, self._branches)
         except NotFound as error:
             return WorkerReply(problems=[error.text.to_json()])
-        job = BreakGlassJob(message.request, lines, self._runners, self._store)
+        plans = scopes.plan_legs(selection, lines, self._branches)
+        job = BreakGlassJob(request, plans, self._runners, self._store)
         # The job goes on if the command stops waiting.
         task = self._jobs[job] = asyncio.create_task(job.run())
         task.add_done_callback(lambda _: self._jobs.pop(job))

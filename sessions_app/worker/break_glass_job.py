@@ -19,11 +19,11 @@ from sessions_app.kill_switch.break_glass.records import (
     SwitchRequest,
     WorkerReply,
 )
-from sessions_app.kill_switch.machine import legs, numbering, scopes
+from sessions_app.kill_switch.machine import legs, numbering
 from sessions_app.kill_switch.machine.legs import Command, Leg, Sender
 from sessions_app.kill_switch.machine.scopes import LegPlan
 from sessions_app.kill_switch.machine.states import LegState
-from sessions_app.models import KillCommand, Line
+from sessions_app.models import KillCommand
 from sessions_app.worker.runner import LineRunner
 
 # How often a paused leg looks whether the database is back.
@@ -32,21 +32,25 @@ LOOK_SECONDS = 0.25
 
 class BreakGlassJob:
     def __init__(
-        self, request: SwitchRequest, lines: list[Line], runners: Mapping[int, LineRunner], store: DiskStore
+        self,
+        request: SwitchRequest,
+        plans: list[LegPlan],
+        runners: Mapping[int, LineRunner],
+        store: DiskStore,
     ) -> None:
         self._request, self._runners, self._store = request, runners, store
-        self._plans = scopes.plan_legs(request.scope, lines)
+        self._plans = plans
         # By line name. A line with several legs has an outcome for each, by the leg's position.
         self._outcomes: dict[str, dict[int, tuple[Reach, Text]]] = {}
         self._awaited: dict[tuple[int, str], asyncio.Future[int]] = {}
         self._problems: set[Text] = set()
         for index, plan in enumerate(self._plans):
-            for line in plan.lines:
-                self._outcomes.setdefault(line.name, {})[index] = self._first_outcome(plan, line)
+            for name, line_id in _names(plan):
+                self._outcomes.setdefault(name, {})[index] = self._first_outcome(plan, line_id)
 
     async def run(self) -> None:
         await asyncio.gather(
-            *(self._run_leg(index, plan) for index, plan in enumerate(self._plans) if not plan.is_local)
+            *(self._run_leg(index, plan, plan.rules) for index, plan in enumerate(self._plans) if plan.rules)
         )
 
     def take_answer(self, line_id: int, answer: KillSwitchAnswered) -> bool:
@@ -64,20 +68,19 @@ class BreakGlassJob:
             outcomes.append(Outcome(line=name, reach=reach, text=text.to_json()))
         return WorkerReply(outcomes=outcomes, problems=[problem.to_json() for problem in self._problems])
 
-    def _first_outcome(self, plan: LegPlan[Line], line: Line) -> tuple[Reach, Text]:
+    def _first_outcome(self, plan: LegPlan, line_id: int | None) -> tuple[Reach, Text]:
         if not plan.is_local:
             return Reach.NONE, Text("No live line here can tell the exchange. It goes at the next logon.")
         # Its venue has no kill switch, and only the database knows which orders to cancel.
-        if line.pk in self._runners:
+        if line_id is None or line_id in self._runners:
             return Reach.SOME, Text("Blocked here only. Its open orders stand until the database is back.")
         return Reach.NONE, Text("No worker here holds it. Its open orders stand until the database is back.")
 
     def _show(self, index: int, reach: Reach, text: Text) -> None:
-        for line in self._plans[index].lines:
-            self._outcomes[line.name][index] = reach, text
+        for name, _ in _names(self._plans[index]):
+            self._outcomes[name][index] = reach, text
 
-    async def _run_leg(self, index: int, plan: LegPlan[Line]) -> None:
-        rules = cast(KillRules, plan.lines[0].venue.kill_rules)
+    async def _run_leg(self, index: int, plan: LegPlan, rules: KillRules) -> None:
         leg = Leg(rules.max_number, line_ids=[line.pk for line in plan.lines])
         while True:
             # Each wait below has run its full length, whatever the wall clock says.
@@ -112,7 +115,7 @@ class BreakGlassJob:
                 return False
         return True
 
-    def _senders(self, plan: LegPlan[Line], rules: KillRules) -> list[Sender]:
+    def _senders(self, plan: LegPlan, rules: KillRules) -> list[Sender]:
         # Each can send at once, since its link holds a command back until the flow limit has room.
         return [
             Sender(pk, numbering.counter(runner.last_kill_command, line.trading_session, rules.max_number))
@@ -122,7 +125,7 @@ class BreakGlassJob:
             and rules.can_carry(line, plan.target)
         ]
 
-    async def _send(self, plan: LegPlan[Line], rules: KillRules, command: Command) -> int | None:
+    async def _send(self, plan: LegPlan, rules: KillRules, command: Command) -> int | None:
         """Save the command, send it, and return the status of its answer if one comes in time."""
         runner = self._runners[command.line_id]
         line, data = runner.line, rules.command(plan.target, command.number, releases=False)
@@ -152,3 +155,8 @@ class BreakGlassJob:
         # A disk that fails is no reason to leave the exchange untold.
         if problem := await self._store.save(Record(request=self._request, sending=sending)):
             self._problems.add(problem)
+
+
+def _names(plan: LegPlan) -> list[tuple[str, int | None]]:
+    """Return the name and id of each of the leg's lines. A branch with no line goes by the leg's label."""
+    return [(line.name, line.pk) for line in plan.lines] or [(str(plan.label), None)]

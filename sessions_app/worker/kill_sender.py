@@ -1,5 +1,6 @@
 """Sends the kill-switch commands that are due on this worker's live lines, and stores the answers."""
 
+import asyncio
 import time
 from collections.abc import Mapping
 from typing import cast
@@ -13,6 +14,7 @@ from sessions_app.kill_switch.dispatch import Carrier
 from sessions_app.kill_switch.store import KILL_SWITCHES
 from sessions_app.worker.break_glass import BreakGlassServer
 from sessions_app.worker.runner import LineRunner
+from sessions_app.worker.sweeper import keep_sweeping
 
 POLL_SECONDS = 0.25
 
@@ -34,6 +36,9 @@ class KillSwitchSender:
             self.wake()
 
     async def run(self) -> None:
+        await asyncio.gather(self._keep_sending(), keep_sweeping(self._host))
+
+    async def _keep_sending(self) -> None:
         # A connection of its own, so that it never waits behind the journal.
         database = Database("kill-switch")
         try:

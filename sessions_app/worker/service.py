@@ -60,10 +60,8 @@ class LineService:
         self._host = host
         self._runners: dict[int, LineRunner] = {}
         self._free_since: dict[int, float] = {}
-        # Every line, as last read from the database.
-        self._lines: list[Line] = []
         disk_store = DiskStore()
-        self._break_glass = BreakGlassServer(host, self._runners, self._lines, disk_store)
+        self._break_glass = BreakGlassServer(host, self._runners, disk_store)
         self._kill_sender = KillSwitchSender(host, self._runners, self._break_glass)
         self._order_sender = OrderSender(host, OpenLines(host, self._runners, disk_store))
         self._host_failures: asyncio.Queue[Line] = asyncio.Queue()
@@ -109,7 +107,8 @@ class LineService:
                         self._runners[status.pk] = LineRunner(
                             status.line, status, last_kill_command, self._shared
                         )
-                self._lines[:] = [*lines.values(), *await host.database.run(leases.stopped_lines)]
+                stopped = await host.database.run(leases.stopped_lines)
+                await self._break_glass.remember([*lines.values(), *stopped])
             await host.wakeups[LINES].wait(self._pause())
 
     def _pause(self) -> float:

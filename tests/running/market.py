@@ -7,7 +7,7 @@ from simulator.twse import Market, Rules, SocketSpec
 from simulator.twse.accounts import with_check_digit
 from tests.running.venue import OwnLoop
 
-_brokers, _ids = itertools.count(1000), itertools.count(1)
+_brokers, _ids = itertools.count(1000, 10), itertools.count(1)
 ORDER = {"symbol": "2330", "side": "buy", "price": "1000", "quantity": 5}
 TPEX_ORDER = {"symbol": "6488", "price": "364.5"}
 

@@ -99,7 +99,7 @@ class Venue(OwnLoop):
         self.instance = instance
         self.fcm_id = next(_brokers)
         self.broker = f"F{self.fcm_id}000"
-        self.lines, self._services = [], []
+        self.lines, self.branches, self._services = [], [], []
 
     def open(self, *sessions, wait=True, rules=None):
         """Each session is a dict of the simulator's settings for it, with our own under `line`.
@@ -115,7 +115,7 @@ class Venue(OwnLoop):
             for spec in specs
             if spec.host
         ]
-        self._exchange = Exchange(specs, Rules(check_products=True, **rules or {}), hosts)
+        self._exchange = Exchange(specs, Rules(check_products=True, **rules or {}), hosts, self.branches)
         self._await(self._exchange.open_hosts())
         systems = {spec.system_type for spec in specs if not spec.host}
         self.ports = {

@@ -14,6 +14,7 @@ from protocols.taifex.framing import split
 from sessions_app.blotter import follower, service
 from sessions_app.interfaces import Opening
 from sessions_app.journal import resume, writing
+from sessions_app.kill_switch import sweep
 from sessions_app.models import KillSwitch, LineStatus, Request
 from sessions_app.orders import queue
 from sessions_app.worker.journal_buffer import JournalBuffer
@@ -31,6 +32,7 @@ def pass_time(seconds):
     )
     KillSwitch.objects.update(engaged_at=F("engaged_at") - back)
     LineStatus.objects.update(since=F("since") - back)
+    sweep.run_once()
     service.do_chores()
 
 

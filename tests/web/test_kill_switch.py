@@ -72,7 +72,7 @@ def test_a_line_added_later_comes_under_a_standing_switch(line):
 def test_a_bad_request_names_its_cause_and_engages_nothing(api, line, body, status, cause):
     response = api.post("/kill-switches", body)
     assert (response.status_code, cause in response.json()["detail"]) == (status, True)
-    assert not switches.standing()
+    assert not switches.active()
 
 
 def test_a_switch_that_the_exchange_refused_needs_no_release_from_it(line):

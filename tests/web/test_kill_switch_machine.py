@@ -9,7 +9,8 @@ import pytest
 
 from protocols.text import Text
 from sessions_app.interfaces import Verdict
-from sessions_app.kill_switch.machine import legs, scopes
+from sessions_app.kill_switch.machine import cancels, legs, scopes
+from sessions_app.kill_switch.machine.cancels import Outcome
 from sessions_app.kill_switch.machine.legs import Leg, Sender
 from sessions_app.kill_switch.machine.states import TRANSITIONS, LegState, SwitchState, switch_state
 from sessions_app.models import KillLeg, KillSwitch
@@ -135,3 +136,15 @@ def test_the_tables_and_the_machine_have_the_same_states():
     assert set(KillLeg.State.values) == set(LegState) == set(TRANSITIONS)
     assert set(KillSwitch.State.values) == set(SwitchState)
     assert set(KillSwitch.Scope.values) == set(scopes.Scope)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "count"), [(Outcome.FAILED, 3), (Outcome.LOST, 100), (Outcome.LATER, 137)]
+)
+def test_the_sweep_gives_up_on_an_order_unless_it_is_told_later(outcome, count):
+    """In half an hour: 20 cancels 3 s apart, and then one every 15 s."""
+    sent = []
+    for now in (START + timedelta(seconds=second) for second in range(0, 1815, 3)):
+        if cancels.is_due(sent, START, now):
+            sent.append(cancels.Cancel(outcome, now))
+    assert len(sent) == count

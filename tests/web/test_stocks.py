@@ -15,6 +15,7 @@ from files_app.intake import take_in
 from protocols.twse.framing import wrap
 from protocols.twse.markets import BUSINESSES
 from sessions_app.blotter import service
+from sessions_app.kill_switch import sweep
 from sessions_app.models import Line, LineStatus, Order, Reply, Request, Stock
 from sessions_app.venues.stock import replies, sending, trades
 from tests.frames import reference_file, with_reference_data
@@ -260,10 +261,10 @@ def test_a_switch_is_sent_even_if_its_cancels_were_answered_before_anyone_looked
         desk.post()
         desk.accept(desk.take(), 0, 5)
     switch = "/kill-switches/{id}".format(**api.post("/kill-switches", scope="all", reason="drill").json())
-    service.do_chores()
+    sweep.run_once()
     assert api.get(switch).json()["state"] == "requested"
     desk.accept(desk.take(), 5, 0)
-    service.do_chores()
+    sweep.run_once()
     assert [api.get(switch).json()[key] for key in ("state", "open_orders")] == ["sent", 1]
 
 

@@ -1,8 +1,10 @@
 """The kill switch checks its own work."""
 
+import pytest
+
 from console.models import Event
-from sessions_app.blotter import service
-from sessions_app.models import KillSwitch
+from sessions_app.kill_switch import sweep
+from sessions_app.models import KillSwitch, Request
 from tests.frames import report
 from tests.web.conftest import add_line
 from tests.web.desk import Desk, pass_time
@@ -17,15 +19,15 @@ def open_orders(desk, switch):
 
 
 def test_queued_orders_are_withdrawn_and_only_what_reduces_risk_passes(desk):
-    standing, queued = desk.open(client_id="first"), desk.post().json()
+    first, queued = desk.open(client_id="first"), desk.post().json()
     assert engage(desk)["open_orders"] == 1
     assert desk.standing(queued) == ("cancelled", 0, 0)
     refused = desk.post()
     assert (refused.status_code, "token:admin" in refused.json()["detail"]) == (409, True)
-    assert desk.post(client_id="first").json()["id"] == standing["id"]
-    assert desk.change(standing, "reprice", price="1").status_code == 409
-    desk.change(standing, "reduce", quantity=1)
-    desk.change(standing, "cancel")
+    assert desk.post(client_id="first").json()["id"] == first["id"]
+    assert desk.change(first, "reprice", price="1").status_code == 409
+    desk.change(first, "reduce", quantity=1)
+    desk.change(first, "cancel")
     assert [message["ExecType"] for message in desk.take()] == ["4", "5"]
 
 
@@ -49,7 +51,7 @@ def test_one_that_will_not_go_is_tried_three_times_and_listed_loudly(desk, admin
     for _ in range(6):
         pass_time(4)
         for cancel in desk.take():
-            desk.refuse(cancel, 16)
+            desk.refuse(cancel, 12)
             tries += 1
     assert tries == 3
     assert "still open" in str(Event.open_alarms().get().text)
@@ -79,13 +81,13 @@ def test_a_sibling_is_no_way_around_a_lines_switch(desk, api):
     )
 
 
-def test_a_garbled_order_and_a_busy_blotter_do_not_stop_the_sweep(desk):
+def test_a_garbled_order_does_not_stop_the_sweep(desk):
     resting = {"ExecType": "0", "LastQty": 0, "CumQty": 0, "LeavesQty": 1}
     symbols = (b"\xff" * 20, b"NEWA7".ljust(20, b"\0"))
     desk.hear(*(report(n, sym={"symbol": each}, **resting) for n, each in enumerate(symbols, 1)))
     switch = engage(desk)
     KillSwitch.objects.update(engaged_at="2020-01-01T00:00Z")
-    service.do_chores(is_behind=True)
+    sweep.run_once()
     assert ([message["sym"] for message in desk.take()], open_orders(desk, switch)) == (
         [{"symbol": "NEWA7"}],
         2,
@@ -99,3 +101,17 @@ def test_a_short_report_by_a_sibling_does_not_say_that_nothing_was_filled(desk, 
     assert (desk.standing(order), open_orders(desk, switch)) == (("in_doubt", 0, 0), 0)
     desk.report(order, "F", last=10, leaves=0)
     assert desk.standing(order) == ("filled", 10, 0)
+
+
+@pytest.mark.parametrize("status", [2, 4, 16, 240, 241])
+def test_a_cancel_that_is_told_later_uses_up_no_try(desk, status):
+    """TAIFEX TMP 3.3.1: these say to send later, or by another session."""
+    desk.open()
+    switch = engage(desk)
+    for _ in range(sweep.CANCELS_AN_ORDER + 2):
+        pass_time(4)
+        (cancel,) = desk.take()
+        desk.refuse(cancel, status)
+        sweep.run_once()
+        assert desk.take() == []
+    assert set(Request.objects.filter(kind="cancel").values_list("kill_switch", flat=True)) == {switch["id"]}

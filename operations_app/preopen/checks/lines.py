@@ -99,7 +99,7 @@ def _budget(view: LineView) -> Iterator[Finding]:
 
 
 def kill_switches(scope: Scope) -> Iterator[Finding]:
-    standing = list(switches.standing())
+    standing = list(switches.active())
     for switch in standing:
         text = Text(
             "%(name)s engaged it on %(scope)s, and it still blocks orders. Release it if its work is done.",

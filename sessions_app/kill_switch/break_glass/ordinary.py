@@ -64,7 +64,7 @@ def _follow(request: SwitchRequest, wait: float) -> Iterator[Result]:
     heading = Text("Kill switch %(id)s is engaged, the ordinary way.", id=switch.pk)
     while True:
         legs = list(switch.legs.prefetch_related("lines"))
-        sentences = [_describe(line.name, leg) for leg in legs for line in leg.lines.all()]
+        sentences = dict.fromkeys(_describe(name, leg) for leg in legs for name in _names(leg))
         yield Result([heading, *sentences], {leg.state for leg in legs} == {LegState.CONFIRMED})
         is_settled = all(leg.state in (LegState.CONFIRMED, LegState.BLOCKED, *GIVEN_UP) for leg in legs)
         if is_settled or time.monotonic() > deadline:
@@ -72,6 +72,10 @@ def _follow(request: SwitchRequest, wait: float) -> Iterator[Result]:
         time.sleep(LOOK_SECONDS)
 
 
-def _describe(name: str, leg: KillLeg) -> Text:
+def _names(leg: KillLeg) -> list[Text | str]:
+    return [line.name for line in leg.lines.all()] or [leg.label]
+
+
+def _describe(name: Text | str, leg: KillLeg) -> Text:
     values: dict[str, Text | str] = {"state": str(leg.progress), "problem": leg.problem or NO_TEXT}
     return Text("%(line)s: %(state)s. %(problem)s", line=name, **values)

@@ -48,7 +48,8 @@ class SwitchRequest(Message):
 
     def lines_among(self, lines: Iterable[Line]) -> list[Line]:
         """Return the order lines that it covers. Raise `NotFound` if its target names none."""
-        return scopes.select(self.scope, self.target, lines)[1]
+        lines = scopes.order_lines(lines)
+        return list(filter(scopes.select(self.scope, self.target, lines, {}).covers, lines))
 
 
 # Its key in JSON is "demand", which records on disk and running workers of the release expect.

@@ -142,6 +142,13 @@ def sent_elsewhere(leg: Leg) -> Leg:
     return _apply(leg, Event.SENT_ELSEWHERE, round_size=0, may_be_engaged=True)
 
 
+def follow_orders(leg: Leg, *, has_open: bool, has_sent_cancel: bool) -> Leg:
+    """Update the leg of a venue that has no kill switch, from the state of its orders."""
+    if not has_open:
+        return _apply(leg, Event.NO_ORDER_OPEN)
+    return _apply(leg, Event.CANCEL_SENT if has_sent_cancel else Event.ORDERS_OPEN)
+
+
 def release_here(leg: Leg, note: Text | None = None) -> Leg:
     """Release the leg without asking the venue."""
     return _apply(leg, Event.RELEASE_HERE, problem=leg.problem if note is None else note)

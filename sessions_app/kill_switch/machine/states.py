@@ -41,6 +41,10 @@ class Event(Enum):
     LATE_BLOCK = auto()
     # Break-glass has sent the block, and its record has just been stored.
     SENT_ELSEWHERE = auto()
+    # At a venue with no kill switch, the leg follows its orders.
+    ORDERS_OPEN = auto()
+    CANCEL_SENT = auto()
+    NO_ORDER_OPEN = auto()
 
 
 _ANSWERS = {Event.BLOCK_CONFIRMED: LegState.CONFIRMED, Event.RELEASE_CONFIRMED: LegState.RELEASED}
@@ -53,16 +57,27 @@ _UNTIL_RELEASED = {
 
 # An event that a state does not list changes nothing. Late and repeated answers are of that kind.
 TRANSITIONS: dict[LegState, dict[Event, LegState]] = {
-    LegState.REQUESTED: {Event.SEND: LegState.SENT, Event.REFUSE: LegState.REFUSED, **_UNTIL_RELEASED},
+    LegState.REQUESTED: {
+        Event.SEND: LegState.SENT,
+        Event.REFUSE: LegState.REFUSED,
+        Event.CANCEL_SENT: LegState.SENT,
+        Event.NO_ORDER_OPEN: LegState.CONFIRMED,
+        **_UNTIL_RELEASED,
+    },
     LegState.SENT: {
         Event.SEND: LegState.SENT,
         Event.RETRY: LegState.SENT,
         Event.REFUSE: LegState.REFUSED,
         Event.TIME_OUT: LegState.UNANSWERED,
+        Event.NO_ORDER_OPEN: LegState.CONFIRMED,
         **_ANSWERS,
         **_UNTIL_RELEASED,
     },
-    LegState.CONFIRMED: _UNTIL_RELEASED,
+    LegState.CONFIRMED: {
+        Event.ORDERS_OPEN: LegState.REQUESTED,
+        Event.CANCEL_SENT: LegState.SENT,
+        **_UNTIL_RELEASED,
+    },
     LegState.REFUSED: {**_ANSWERS, **_UNTIL_RELEASED},
     LegState.UNANSWERED: {**_ANSWERS, **_UNTIL_RELEASED},
     LegState.BLOCKED: {Event.RELEASE_HERE: LegState.RELEASED},

@@ -1,6 +1,6 @@
 """A socket that carries orders."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from protocols.flow import FlowLimiter
@@ -50,6 +50,13 @@ class OrderSocket(Socket):
 
     def link(self, line: Line, flow: FlowLimiter, last_sent: int) -> Link:
         return OrderLink(self._settings(line), business_now(line))
+
+    def market_name(self, line: Line) -> Text:
+        return self._market.label
+
+    def means_whole_firm(self, broker: str, offices: Collection[str]) -> bool:
+        """A head office's code ends in 0 (O-101 3.5)."""
+        return broker == f"{self.firm(broker)}0" or super().means_whole_firm(broker, offices)
 
     def blocks(self, line: Line, *, whole_broker: bool) -> list[Block]:
         target = {

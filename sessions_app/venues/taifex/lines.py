@@ -1,6 +1,6 @@
 """TAIFEX's three kinds of TMP line."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from typing import Any
 
@@ -17,7 +17,7 @@ from sessions_app.interfaces.session import Arrival, LockOuts, Reading, Venue, d
 from sessions_app.models import Line, LineStatus
 from sessions_app.models.orders import Branch
 from sessions_app.venues.taifex import branches, drop_copies
-from sessions_app.venues.taifex.kill_rules import TaifexKillRules
+from sessions_app.venues.taifex.kill_rules import TaifexKillRules, branch_target, known_branches
 from sessions_app.venues.taifex.orders import TaifexOrderRules
 from sessions_app.venues.taifex.reference import addresses, products
 from sessions_app.venues.taifex.reports import follow as follow_reports
@@ -46,6 +46,17 @@ class TaifexLine(Venue):
         if not self.kill_rules or TaifexSettings.of(line).fcm_id is None:
             return []
         return [Block(*self.kill_rules.target(line, whole_broker=whole_broker))]
+
+    def branches(self, line: Line) -> Sequence[Branch]:
+        return known_branches(line)
+
+    def branch_blocks(self, line: Line, branch: Branch, *, whole_broker: bool) -> list[Block]:
+        return [Block(*branch_target(line, branch.member, branch.broker, whole_broker=whole_broker))]
+
+    def means_whole_firm(self, broker: str, offices: Collection[str]) -> bool:
+        """The spec does not say which code is the head office's. It is taken to end in 000."""
+        head_office = f"{self.firm(broker)}000"
+        return broker == head_office or (broker in offices and head_office not in offices)
 
     def identity(self, line: Line) -> str:
         own = TaifexSettings.of(line)

@@ -6,7 +6,7 @@ from datetime import timedelta
 from decimal import Decimal
 from functools import partial
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from console.errors import Conflict, Invalid
 from protocols.link import Outgoing
@@ -16,12 +16,14 @@ from protocols.taifex.systems import FIRM_CODE_LENGTH
 from protocols.taifex.wire import Fields
 from protocols.text import Text
 from sessions_app.interfaces import OrderRules
-from sessions_app.interfaces.tickets import AccountTerms, ChangeTerms, time_in_force_of
+from sessions_app.interfaces.tickets import AccountTerms, ChangeTerms, Ticket, time_in_force_of
 from sessions_app.models import BlockTrade, FiledReport, Frame, Line, Order, Request, TradeStatus
 from sessions_app.models.orders import FILED, STEP, Branch
-from sessions_app.orders import doubts, queue, tickets
+from sessions_app.orders import changing, doubts, queue, tickets
 from sessions_app.venues.taifex import branches
-from sessions_app.venues.taifex.block_trades.sending import query_block_trades
+from sessions_app.venues.taifex.block_trades import replies as block_replies
+from sessions_app.venues.taifex.block_trades.sending import act, query_block_trades
+from sessions_app.venues.taifex.kill_rules import BUSY
 from sessions_app.venues.taifex.market import states
 from sessions_app.venues.taifex.reference import products
 from sessions_app.venues.taifex.reference.products import Tradable, refusing_unfit
@@ -154,6 +156,19 @@ class TaifexOrderRules(OrderRules):
 
     def can_change(self, line: Line, order: Order) -> bool:
         return are_siblings(line, order.line)
+
+    def means_later(self, cancel: Request) -> bool:
+        return cancel.status in BUSY
+
+    def resting_block_trades(self) -> Q:
+        """Declared trades are outside the kill switch (2.11.3)."""
+        return Q(code__in=block_replies.ORDERS, state__in=(BlockTrade.State.REQUESTED, BlockTrade.State.OPEN))
+
+    def block_trade_cancels(self, trade: BlockTrade) -> QuerySet[Request]:
+        return trade.requests.filter(body__ExecType=block_replies.CANCEL)
+
+    def cancel_block_trade(self, trade: BlockTrade) -> None:
+        act(trade, "cancel", Ticket(), changing.TWLINK)
 
     def closed_orders(self, lines: Collection[Line]) -> Q:
         """Add the flow groups that R12 has called closed."""

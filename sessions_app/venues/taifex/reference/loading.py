@@ -11,6 +11,7 @@ from console.runtime.signals import notify
 from protocols.records import RecordError, Values
 from protocols.taifex.systems import SystemType
 from protocols.text import Text
+from sessions_app.kill_switch import switches
 from sessions_app.lines import board, config, edits
 from sessions_app.models import (
     BrokerNumber,
@@ -25,7 +26,7 @@ from sessions_app.orders import queue
 from sessions_app.venues.rows import BATCH, unique
 from sessions_app.venues.taifex import branches
 from sessions_app.venues.taifex.reference import products
-from sessions_app.venues.taifex.settings import PROTOCOLS, TaifexSettings
+from sessions_app.venues.taifex.settings import PROTOCOLS, TaifexSettings, taifex_lines
 
 
 def replace(code: str, system_type: int, records: Iterable[Values], actor: Actor) -> int:
@@ -37,6 +38,8 @@ def replace(code: str, system_type: int, records: Iterable[Values], actor: Actor
         table.save()
         fill_in_numbers(actor)
         branches.name_unknown(system_type)
+        if code == "P06":  # it may list a new branch
+            switches.cover(list(taifex_lines()))
         notify(queue.SUBSCRIPTIONS)
     return table.records
 
