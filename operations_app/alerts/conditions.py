@@ -49,6 +49,8 @@ def lines_down() -> Iterator[Cause]:
     for view in board.views(enabled=True):
         if view.line.is_in_hours and view.state != LineState.LIVE:
             yield Cause(view.line.pk, view.line.name, sentences.why_down(view), view.line.get_absolute_url())
+        elif view.line.is_in_hours and (reason := view.budget.reason_to_refuse()):  # down for new orders
+            yield Cause(view.line.pk, view.line.name, reason, view.line.get_absolute_url())
 
 
 def bad_files() -> Iterator[Cause]:

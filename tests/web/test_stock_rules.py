@@ -8,6 +8,7 @@ import pytest
 from django.db import connection, transaction
 from django.db.models import F
 
+from operations_app.alerts import conditions
 from sessions_app.blotter import service
 from sessions_app.lines.lockouts import LockoutCounters
 from sessions_app.models import LineStatus, Order, Request
@@ -132,6 +133,12 @@ def test_a_socket_near_its_lock_out_leaves_queued_orders_to_a_sibling_and_keeps_
     set_field_errors(desk, 9)
     assert (api.post(f"{path}/reduce", quantity=1).status_code, desk.take()) == (409, None)
     assert (api.post(f"{path}/cancel").status_code, desk.take().function) == (201, 4)
+
+
+@pytest.mark.parametrize(("count", "alerts"), [(6, 0), (7, 1)])
+def test_a_socket_that_is_kept_for_cancels_is_an_alert(desk, count, alerts):
+    set_field_errors(desk, count)
+    assert ["bad fields" in str(each.text) for each in conditions.lines_down()] == [True] * alerts
 
 
 def test_field_errors_start_afresh_each_trading_day(desk):
