@@ -11,12 +11,10 @@ class FilesConfig(AppConfig):
         from console import registry
         from files_app import panels
         from files_app.sftp import config, controls
-        from protocols.twse import hours
         from sessions_app.venues.taifex.market.notices import file_announced
 
         panels.register()
         file_announced.connect(controls.on_notice)
         registry.config_sections["sftp"] = config.AccountSection()
-        registry.schedule_corrections.append(hours.corrections)
         registry.repeat("files_app.tasks.dispatch", seconds=1)
         registry.menu.append(registry.MenuItem(_("Files"), "files", order=30))

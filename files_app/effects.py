@@ -5,7 +5,7 @@ from itertools import chain
 
 from console.access import Actor
 from console.errors import Invalid
-from files_app import names
+from files_app import names, stock_effects
 from files_app.models import VenueFile
 from protocols.records import Values
 from protocols.text import Text
@@ -27,6 +27,8 @@ def apply(file: VenueFile, records: Iterable[Values], actor: Actor) -> int:
     """Returns how many records there were."""
     if is_table(file) and file.market != stock_files.EITHER_MARKET:
         return _replace_table(file, records, actor)
+    if stock_effects.changes_orders(file):
+        return stock_effects.apply(file, records)
     if not file.market and (effect := REPORT_EFFECTS.get(file.code)):
         effect(file, frames := [record["report"] for record in records])
         return len(frames)

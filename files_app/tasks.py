@@ -12,12 +12,14 @@ from console.models import Level
 from files_app import recovery
 from files_app.models import Account
 from files_app.sftp.poll import Poll
+from files_app.sockets import missing
 
 
 @shared_task
 def dispatch() -> None:
     with suppress(OperationalError):  # the line workers report that outage, once
         recovery.ask_for_missing()
+        missing.ask_for_missing()
         due = Account.objects.filter(enabled=True, next_poll_at__lte=timezone.now()).select_related(
             "schedule"
         )

@@ -13,19 +13,22 @@ from django.utils import timezone
 
 from console import secrets
 from console.access import Actor
+from console.errors import Refusal
 from console.live.refresh import refresh_browsers
 from console.models import Level
 from files_app import intake
 from files_app.models import Transfer
 from files_app.ready import Ready
-from files_app.sockets import passwords
+from files_app.sockets import asking, passwords
 from protocols.link import MessageCame, SendingAnswered, SendingBroke
 from protocols.text import NO_TEXT, Text
-from protocols.twse import codec, file_status, status
+from protocols.twse import backup_site as backup_site_files
+from protocols.twse import codec, file_status, status, trades
 from protocols.twse.file_link import SECRET_CODES
-from protocols.twse.files import RESEND, RESEND_REFUSED, RESENT
+from protocols.twse.files import ACTED_ON, RESEND, RESEND_REFUSED, RESENT
 from sessions_app.models import Line, LineState
-from sessions_app.venues.stock import sockets
+from sessions_app.orders.changing import TWLINK
+from sessions_app.venues.stock import backup_site, gaps, sockets
 
 PATIENCE = timedelta(minutes=10)
 # For the worker that saw a link break to say what became of its transfer.
@@ -33,7 +36,7 @@ REPORTING_TIME = timedelta(seconds=5)
 # A larger file waits on disk. Those that hold passwords are far smaller.
 SPOOL_BYTES, PIECE_BYTES = 1024 * 1024, 256_000
 THEIR_NOTICE = "S10"
-OUTCOME_UNKNOWN = (89, 99)
+OUTCOME_UNKNOWN, FILE_IS_EMPTY = (89, 99), 17
 
 Kind, State = Transfer.Kind, Transfer.State
 
@@ -83,6 +86,9 @@ def sending_ended(transfer: Transfer, event: SendingAnswered | SendingBroke) -> 
     elif event.status:
         state = State.IN_DOUBT if event.status in OUTCOME_UNKNOWN else State.FAILED
         _change(row, state, status.explain(status.FILES, event.status))
+        if event.status == FILE_IS_EMPTY and transfer.code in backup_site_files.CODES:
+            line = transfer.line
+            backup_site.take_file(sockets.market_of(line), line.venue.firm(line.broker), transfer.code, [])
     else:
         state = State.ACCEPTED if transfer.kind == Kind.REQUEST else State.DONE
         _change(row, state, answer=_shown(transfer.code, event.response))
@@ -105,11 +111,33 @@ def file_came(line: Line, code: str, size: int, content: IO[bytes]) -> None:
     _answer(line, code, Kind.DOWNLOAD, State.FAILED if file.problem else State.DONE, file.problem, file=file)
     if file.is_sealed:
         passwords.learn_from(line, file)
+    elif code == RESENT and not file.problem:
+        # A trade has no date, so only an R40 that has just come on a socket is known to be today's.
+        gaps.take_resent(line, name, trades.in_file(b"".join(file.content())))
+    elif code in ACTED_ON and file.problem:
+        _alarm_unapplied(line, code, file.problem)
+
+
+def _alarm_unapplied(line: Line, code: str, problem: Text) -> None:
+    text = Text(
+        "%(code)s was not applied, so the blotter may be wrong. Follow the runbook. %(problem)s",
+        code=code,
+        problem=problem,
+    )
+    line.event(Level.ALARM, text).save()
 
 
 @transaction.atomic
 def file_broke(line: Line, code: str, reason: Text) -> None:
+    was_asked_for = _asked_for(line, code).exists()
     _answer(line, code, Kind.DOWNLOAD, State.FAILED, reason)
+    if code in ACTED_ON and was_asked_for:
+        _alarm_unapplied(line, code, reason)
+    elif code in ACTED_ON:
+        try:  # the exchange sends it unasked only once
+            asking.request(asking.sender_for(line), code, "", TWLINK)
+        except Refusal as refusal:
+            _alarm_unapplied(line, code, refusal.text)
     line.event(Level.ERROR, Text("%(code)s did not arrive. %(reason)s", code=code, reason=reason)).save()
 
 

@@ -1,7 +1,8 @@
 """A report socket: trades in SEQNO order, from the one after the last that is stored."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from protocols import link as events
 from protocols.link import Now, Stage
@@ -25,7 +26,7 @@ START_SEQ = CONTROL_SIZE + 4
 
 @dataclass
 class SequenceWidth:
-    """How many digits R1's START-SEQ has. A line passes the same one to each of its connections."""
+    """How many digits R1's START-SEQ has. Its `facts` carry it from one connection to the next."""
 
     digits: int
     # Set by the manual or by an admin, so that the other width is never tried.
@@ -41,6 +42,15 @@ class SequenceWidth:
         if setting or market is Market.TWSE:
             return cls(setting or 8, is_fixed=True)
         return cls(proven or 6, proven=proven)
+
+    @property
+    def facts(self) -> dict[str, int]:
+        return {"sequence_digits": self.digits, "proven_digits": self.proven, "failed_r1s": self.failures}
+
+    def with_facts(self, facts: Mapping[str, Any]) -> Self:
+        if not self.is_fixed and "sequence_digits" in facts:
+            self.digits, self.proven, self.failures = (facts[key] for key in self.facts)
+        return self
 
     def accept(self) -> None:
         self.failures = 0
@@ -58,7 +68,7 @@ class ReportLink(Link):
     def __init__(self, settings: Settings, width: SequenceWidth | None = None) -> None:
         super().__init__(settings, "A" if settings.is_extended else "3", settings.market.report_subsystem)
         self.width = width or SequenceWidth.of(settings.market)
-        self._is_resumed = self._awaits_r2 = False
+        self._is_resumed = self._awaits_r2 = self._must_relink = False
         self._refusals = 0
         self._quiet_since, self._has_ended = 0.0, False
         # Each is asked about once: the first missing number, and a number that came twice.
@@ -71,7 +81,18 @@ class ReportLink(Link):
             return Text("The socket is up, but no report or R4 has come for two minutes.")
         return NO_TEXT
 
+    def probe(self, now: Now) -> None:
+        """Log on again, and so resume afresh: the exchange's host has changed, and its numbers with it."""
+        if self._step is Step.RUNNING:
+            self._awaits_r2 = False
+            self._relink(Text("The reports are asked for again, from the exchange's backup site."), now)
+        else:  # a logon under way may have read the old numbers already
+            self._must_relink = self._step in (Step.INVITED, Step.LOGGING_ON)
+
     def _start(self, now: Now) -> None:
+        if self._must_relink:
+            self._must_relink = False
+            return self.probe(now)
         self._is_resumed, self._has_ended, self._awaits_r2 = False, False, True
         # Never 0, which would resume from where the exchange thinks that we are.
         self._say("R1", f"{self.settings.broker}{self.last_seq + 1:0{self.width.digits}}".encode(), now)
@@ -82,6 +103,7 @@ class ReportLink(Link):
         if self._awaits_r2:
             self._awaits_r2 = False
             self.width.fail(was_refused=False)
+            self._tell_width()
 
     def _leave(self, step: Step) -> None:
         if step is Step.RESTING:  # an exchange that is shut says nothing of the width
@@ -124,6 +146,7 @@ class ReportLink(Link):
         """R1 was refused. It goes once more, in the other width if that is allowed; then the socket waits."""
         digits, self._awaits_r2 = self.width.digits, False
         self.width.fail(was_refused=True)
+        self._tell_width()
         self._refusals += 1
         if self._refusals > 1:
             text = Text(
@@ -142,6 +165,7 @@ class ReportLink(Link):
             return self._on_refusal(Text("R2 has %(digits)s digits, so R1 was misread.", digits=digits), now)
         self._awaits_r2, self._refusals = False, 0
         self.width.accept()
+        self._tell_width()
         if 0 < start <= self.last_seq:
             self._venue_seq = start - 1
             return self._relink(
@@ -150,6 +174,10 @@ class ReportLink(Link):
         self._is_resumed = True
         self._expect_nothing(now)
         self._go_live()
+
+    def _tell_width(self) -> None:
+        if not self.width.is_fixed:
+            self._events.append(events.Learned(self.width.facts))
 
     def _on_total(self, total: int, now: Now) -> None:
         if total < self.last_seq:

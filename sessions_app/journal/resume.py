@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import inf
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 
 from console import statements
 from console.models import Level
@@ -56,6 +56,10 @@ class Repeats:
                 SequenceEpoch.objects.filter(**stream, trading_session=session, pk__lt=numbering.pk)
             )
             reports = Frame.objects.filter(numbering__in=numberings, seq__isnull=False, repeat=False)
+            if any(each.void_after is not None for each in numberings):
+                reports = reports.exclude(
+                    numbering__void_after__isnull=False, seq__gt=F("numbering__void_after")
+                )
             self._this_session.extend(
                 sorted(map(self._fingerprint, reports.values_list("data", flat=True).iterator()))
             )
@@ -103,6 +107,18 @@ def resume(line: Line, fence: int, invitation: LogonInvited, last: Repeats | Non
             statements.update(status, "stored_seq")
     repeats = last if last and last.numbering == numbering else Repeats(line, numbering)
     return Resumption(repeats, stored_seq, status.line.encrypted_password)
+
+
+@transaction.atomic
+def start_over(line: Line, void_after: int) -> None:
+    """Note that the venue has taken back today's reports past this number. The next logon asks from 1."""
+    LineStatus.objects.select_for_update().get(pk=line.pk)  # as a logon does
+    today = line.numberings.filter(identity=line.venue.stream(line), trading_session=line.trading_session)
+    if last := today.last():
+        today.update(void_after=void_after)
+        line.numberings.create(
+            identity=last.identity, trading_session=last.trading_session, index=last.index + 1
+        )
 
 
 def _current_numbering(line: Line, invitation: LogonInvited) -> tuple[SequenceEpoch, int]:

@@ -133,14 +133,20 @@ class OrderRow:
         self.status, self.withdrawal, self.is_confirmed = 0, reason.to_json(), False
         self.update(state, leaves, filled)
 
-    def void(self, fill: FillRow, state: str, reason: Text) -> None:
-        """Take a fill back on the venue's word. Its row is kept."""
+    def void(self, fill: FillRow, state: str, reason: Text, leaves: int | None = None) -> None:
+        """Take a fill back on the venue's word. Its row is kept. Give `leaves` if that changes too."""
         if not fill.is_voided:
             fill.is_voided = fill.is_changed = True
             self.filled, self.withdrawal = self.filled - fill.quantity, reason.to_json()
             self._become(state)
-            self.leaves = 0 if state in _ENDED else self.leaves
+            self.leaves = 0 if state in _ENDED else self.leaves if leaves is None else leaves
             self._log(VOIDED, fill.trade_no)
+
+    def void_request(self, state: str, leaves: int, reason: Text) -> None:
+        """Note how the order stands now that the venue has taken back the order itself, or a change to it."""
+        self._become(state)
+        self.leaves, self.withdrawal = leaves, reason.to_json()
+        self._log(VOIDED)
 
     def refuse_change(self, status: int, reason: Text | None = None) -> None:
         """Log that a cancel, reduce or reprice failed. The order stays as it was."""

@@ -14,7 +14,7 @@ from protocols.twse.layouts import TRADE
 from protocols.twse.link import Settings
 from protocols.twse.markets import Market
 from protocols.twse.report_link import ReportLink, SequenceWidth
-from tests.protocols.test_twse import TWSE, Script, live, r3, tmp, trade
+from tests.protocols.test_twse import TWSE, Script, control, live, r3, tmp, trade
 
 TPEX = Settings(Market.TPEX, "9999", "03")
 WIDTHS = st.sampled_from([6, 8])
@@ -121,3 +121,21 @@ def test_what_r6_shows_to_be_missing_is_left_to_r30_if_the_exchange_then_shuts()
     script = live(ReportLink(TWSE), stored=4)
     script.hear(r2(b"00000005", b"50"), tmp(b"502000", b"00000009"), tmp(b"103006"))
     assert script.of(events.GapLeft) == [events.GapLeft(5, 9)]
+
+
+def test_a_width_that_is_being_tried_outlives_its_connection():
+    script = live(ReportLink(TPEX))
+    script.do(lambda now: script.link.connection_lost())
+    facts = script.of(events.Learned)[-1].facts
+    assert [SequenceWidth.of(Market.TPEX, setting).with_facts(facts).digits for setting in (None, 6)] == [
+        8,
+        6,
+    ]
+
+
+def test_a_change_of_host_during_the_logon_makes_the_socket_resume_afresh():
+    script = Script(ReportLink(TWSE), stored=4)
+    script.hear(control(b"10"), tmp(b"101000"), tmp(b"102002", b"567"))
+    script.do(script.link.probe)
+    assert script.hear(tmp(b"102004")) == [b"10200500", b"10100000"]
+    assert start_seq(script) == b"00000005"

@@ -54,7 +54,7 @@ def close_gone_orders() -> None:
         else []
     )
     for line in reporters:
-        has_gap = line.gaps.filter(trading_session=line.trading_session).exists()
+        has_gap = line.gaps.filter(trading_session=line.trading_session, is_filled=False).exists()
         if has_gap or line.blotter_mark.position < line.status.position:
             continue
         heard_at = timezone.now() - timedelta(seconds=line.status.gauges.get("quiet_seconds", 0))

@@ -4,7 +4,7 @@ from django.utils.translation import gettext_lazy as _
 
 from console import registry
 from console.registry import MenuItem
-from protocols.twse import files
+from protocols.twse import files, hours
 from protocols.twse.markets import BUSINESSES, Market
 from sessions_app import interfaces
 from sessions_app.models import Line
@@ -46,5 +46,6 @@ def register() -> None:
     interfaces.register(FAMILY)
     registry.layouts.update(files.DEFINITIONS)
     registry.schedule_presets.update(files.SCHEDULES)
+    registry.schedule_corrections.append(hours.corrections)
     registry.businesses += BUSINESSES
     registry.menu.append(MenuItem(_("Sockets"), "sockets", order=52))

@@ -8,6 +8,7 @@ from django.utils.translation import gettext_lazy as _
 
 from console.fields import Choice, Code, Number, half_width
 from protocols.twse.markets import BUSINESSES
+from protocols.twse.trades import SIZES
 from sessions_app.lines.forms import BaseLineForm, check_host, check_source, defaults, protocols
 from sessions_app.venues.stock.lines import TIMERS
 from sessions_app.venues.stock.order_socket import ORDER_KEYS
@@ -37,6 +38,11 @@ def businesses() -> list[tuple[str, str]]:
     return [(name, capfirst(each.label.render(gettext))) for name, each in BUSINESSES.items()]
 
 
+def check_digits(digits: int) -> None:
+    if digits not in SIZES:
+        raise forms.ValidationError(gettext("A report number has 8 or 6 digits."))
+
+
 class SocketForm(BaseLineForm):
     protocol = Choice(label=_("Protocol"), choices=lambda: protocols(FAMILY))
     # A branch's code may end in a letter of either case.
@@ -60,6 +66,12 @@ class SocketForm(BaseLineForm):
         required=False,
         help_text=_("A schedule that names businesses takes its place."),
     )
+    sequence_digits = Number(
+        label=_("Digits of a report number"),
+        required=False,
+        validators=[check_digits],
+        help_text=_("8 or 6. Left empty, it is 8 at TWSE, and at TPEx whichever works."),
+    )
     silence_seconds = Number(label=_("Reconnect after silence of, in seconds"), required=False, max_value=600)
     heartbeat_seconds = Number(label=_("Send a heartbeat after, in seconds"), required=False, max_value=600)
     reply_seconds = Number(label=_("Wait for a reply, in seconds"), required=False, max_value=600)
@@ -71,10 +83,11 @@ class SocketForm(BaseLineForm):
             ("host", "port", "source_ip", "source_port", "backup_source_ip", "backup_source_port"),
         ),
         (_("Order lines only"), ORDER_KEYS),
+        (_("Report sockets only"), ("sequence_digits",)),
         (_("Timers"), TIMERS),
         (_("When to connect"), ("schedule", "enabled")),
     )
-    DEFAULTS = defaults("extended", *ORDER_KEYS, *TIMERS, settings=SocketSettings)
+    DEFAULTS = defaults("extended", "sequence_digits", *ORDER_KEYS, *TIMERS, settings=SocketSettings)
     OTHER_HEADERS = {
         "socket_id": ("socket", "Socket 編號", "PVC", "PVC ID", "PVC 代號"),
         "function": ("用途", "功能別"),

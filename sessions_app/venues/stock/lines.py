@@ -138,7 +138,7 @@ class Socket(Venue):
         return tables.get(subsystem, {})
 
     def type_of(self, frame: bytes) -> str:
-        return codec.type_of(frame)
+        return codec.type_of(frame) if frame.startswith(framing.HEADER) else "R3"
 
     def body_of(self, frame: bytes) -> bytes:
         return framing.body_of(frame)

@@ -21,7 +21,7 @@ from sessions_app.interfaces import OrderRules
 from sessions_app.interfaces.tickets import AccountTerms, ChangeTerms, refuse_terms, time_in_force_of
 from sessions_app.models import Line, Order, Request
 from sessions_app.orders import queue, tickets
-from sessions_app.venues.stock import bid_orders, day, doubts, listings, sockets
+from sessions_app.venues.stock import backup_site, bid_orders, day, doubts, listings, sockets
 from sessions_app.venues.stock.sending import StockSender
 from sessions_app.venues.stock.settings import SocketSettings, business_now
 from sessions_app.venues.stock.tickets import StockOrderTicket
@@ -40,7 +40,7 @@ MAX_ODD_LOT, PRICE_LIMIT = order_checks.MAX_ODD_LOT, 100_000
 class StockOrderRules(OrderRules):
     ticket = StockOrderTicket
     sender = StockSender()
-    chores_when_up_to_date = (doubts.close_gone_orders,)
+    chores_when_up_to_date = (backup_site.settle, doubts.close_gone_orders)
     chores_always = (doubts.ask_about_doubts,)
 
     def new(self, line: Line, ticket: AccountTerms, order_no: str) -> tuple[Outgoing, list[Order]]:

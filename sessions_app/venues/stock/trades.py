@@ -32,12 +32,21 @@ def fold_in(line: Line, trades: list[tuple[int, datetime, bytes]]) -> None:
     fold(line, [(position, at, read_trade(data)) for position, at, data in trades])
 
 
-def fold(line: Line, heard: list[Heard], before_write: Callable[[], None] = do_nothing) -> None:
-    """Count each trade once, however many sockets bring it. Call it under the blotter's lock."""
+def fold(
+    line: Line,
+    heard: list[Heard],
+    before_write: Callable[[], None] = do_nothing,
+    *,
+    source: int | None = None,
+) -> None:
+    """Count each trade once, however many sockets bring it. Call it under the blotter's lock.
+
+    `source` is FILED for trades that came in a file. Their positions are then ids of `FiledReport`.
+    """
     if not heard:
         return
     batch, keys = OrderBatch(), _keys(line, heard)
-    known, touched, line_id = _load(batch, keys), [], line.pk
+    known, touched, line_id = _load(batch, keys), [], line.pk if source is None else source
     arrived = midnight = None
     for key, (position, at, trade) in zip(keys, heard, strict=True):
         namesakes = known[key]
@@ -46,7 +55,7 @@ def fold(line: Line, heard: list[Heard], before_write: Callable[[], None] = do_n
             order = _match(others := _load_others(batch, key), trade)
             namesakes += [each for each in others if each not in namesakes]
         if not order:
-            order = _first_sight(line_id, trade, holds_number=not namesakes)
+            order = _first_sight(line.pk, trade, holds_number=not namesakes)
             batch.add(NewOrder(*key, trade.symbol, PRICE_DECIMALS, None, False, at), order)
             namesakes.append(order)
         if at != arrived or midnight is None:
@@ -116,7 +125,8 @@ def _first_sight(line_id: int, trade: Trade, *, holds_number: bool) -> OrderRow:
 def _count(order: OrderRow, trade: Trade, line_id: int, at: datetime) -> None:
     number = str(trade.trade_no)
     for fill in order.fills:
-        if fill.trade_no == number:
+        # A backup site gives a voided trade's number to a new trade.
+        if fill.trade_no == number and not fill.is_voided:
             if line_id not in fill.seen_on:
                 fill.seen_on, fill.is_changed = (*fill.seen_on, line_id), True
             return

@@ -116,7 +116,7 @@ def _as_settings(line: Line, values: dict[str, Any]) -> dict[str, Any]:
         Line(protocol=line.protocol, settings={"function": values["function"]})
     ).own_keys
     shed = {key: value for key, value in SocketForm.DEFAULTS.items() if key not in kept}
-    return shed | {key: "" if value is None else value for key, value in values.items()}
+    return {key: "" if value is None else value for key, value in (shed | values).items()}
 
 
 @requires(Permission.CONFIGURE)
