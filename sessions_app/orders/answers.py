@@ -6,10 +6,11 @@ It serves any venue that echoes a request's reference, and that replays missed a
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from datetime import datetime
+from itertools import chain
 
 from protocols.orders import Action, Outcome, Report
 from protocols.text import Text
-from sessions_app.models import OrderState, Request
+from sessions_app.models import Order, OrderState, Request
 from sessions_app.models.orders import UNANSWERED, WORKING
 from sessions_app.models.requests import AWAITED
 from sessions_app.orders import changing, queue, state
@@ -30,12 +31,12 @@ def settle(
     """
     awaited: defaultdict[tuple[int, str], list[Request]] = defaultdict(list)
     requests = Request.objects.filter(state__in=AWAITED, order__isnull=False, number_scope__family=family)
-    for request in requests.select_related("order"):
+    for request in requests:
         awaited[request.number_scope_id, request.order_no].append(request)
-    settled = []
+    settled, displaced = [], _displaced(chain(*awaited.values()))
     for key, report, _, _ in heard if awaited else ():
         for request in awaited.get(key[:2], ()):
-            if request.state in AWAITED and (verdict := _verdict(request, report, line_id)):
+            if request.state in AWAITED and (verdict := _verdict(request, report, line_id, displaced)):
                 request.state, request.status = verdict, report.status
                 settled += [request, *_follow_up(request, report, awaited[key[:2]])]
                 if on_answered:
@@ -56,11 +57,15 @@ def refuses_order(report: Report, *, is_own_line: bool) -> bool:
     return report.action is Action.NEW or (report.outcome is Outcome.UNKNOWN_ORDER and is_own_line)
 
 
-def _verdict(request: Request, report: Report, line_id: int) -> str | None:
+def _verdict(request: Request, report: Report, line_id: int, displaced: dict[int | None, int]) -> str | None:
     is_own_line = request.line_id == line_id
     if request.kind == Kind.NEW:
         if report.outcome <= Outcome.REST_CANCELLED:
-            return State.REJECTED if _has_given_way(request, report) else State.DONE
+            is_anothers = request.order_id in displaced and report.account not in (
+                0,
+                displaced[request.order_id],
+            )
+            return State.REJECTED if is_anothers else State.DONE
         return State.REJECTED if refuses_order(report, is_own_line=is_own_line) else None
     if request.kind != report.action or report.outcome is Outcome.REMARK:
         return None
@@ -70,10 +75,12 @@ def _verdict(request: Request, report: Report, line_id: int) -> str | None:
     return None
 
 
-def _has_given_way(request: Request, report: Report) -> bool:
-    """Say whether the report is about another account's order, which has taken this one's number."""
-    order = request.order
-    return bool(order and not order.holds_number and report.account not in (0, order.account))
+def _displaced(requests: Iterable[Request]) -> dict[int | None, int]:
+    """Return the account of each new order among these whose number another order has taken, by id."""
+    new = [each.order_id for each in requests if each.kind == Kind.NEW]
+    return (
+        dict(Order.objects.filter(pk__in=new, holds_number=False).values_list("pk", "account")) if new else {}
+    )
 
 
 def _follow_up(request: Request, report: Report, others: Iterable[Request]) -> list[Request]:

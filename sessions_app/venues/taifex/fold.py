@@ -8,6 +8,8 @@ from collections.abc import Collection
 from datetime import UTC, datetime
 
 from protocols.orders import Action, Outcome, Report
+from sessions_app.orders.answers import REFUSALS as REFUSALS
+from sessions_app.orders.answers import refuses_order as refuses_order
 from sessions_app.orders.state import (
     CANCELLED,
     EXPIRED,
@@ -25,7 +27,6 @@ from sessions_app.orders.store import FillRow
 UNANSWERED = {SENT, IN_DOUBT}
 FINISHED = {FILLED, CANCELLED, EXPIRED}
 REST_CANCELLED = Outcome.REST_CANCELLED
-REFUSALS = {Outcome.REFUSED, Outcome.UNKNOWN_ORDER, Outcome.ALREADY_FINISHED, Outcome.NUMBER_TAKEN}
 NUMBER_TAKEN = 17
 CAUSES = {Action.CANCEL: CANCELLED, Action.REDUCE: REDUCED}
 PRICING = {Action.NEW, Action.REPRICE, Action.QUERY}
@@ -39,13 +40,6 @@ def first_sight(report: Report, line_id: int) -> OrderRow | None:
     return OrderRow(
         None, line_id, report.account, quantity, SENT, report.price, 0, 0, quantity, 0, True, (), b"", None
     )
-
-
-def refuses_order(report: Report, *, is_own_line: bool) -> bool:
-    """Only on its own line does "no such order" prove that it never arrived; another could be ahead of it."""
-    if report.outcome not in REFUSALS:
-        return False
-    return report.action is Action.NEW or (report.outcome is Outcome.UNKNOWN_ORDER and is_own_line)
 
 
 def give_way_to(order: OrderRow, report: Report, line_id: int) -> bool:
