@@ -17,7 +17,7 @@ WARNING_START = "twlink has moved"
 _SYNTAX = re.compile(r"\w+(\.\w+)*(:\w+(\.\w+)*)?")
 # Modules that only pass an old name on. The warning points past them.
 _GO_BETWEENS = re.compile(
-    r"^(twlink_aliases|importlib|django\.db\.models|django\.apps)|\.(compat|old_fields)\b"
+    r"^(twlink_aliases|importlib|django\.db\.models|django\.apps)|\.(apps|compat|old_fields)\b"
 )
 
 

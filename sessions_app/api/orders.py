@@ -1,9 +1,12 @@
+from collections import ChainMap
 from datetime import date, datetime
-from typing import Any
+from typing import Annotated, Any
 
+from django.db.models import Choices
 from django.http import HttpRequest
 from django.utils.translation import gettext
 from ninja import Body, Query, Router, Schema, Status
+from pydantic import WithJsonSchema
 
 from console.access import Permission, actor_of
 from console.api import Page, Paging, TokenAuth, paginate
@@ -14,13 +17,18 @@ from sessions_app.api import access
 from sessions_app.api.access import may_trade as may_trade
 from sessions_app.api.access import may_view
 from sessions_app.interfaces import FAMILIES
-from sessions_app.interfaces.tickets import Ticket
+from sessions_app.interfaces.tickets import ChangeTerms, OrderTerms, Ticket
 from sessions_app.models import Fill, Order, OrderState, Reply, Request
 from sessions_app.orders import changing, listing, placing, queue, settling, tickets, trail
 from sessions_app.orders.intake import Receipt
 
 router = Router(tags=["orders"], auth=may_view)
 may_operate = TokenAuth(Permission.OPERATE)
+
+
+def spelled_out(choices: type[Choices]) -> WithJsonSchema:
+    """List the values in place. OpenAPI names an enum by its class, and many are called State."""
+    return WithJsonSchema({"type": "string", "enum": choices.values})
 
 
 class FillOut(Schema):
@@ -69,7 +77,7 @@ class RequestOut(Schema):
     kind: Request.Kind
     order_id: int | None
     order_no: str
-    state: Request.State
+    state: Annotated[Request.State, spelled_out(Request.State)]
     status_code: int | None
     reason: str
     # The text of the notice that answered it.
@@ -143,15 +151,21 @@ def receipt_of(receipt: Receipt, result: Any = None) -> Any:
     return Status(201 if receipt.is_new else 200, result or present_request(receipt.request))
 
 
-def _any_of(kinds: list[type[Ticket]], *, required: bool) -> dict[str, Any]:
-    """Describe for OpenAPI a body whose schema depends on the venue."""
-    schema = {"anyOf": [kind.model_json_schema() for kind in dict.fromkeys(kinds)]}
+def _body_for_any_venue(kind: type[Ticket], title: str, *, required: bool) -> dict[str, Any]:
+    """Describe for OpenAPI a body that has every venue's terms."""
+    schemas = [each.model_json_schema() for each in tickets.counterparts(kind)]
+    schema = {
+        "title": title,
+        "properties": dict(ChainMap(*(each["properties"] for each in schemas))),
+        "additionalProperties": False,
+    }
+    if needed := set.intersection(*(set(each.get("required", ())) for each in schemas)):
+        schema["required"] = sorted(needed)
     return {"requestBody": {"required": required, "content": {"application/json": {"schema": schema}}}}
 
 
-_RULES = [family.order_rules for family in FAMILIES.values()]
-_NEW_BODY = _any_of([rules.ticket for rules in _RULES], required=True)
-_CHANGE_BODY = _any_of([rules.change_ticket for rules in _RULES], required=False)
+_NEW_BODY = _body_for_any_venue(OrderTerms, "OrderTicket", required=True)
+_CHANGE_BODY = _body_for_any_venue(ChangeTerms, "ChangeTicket", required=False)
 
 
 @router.post("/lines/{name}/orders", response=or_repeated(OrderOut), auth=may_trade, openapi_extra=_NEW_BODY)

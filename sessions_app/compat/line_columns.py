@@ -66,6 +66,9 @@ extended = _flag("extended")
 silence_seconds = _number("silence_seconds")
 heartbeat_seconds = _number("heartbeat_seconds")
 reply_seconds = _number("reply_seconds")
+# Never a column, but the forms' `setting_keys` list them, and programs read each of those from the line.
+investor_flag = _Setting("investor_flag", models.CharField, "text", max_length=1, blank=True)
+sequence_digits = _number("sequence_digits")
 
 
 def _business_now(line: Line) -> str:

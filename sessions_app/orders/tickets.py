@@ -1,14 +1,15 @@
 """Reads a caller's terms as the ticket of the line's venue."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from console.errors import Invalid
 from protocols.text import Text
 from sessions_app.interfaces import FAMILIES
-from sessions_app.interfaces.tickets import Ticket
+from sessions_app.interfaces.tickets import ChangeTerms, OrderTerms, Ticket
 
 T = TypeVar("T", bound=BaseModel)
 MAX_CAUSES = 10
@@ -24,20 +25,36 @@ def read(kind: type[T], terms: Mapping[str, Any] | Ticket) -> T:
         return terms
     values = terms.model_dump(exclude_unset=True) if isinstance(terms, Ticket) else dict(terms)
     for name in sorted(values.keys() - kind.model_fields.keys()):
-        if (defaults := _defaults_elsewhere(name)) and str(values.pop(name)) not in defaults:
-            raise Invalid(Text("%(field)s has no place in this request.", field=name))
+        if others := [other for other in counterparts(kind) if name in other.model_fields]:
+            value = values.pop(name)
+            if not any(_is_default(other, name, value) for other in others):
+                raise Invalid(Text("%(field)s has no place in this request.", field=name))
     try:
         return kind.model_validate(values)
     except ValidationError as error:
         raise Invalid(_explain(error)) from None
 
 
-def _defaults_elsewhere(name: str) -> set[str]:
-    """Return, as text, each value that stands for leaving this term out at some venue."""
+def counterparts(kind: type[BaseModel]) -> list[type[Ticket]]:
+    """Return every venue's ticket for the same purpose: a new order, or a change."""
     rules = [family.order_rules for family in FAMILIES.values()]
-    kinds = [kind for each in rules for kind in (each.ticket, each.change_ticket)]
-    fields = [kind.model_fields[name] for kind in kinds if name in kind.model_fields]
-    return {str(value) for field in fields for value in (field.default, *(field.examples or ()))}
+    if issubclass(kind, OrderTerms):
+        return [each.ticket for each in rules]
+    return [each.change_ticket for each in rules] if issubclass(kind, ChangeTerms) else []
+
+
+def _is_default(kind: type[Ticket], name: str, value: Any) -> bool:
+    """Say whether giving this value is the same as leaving the term out."""
+    field = kind.model_fields[name]
+    try:
+        return _reader(kind, name).validate_python(value) in (field.default, *(field.examples or ()))
+    except ValidationError:
+        return False
+
+
+@cache
+def _reader(kind: type[Ticket], name: str) -> TypeAdapter[Any]:
+    return TypeAdapter(kind.model_fields[name].rebuild_annotation())
 
 
 def _explain(error: ValidationError) -> Text:

@@ -58,6 +58,7 @@ def _api():
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             yield (route := f"{method.upper()} {re.sub('{[^}]*}', '{}', path)}")
+            yield f"{route} is {operation['operationId']}"
             for each in operation["parameters"]:
                 if each["in"] == "query":
                     yield from _fields(f"{route} ?{each['name']}", each["schema"], models)

@@ -25,12 +25,13 @@ def main(folder):
         until(lambda: all(line["state"] == "live" for line in site.get("/lines")["items"]), 90)
         until(lambda: site.get("/stocks", q="2330")["items"] and site.get("/stocks", q="6488")["items"])
         _trade(site)
-        _use_kill_switches(site)
+        engaged = _use_kill_switches(site)
         _ask_depository(site)
         until(lambda: all(feed["delivered"] for feed in site.get("/feeds")["items"]))
         metrics = read_site.metrics(site)
         _stop_everything(site)
         made = {"answers": _settled_answers(site), "configuration": read_site.configuration(site)}
+        made["engaged"] = engaged
         site.run("backup", backup := f"{folder}/backup.zip")
     logins = {"token": site.token, "user": {"username": "操作員", "password": password}}
     return made | logins | {"folder": folder, "backup": backup, "metrics": metrics, "config keys": keys}
@@ -59,13 +60,18 @@ def _trade(site):
 
 
 def _use_kill_switches(site):
+    """Returns the ids of those that are left engaged, by line."""
     _place(site, "fut-day-2", FUTURE)
-    for line, is_released in (("fut-day-2", True), ("tpex-orders-1", True), ("opt-day-1", False)):
+    engaged = {}
+    for line in ("fut-day-2", "tpex-orders-1", "opt-day-1", "twse-orders-2"):
         switch = site.post("/kill-switches", scope="line", target=line, reason="演練")
         site.wait_for(path := f"/kill-switches/{switch['id']}", 60, state="confirmed", open_orders=0)
-        if is_released:
+        if line in ("fut-day-2", "tpex-orders-1"):
             site.post(f"{path}/release")
             site.wait_for(path, 60, state="released")
+        else:
+            engaged[line] = switch["id"]
+    return engaged
 
 
 def _ask_depository(site):

@@ -1,6 +1,6 @@
 """A site that the release made and used, and its backup, under today's code."""
 
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 import httpx
@@ -9,6 +9,7 @@ import pytest
 from protocols.taifex.systems import TAIPEI
 from scripts.rig import Instance, until
 from tests.promises import read_site, release
+from tests.promises.make_site import FUTURE, STOCKS
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -96,6 +97,7 @@ def test_the_released_site_was_really_used(released):
         assert [[fill["quantity"] for fill in each["fills"]] for each in ours] == [[2, 3], [1], [4]]
     assert sorted(each["state"] for each in answers["/kill-switches"]) == [
         "confirmed",
+        "confirmed",
         "released",
         "released",
     ]
@@ -124,6 +126,7 @@ def test_its_backup_restores_whole(released, tmp_path):
     site.run("restore", released["backup"])
     with site:
         assert_whole(site, released)
+        assert_fills_match_the_journal(site, released)
 
 
 @pytest.fixture(scope="module")
@@ -149,3 +152,70 @@ def test_every_metric_and_config_key_is_still_there(upgraded, released):
     upgraded.apply(feed=[{"name": "bonds", "enabled": True}])
     today = {*read_site.metrics(upgraded), *read_site.config_keys(upgraded)}
     assert [each for each in released["metrics"] + released["config keys"] if each not in today] == []
+
+
+def assert_fills_match_the_journal(site, released):
+    checked = set()
+    for path, steps in released["answers"].items():
+        if not path.endswith("/trail"):
+            continue
+        order = site.get(order_path := path.removesuffix("/trail"))
+        reported = {trade for step in steps if (trade := _trade_in(order, step))}
+        rows = site.get(f"{order_path}/fills")["items"]
+        stored = [(each["trade_no"], datetime.fromisoformat(each["at"]), each["quantity"]) for each in rows]
+        assert sorted(stored) == sorted(reported)
+        checked |= {order["line"]} if rows else set()
+    assert checked == {"fut-day-1", "twse-orders-1", "tpex-orders-1"}
+
+
+def _trade_in(order, step):
+    """A fill's trade number, time and quantity, as the release showed its report."""
+    fields = step["fields"]
+    if "RECNO" in fields:
+        day = datetime.fromisoformat(step["at"]).astimezone(TAIPEI).date()
+        clock = time.fromisoformat(f"{fields['MTHTIME'][:6]}.{fields['MTHTIME'][6:]}")
+        return str(fields["RECNO"]), datetime.combine(day, clock, TAIPEI), fields["MTHQTY"]
+    if quantity := fields.get("LastQty") or fields.get("leg_qty", [0])[0]:
+        sent = fields["TransactTime"]
+        at = datetime.fromtimestamp(sent["epoch_s"], TAIPEI) + timedelta(milliseconds=sent["ms"])
+        return f"{order['order_no']}-{fields['LeavesQty']}", at, quantity
+    return None
+
+
+def test_each_fill_is_a_row_with_the_time_and_number_of_its_report(upgraded, released):
+    assert_fills_match_the_journal(upgraded, released)
+
+
+def test_an_old_line_still_sends_investor_flag_2_and_the_preopen_check_says_so(upgraded):
+    upgraded.post("/lines/fut-day-1/start")
+    upgraded.wait_for("/lines/fut-day-1", 60, state="live")
+    order = upgraded.post("/lines/fut-day-1/orders", client_id="new", side="buy", quantity=1, **FUTURE)
+    upgraded.wait_for(path := f"/orders/{order['id']}", state="open")
+    steps = upgraded.get(f"{path}/trail")["items"]
+    assert {step["fields"]["investor_flag"] for step in steps if "investor_flag" in step["fields"]} == {"2"}
+    assert "Orders that give no investor_flag go as 2" in str(upgraded.get("/preopen"))
+
+
+def test_an_order_that_the_release_took_is_still_known_by_its_client_id(upgraded):
+    terms = {"client_id": "c1", "side": "buy", "quantity": 5, **FUTURE}
+    repeats = (terms, terms | {"investor_flag": "2", "financing": "0"}, terms | {"quantity": 6})
+    answers = [upgraded.api.post("/lines/fut-day-1/orders", json=each) for each in repeats]
+    assert [each.status_code for each in answers] == [200, 200, 409]
+    assert answers[0].json()["filled"] == 5
+
+
+@pytest.mark.parametrize(
+    ("line", "terms"),
+    [("opt-day-1", FUTURE), ("twse-orders-2", STOCKS["twse"])],
+)
+def test_a_switch_that_the_release_engaged_blocks_until_it_is_released(upgraded, released, line, terms):
+    def refusal():
+        body = {"client_id": "blocked", "side": "buy", "quantity": 1, **terms}
+        return upgraded.api.post(f"/lines/{line}/orders", json=body).json().get("detail", "")
+
+    upgraded.post(f"/lines/{line}/start")
+    upgraded.wait_for(f"/lines/{line}", 60, state="live")
+    assert "A kill switch on" in refusal()
+    upgraded.post(f"{(path := '/kill-switches/' + str(released['engaged'][line]))}/release")
+    upgraded.wait_for(path, 60, state="released")
+    assert "kill switch" not in refusal()

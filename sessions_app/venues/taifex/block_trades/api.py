@@ -1,5 +1,5 @@
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
 from django.http import HttpRequest
 from django.utils.translation import gettext
@@ -9,7 +9,7 @@ from console.access import actor_of
 from console.api import Page, Paging, paginate
 from sessions_app.api import access
 from sessions_app.api.access import may_trade
-from sessions_app.api.orders import RequestOut, or_repeated, present_request, receipt_of
+from sessions_app.api.orders import RequestOut, or_repeated, present_request, receipt_of, spelled_out
 from sessions_app.interfaces.tickets import Ticket
 from sessions_app.models import BlockTrade
 from sessions_app.orders.intake import Receipt
@@ -25,7 +25,7 @@ class BlockTradeOut(Schema):
     code: str
     number: str
     is_ours: bool
-    state: BlockTrade.State
+    state: Annotated[BlockTrade.State, spelled_out(BlockTrade.State)]
     problem: str
     confirm_by: datetime | None
     seconds_left: int | None
