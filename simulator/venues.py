@@ -11,7 +11,7 @@ from simulator import twse
 from simulator.arguments import call_checked
 from simulator.feeds import Feeds, FeedSpec, RecoverySpec
 from simulator.ports import require_distinct
-from simulator.taifex import Exchange, HostSpec, Rules, SessionSpec
+from simulator.taifex import BranchSpec, Exchange, HostSpec, Rules, SessionSpec
 from simulator.taifex.sftp import Account
 from simulator.tdcc import Depository
 from simulator.twse.dialects import DIALECTS
@@ -58,7 +58,7 @@ def _venues(tables: dict[str, Any]) -> Venues:
     if feeds and feeds.recovery:
         tcp_ports += [feeds.recovery.spec.query_port, feeds.recovery.spec.download_port]
     require_distinct(tcp_ports)
-    parts = ("rules", "ports", "host", "session", "sftp", "dns")
+    parts = ("rules", "ports", "host", "session", "branch", "sftp", "dns")
     taifex = _taifex(_table("[taifex]", tables["taifex"], *parts), tcp_ports) if "taifex" in tables else None
     return Venues(taifex, markets, feeds, tdcc)
 
@@ -145,4 +145,5 @@ def _taifex(venue: dict[str, Any], taken_ports: list[int]) -> Taifex:
     groups = (system_ports.values(), *sftp_ports.values(), *((host.port, host.backup_port) for host in hosts))
     require_distinct(port for group in (taken_ports, *groups) for port in group)
     accounts = _entries(sftp, "taifex.sftp.account", Account)
-    return Taifex(Exchange(specs, rules, hosts), system_ports, sftp_ports, accounts, dns_ports)
+    exchange = Exchange(specs, rules, hosts, _entries(venue, "taifex.branch", BranchSpec))
+    return Taifex(exchange, system_ports, sftp_ports, accounts, dns_ports)
