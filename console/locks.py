@@ -19,6 +19,7 @@ class Lock(IntEnum):
     RECOVERY = 5
     REPLIES = 6
     SWEEP = 7
+    STOCK_DOUBTS = 8
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -35,6 +36,10 @@ class Lock(IntEnum):
             yield
         finally:
             self._call("pg_advisory_unlock")
+
+    def try_for_transaction(self) -> bool:
+        """Take the lock until the present transaction ends, unless someone else has it."""
+        return bool(statements.execute(f"SELECT pg_try_advisory_xact_lock({NAMESPACE}, {self.value})")[0][0])
 
     def _call(self, function: str) -> None:
         statements.execute(f"SELECT {function}({NAMESPACE}, {self.value})")

@@ -50,6 +50,9 @@ class Sender(ABC):
     def fold_replies(self) -> None:  # noqa: B027  most venues answer with reports
         """Apply stored `Reply` rows to their orders. Line workers call it, so it needs no blotter."""
 
+    def settle_doubts(self) -> None:  # noqa: B027
+        """Look into unanswered requests, if they hold up cancels. Line workers call it each second."""
+
 
 class OrderRules(ABC):
     """Turns tickets into a venue's messages. What the venue would refuse raises `Invalid` here."""

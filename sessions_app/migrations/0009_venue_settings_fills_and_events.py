@@ -9,8 +9,12 @@ from django.db import migrations, models
 HOLD_READERS_BACK = """
     CREATE FUNCTION sessions_app_hold_event_readers() RETURNS trigger LANGUAGE plpgsql AS $$
     BEGIN
-        PERFORM pg_advisory_xact_lock_shared(last_value - (NOT is_called)::int)
-        FROM sessions_app_orderevent_id_seq;
+        -- Once for each transaction: its first lock is its lowest, and the server has room for only so many.
+        IF current_setting('twlink.holds_event_readers', true) IS DISTINCT FROM 'yes' THEN
+            PERFORM pg_advisory_xact_lock_shared(last_value - (NOT is_called)::int)
+            FROM sessions_app_orderevent_id_seq;
+            PERFORM set_config('twlink.holds_event_readers', 'yes', true);
+        END IF;
         RETURN NULL;
     END $$;
     CREATE TRIGGER hold_readers BEFORE INSERT ON sessions_app_orderevent

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from itertools import chain
+from typing import Any
 
 from protocols.orders import Action, Outcome, Report
 from protocols.text import Text
@@ -33,10 +34,10 @@ def settle(
     requests = Request.objects.filter(state__in=AWAITED, order__isnull=False, number_scope__family=family)
     for request in requests:
         awaited[request.number_scope_id, request.order_no].append(request)
-    settled, displaced = [], _displaced(chain(*awaited.values()))
+    settled, new_orders = [], _new_orders(chain(*awaited.values()))
     for key, report, _, _ in heard if awaited else ():
         for request in awaited.get(key[:2], ()):
-            if request.state in AWAITED and (verdict := _verdict(request, report, line_id, displaced)):
+            if request.state in AWAITED and (verdict := _verdict(request, report, line_id, new_orders)):
                 request.state, request.status = verdict, report.status
                 settled += [request, *_follow_up(request, report, awaited[key[:2]])]
                 if on_answered:
@@ -57,15 +58,11 @@ def refuses_order(report: Report, *, is_own_line: bool) -> bool:
     return report.action is Action.NEW or (report.outcome is Outcome.UNKNOWN_ORDER and is_own_line)
 
 
-def _verdict(request: Request, report: Report, line_id: int, displaced: dict[int | None, int]) -> str | None:
+def _verdict(request: Request, report: Report, line_id: int, new_orders: dict[Any, Order]) -> str | None:
     is_own_line = request.line_id == line_id
     if request.kind == Kind.NEW:
         if report.outcome <= Outcome.REST_CANCELLED:
-            is_anothers = request.order_id in displaced and report.account not in (
-                0,
-                displaced[request.order_id],
-            )
-            return State.REJECTED if is_anothers else State.DONE
+            return _verdict_on_order(new_orders[request.order_id], report)
         return State.REJECTED if refuses_order(report, is_own_line=is_own_line) else None
     if request.kind != report.action or report.outcome is Outcome.REMARK:
         return None
@@ -75,12 +72,17 @@ def _verdict(request: Request, report: Report, line_id: int, displaced: dict[int
     return None
 
 
-def _displaced(requests: Iterable[Request]) -> dict[int | None, int]:
-    """Return the account of each new order among these whose number another order has taken, by id."""
-    new = [each.order_id for each in requests if each.kind == Kind.NEW]
-    return (
-        dict(Order.objects.filter(pk__in=new, holds_number=False).values_list("pk", "account")) if new else {}
-    )
+def _verdict_on_order(order: Order, report: Report) -> str | None:
+    """Judge a report that shows some order standing under our new order's number."""
+    if not order.holds_number and report.account not in (0, order.account):
+        return State.REJECTED
+    return State.DONE if order.is_quote or report.side == order.side else None
+
+
+def _new_orders(requests: Iterable[Request]) -> dict[Any, Order]:
+    """Return the orders that the new ones among these requests made, by id."""
+    ids = [each.order_id for each in requests if each.kind == Kind.NEW]
+    return Order.objects.only("holds_number", "account", "side", "is_quote").in_bulk(ids)
 
 
 def _follow_up(request: Request, report: Report, others: Iterable[Request]) -> list[Request]:

@@ -28,14 +28,18 @@ _IS_NEEDED = Q(order__is_quote=True) | Q(order__state__in=(*WORKING, OrderState.
 _WITH = ("line__status", "carrier__status", "number_scope")
 
 
-def raise_doubts() -> None:
+def raise_doubts(family: str | None = None) -> None:
     """Put in doubt each sent request whose answer is overdue, or whose link has broken.
 
     An answer that is stored but not yet read is still an answer. So each request is judged only up to
     the time of the first frame on its line that the blotter has not read.
+
+    A venue whose answers are `Reply` rows has none in the journal. It gives its `family`, to be judged
+    up to now.
     """
-    awaited = list(Request.objects.filter(state__in=AWAITED, reply=None).select_related(*_WITH))
-    now, unread_since = timezone.now(), progress.unread_since() if awaited else {}
+    unreplied = Request.objects.filter(state__in=AWAITED, reply=None).select_related(*_WITH)
+    awaited = list(unreplied.filter(number_scope__family=family) if family else unreplied)
+    now, unread_since = timezone.now(), progress.unread_since() if awaited and not family else {}
     overdue, outlived = [], []
     for request in awaited:
         sender = request.carrier or request.line  # a restore puts unsent requests in doubt

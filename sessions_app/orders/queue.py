@@ -116,7 +116,8 @@ def withdraw(requests: QuerySet[Request], reason: Text, outcome: OrderState = Or
         Request.objects.filter(pk__in=[each.pk for each in found]).update(state=State.WITHDRAWN, note=reason)
         state.move(orders_of(found).filter(state=OrderState.QUEUED), outcome, reason, frees_number=True)
         for request in found:
-            if request.order_id and request.kind in CHANGES:
+            # A cancel or a kill switch must not wait for the blotter just to log this.
+            if request.order_id and request.kind in CHANGES and state.lock_if_free(request.order_id):
                 with state.change(request.order_id) as order:
                     order.refuse_change(0, reason)
         for family in FAMILIES.values():
@@ -136,7 +137,7 @@ def withdraw_blocked() -> None:
 
 def withdraw_taken(numbers: Mapping[int, Collection[str]]) -> None:
     """Withdraw what is queued under a number that the venue's reports show in use. `numbers` is by scope."""
-    waiting = queued().filter(kind=Kind.NEW, number_scope__in=numbers)
+    waiting = queued().filter(kind=Kind.NEW, number_scope__in=numbers, order__holds_number=True)
     listed = waiting.values_list("pk", "number_scope", "order_no")
     if taken := [pk for pk, scope_id, order_no in listed if order_no in numbers[scope_id]]:
         reason = Text("Another order took its number while it was queued, so it was never sent.")

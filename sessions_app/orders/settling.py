@@ -32,18 +32,19 @@ class Settlement(BaseModel):
 
 @transaction.atomic
 def settle(order: Order, settlement: Settlement, actor: Actor) -> None:
-    """Record a person's word. Nothing is sent, and a later report from the exchange still overrules it."""
+    """Record a person's word. Nothing is sent, and the exchange's first answer still overrules it."""
     lost = Request.objects.filter(order__in=order.sides, state=Request.State.IN_DOUBT)
     if settlement.state == state.OPEN:  # a lost cancel is still wanted
         lost = lost.filter(kind=Request.Kind.NEW)
     reason = Text("Settled by %(name)s: %(note)s", name=actor.name, note=settlement.note)
-    lost.update(state=Request.State.UNANSWERED, note=reason)
     with state.change(order.pk) as row:
         if row.state != state.IN_DOUBT:
             raise Conflict(Text("This order is no longer in doubt. Nothing was changed."))
         whole = row.quantity - row.removed
         filled = _filled(settlement, known=row.filled, whole=whole)
         row.settle(settlement.state, whole - filled if settlement.state == state.OPEN else 0, filled, reason)
+    # After the order, as the blotter locks them in this order too.
+    lost.update(state=Request.State.UNANSWERED, note=reason)
     detail = {
         "order_no": order.order_no,
         "state": settlement.state,

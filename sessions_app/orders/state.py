@@ -34,7 +34,8 @@ TRANSITIONS: dict[str, set[str]] = {
     QUEUED: {SENT, CANCELLED, REJECTED, IN_DOUBT},
     SENT: {OPEN, CANCELLED, EXPIRED, REJECTED, IN_DOUBT},
     IN_DOUBT: {OPEN, FILLED, CANCELLED, EXPIRED, REJECTED},
-    OPEN: {FILLED, CANCELLED, EXPIRED, IN_DOUBT},
+    # Rejected only where a person, and not the venue, had called it open.
+    OPEN: {FILLED, CANCELLED, EXPIRED, IN_DOUBT, REJECTED},
     # The rest are corrections: a late report, a voided trade, or the venue overruling a person's word.
     EXPIRED: {OPEN, FILLED, CANCELLED, IN_DOUBT},
     REJECTED: {OPEN},
@@ -84,10 +85,17 @@ class OrderRow:
     # It was ended by a cancel, which a kill switch may have caused.
     is_cancel_unexplained: bool = False
 
+    @property
+    def is_unanswered(self) -> bool:
+        """Whether the venue could still say that it never had this order."""
+        return self.state in (SENT, IN_DOUBT) or (self.state == OPEN and not self.is_confirmed)
+
     def accept(self, price: int | None = None) -> None:
         """Note that the venue has the order. Call it before `update`, with every report that shows so."""
         if self.state == REJECTED or not self.is_confirmed:
             self.price = self.price if price is None else price
+            if not self.is_confirmed:  # a person may have given another figure
+                self.filled = sum(fill.quantity for fill in self.fills if not fill.is_voided)
             self.leaves = max(0, self.quantity - self.removed - self.filled)
             self.status, self.withdrawal = 0, None
             self._become(OPEN)
@@ -126,11 +134,11 @@ class OrderRow:
     def end(self, state: str, reason: Text | None = None, *, status: int = 0) -> None:
         """End the order with nothing left, for the venue's `status` or a `reason` of our own."""
         self.status, self.withdrawal = status, reason.to_json() if reason else None
-        self.update(state, 0, self.filled)
+        self.update(state, 0, 0 if state == REJECTED and not self.is_confirmed else self.filled)
 
     def settle(self, state: str, leaves: int, filled: int, reason: Text) -> None:
-        """Take a person's word for how the order stands. The venue's next report reopens the question."""
-        self.status, self.withdrawal, self.is_confirmed = 0, reason.to_json(), False
+        """Take a person's word for how the order stands. The venue's first answer undoes it."""
+        self.status, self.withdrawal = 0, reason.to_json()
         self.update(state, leaves, filled)
 
     def void(self, fill: FillRow, state: str, reason: Text, leaves: int | None = None) -> None:
@@ -229,6 +237,11 @@ def change(order_id: int) -> Iterator[OrderRow]:
         batch.save()
 
 
+def lock_if_free(order_id: int) -> bool:
+    """Lock an order unless someone else has it, such as a slow blotter. For callers that must not wait."""
+    return bool(statements.execute(_LOCK_IF_FREE, [order_id]))
+
+
 def create(orders: Collection[Order]) -> None:
     """Store new orders of ours as queued."""
     statements.insert(*orders)
@@ -275,4 +288,5 @@ def sent_sql(condition: str) -> str:
     """
 
 
+_LOCK_IF_FREE = "SELECT FROM sessions_app_order WHERE id = %s FOR NO KEY UPDATE SKIP LOCKED"
 _LOG_QUEUED = _log_sql(QUEUED, "sessions_app_order WHERE id = ANY(%s)")

@@ -1,6 +1,7 @@
 """Sends queued requests, and each logon's subscriptions, on this worker's live lines."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -24,6 +25,8 @@ REPLY_POLL_SECONDS = 1
 # Requests held up for longer than this around their commit are left in doubt rather than sent stale.
 STALE_SECONDS = 2
 
+logger = logging.getLogger(__name__)
+
 
 class OrderSender:
     def __init__(self, host: Host, runners: Mapping[int, LineRunner]) -> None:
@@ -40,7 +43,7 @@ class OrderSender:
         self._requests.wake()
 
     async def run(self) -> None:
-        # Replies have a connection of their own, since one may wait for an order that the blotter has locked.
+        # Replies and doubts have a connection of their own, so that sending never waits for them.
         database, replies = Database("orders", BY_INDEX), Database("replies", BY_INDEX)
         try:
             await asyncio.gather(
@@ -88,11 +91,20 @@ class OrderSender:
         return pause
 
     async def _apply_replies(self, database: Database) -> None:
+        senders, doubts_at = [family.order_rules.sender for family in FAMILIES.values()], 0.0
         while True:
             await self._replies.wait(REPLY_POLL_SECONDS)
-            with suppress(Unavailable):
-                for family in FAMILIES.values():
-                    await database.run(family.order_rules.sender.fold_replies)
+            work = [sender.fold_replies for sender in senders]
+            if time.monotonic() >= doubts_at:
+                work += [sender.settle_doubts for sender in senders]
+                doubts_at = time.monotonic() + REPLY_POLL_SECONDS
+            for step in work:
+                try:
+                    await database.run(step)
+                except Unavailable:
+                    break
+                except Exception:
+                    logger.exception("%s failed", step)
 
     async def _subscribe(self, database: Database) -> None:
         while True:

@@ -75,3 +75,13 @@ def test_an_order_in_doubt_raises_an_alert_until_a_person_settles_it(instance, l
     with instance.connect() as database:
         audit = "SELECT detail ->> 'note' FROM console_auditentry WHERE action = 'order.settle'"
         assert ("Desk 3 at 09:05",) in database.execute(audit).fetchall()
+
+
+def test_a_stock_socket_that_lost_a_reply_cancels_again_with_no_blotter(instance, market):
+    (socket,) = market.open("order")
+    with blotter_held(instance):
+        socket.exchange("lose_replies", count=1)
+        path = socket.place()
+        instance.wait_for(path, 60, state="open")
+        instance.post(f"{path}/cancel")
+        instance.wait_for(path, state="cancelled")

@@ -71,7 +71,7 @@ def test_nothing_leads_back_to_the_queue():
 def test_a_forbidden_change_is_refused_and_stores_nothing(desk):
     order = desk.open()
     with pytest.raises(state.ForbiddenTransition), transaction.atomic():
-        state.move(Order.objects.all(), OrderState.REJECTED)
+        state.move(Order.objects.all(), OrderState.QUEUED)
     assert (desk.standing(order), len(story(order))) == (("open", 0, 10), 3)
 
 
@@ -186,10 +186,49 @@ def test_a_settlement_that_makes_no_sense_changes_nothing(desk, doubted, terms):
     assert (desk.read(doubted)["state"], Order.objects.get().requests.get().state) == ("in_doubt",) * 2
 
 
-def test_the_exchanges_word_overrules_a_persons(desk, doubted):
-    desk.change(doubted, "settle", state="cancelled", filled=2, note="by phone")
+@pytest.mark.parametrize(
+    "terms", [{"state": "cancelled", "filled": 5}, {"state": "filled"}, {"state": "open"}]
+)
+def test_the_exchanges_word_overrules_a_persons(desk, doubted, terms):
+    desk.change(doubted, "settle", **terms, note="by phone")
     desk.report(doubted, "F", last=2, leaves=8)
     assert (desk.standing(doubted), desk.read(doubted)["reason"]) == (("open", 2, 8), "")
+
+
+def test_an_order_that_a_person_called_open_is_rejected_if_the_exchange_never_had_it(desk, doubted):
+    desk.change(doubted, "settle", state="open", filled=1, note="by phone")
+    desk.set_state("live")
+    desk.change(doubted, "query")
+    desk.refuse(desk.take()[0], 5)
+    assert desk.standing(doubted) == ("rejected", 0, 0)
+
+
+@pytest.mark.parametrize("protocol", ["taifex-tmpdc", "taifex-tmp"])
+def test_anothers_fill_under_a_rejected_orders_number_is_listed_apart(desk, api, protocol):
+    other = Desk(add_line(name="other", protocol=protocol, session_id=2), api)
+    order = desk.post(quantity=1).json()
+    desk.refuse(desk.take()[0], 21)
+    other.report(order, "F", qty=4, last=4, leaves=0, investor_acno=7654321)
+    found = [
+        (each["state"], each["filled"], each["status_code"]) for each in api.get("/orders").json()["items"]
+    ]
+    assert found == [("rejected", 0, 21), ("filled", 4, 0)]
+
+
+def test_anothers_report_of_the_other_side_does_not_answer_ours(desk, api):
+    clearing = Desk(add_line(name="clearing", protocol="taifex-tmpcm", session_id=2), api)
+    order = desk.place()
+    clearing.report(order | {"side": "sell"}, "F", last=10, leaves=0, investor_acno=7654321)
+    pass_time(6)
+    assert desk.read(order)["state"] == "in_doubt"
+
+
+def test_a_transaction_takes_one_lock_however_many_events_it_logs(desk):
+    desk.open(), desk.open()
+    with connection.cursor() as cursor:
+        shared = "locktype = 'advisory' AND mode = 'ShareLock' AND pid = pg_backend_pid()"
+        cursor.execute(f"SELECT count(*) FROM pg_locks WHERE {shared}")
+        assert cursor.fetchone() == (1,)
 
 
 def test_a_client_id_that_a_queued_cancel_answered_stays_answered(desk):

@@ -2,10 +2,13 @@
 
 from datetime import timedelta
 
+from django.db import transaction
 from django.db.models import Max, QuerySet
 from django.db.models.functions import Now
 from django.utils import timezone
 
+from console import statements
+from console.locks import Lock
 from protocols.orders import Action
 from protocols.text import Text
 from protocols.twse import order_messages
@@ -14,6 +17,7 @@ from sessions_app.lines import board
 from sessions_app.models import Line, LineState, Order, OrderState, Request
 from sessions_app.models.requests import PENDING
 from sessions_app.orders import changing, intake, queue, state
+from sessions_app.orders.doubts import raise_doubts
 from sessions_app.venues.stock import replies, sockets
 from sessions_app.venues.stock.settings import FAMILY, Function, SocketSettings, business_now
 
@@ -23,10 +27,27 @@ PAUSE = timedelta(seconds=5)
 # A question that the exchange does not know may restart the link, so those are counted across logons too.
 TRIES_A_LOGON, MOST_T060S, MOST_T070S = 3, 6, 3
 
+_ANY_AWAITED = """
+    SELECT FROM sessions_app_request
+    WHERE state IN ('sent', 'in_doubt') AND sent_at < now() - interval '1 second' LIMIT 1
+"""
+
 Kind, State = Request.Kind, Request.State
 
 
+def settle_doubts() -> None:
+    """Raise doubts and ask about them in a line worker, since a socket in doubt cannot even cancel."""
+    if statements.execute(_ANY_AWAITED):
+        with transaction.atomic():
+            raise_doubts(FAMILY)
+        ask_about_doubts()
+
+
+@transaction.atomic
 def ask_about_doubts() -> None:
+    """Queue the next question about each doubt. The blotter and line workers all run it, one at a time."""
+    if not Lock.STOCK_DOUBTS.try_for_transaction():
+        return
     moot = queue.queued().filter(kind=Kind.INQUIRY).exclude(about__state=State.IN_DOUBT)
     queue.withdraw(moot, Text("The answer came before this could be sent."))
     doubts = Request.objects.filter(

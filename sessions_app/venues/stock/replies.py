@@ -16,7 +16,7 @@ from protocols.twse.codec import Head, Message
 from protocols.twse.layouts import CONTROL_SIZE
 from protocols.twse.markets import BUSINESSES, FIXED_PRICE, ODD_LOT, PRICE_DECIMALS
 from sessions_app.models import Line, Order, OrderState, Reply, Request
-from sessions_app.models.orders import UNANSWERED, WORKING
+from sessions_app.models.orders import WORKING
 from sessions_app.models.requests import AWAITED
 from sessions_app.orders import changing, queue, state
 from sessions_app.venues.stock import bid_orders, quantities, sockets
@@ -38,17 +38,21 @@ def fold_in(carrier: Line | None = None) -> None:
     if not statements.execute(_ANY_UNFOLDED):
         return
     waiting = Reply.objects.filter(is_folded=False).order_by("id")
-    for pk in list(
-        (waiting.filter(request__carrier=carrier) if carrier else waiting).values_list("pk", flat=True)
-    ):
-        # One at a time, so that no order is held locked while another is waited for.
+    locked = waiting.select_related("request__line", "request__order").select_for_update(
+        of=["self", "request"]
+    )
+    listed = waiting.filter(request__carrier=carrier) if carrier else waiting
+    # Orders that the blotter has locked. Their replies wait for the next round, and hold up no others.
+    busy = set()
+    for pk, order_id in list(listed.values_list("pk", "request__order")):
         with Lock.REPLIES.transaction():
-            locked = waiting.select_related("request__line", "request__order").select_for_update(
-                of=["self", "request"]
-            )
-            if reply := locked.filter(pk=pk).first():
-                _fold_or_alarm(reply)
-                Reply.objects.filter(pk=pk).update(is_folded=True)
+            if order_id in busy or not (reply := locked.filter(pk=pk).first()):
+                continue
+            if order_id and not state.lock_if_free(order_id):
+                busy.add(order_id)
+                continue
+            _fold_or_alarm(reply)
+            Reply.objects.filter(pk=pk).update(is_folded=True)
     notify(queue.REQUESTS)
     refresh_browsers()
 
@@ -191,7 +195,7 @@ def leave_to_a_query(request: Request, code: int | None) -> None:
 def _never_stood(
     order: Order, ending: OrderState, code: int, note: Text, *, holds_number: bool = True
 ) -> None:
-    unconfirmed = Order.objects.filter(pk=order.pk, is_confirmed=False, state__in=UNANSWERED)
+    unconfirmed = Order.objects.filter(pk=order.pk, is_confirmed=False, state__in=WORKING)
     state.move(unconfirmed, ending, note, status=code, frees_number=not holds_number)
 
 

@@ -18,7 +18,7 @@ from sessions_app.lines import blocking
 from sessions_app.lines.lockouts import FIELD_RESERVE, FIELD_RESERVE_FOR_CANCELS
 from sessions_app.models import Line, Request
 from sessions_app.orders import state
-from sessions_app.venues.stock import replies, sockets
+from sessions_app.venues.stock import doubts, replies, sockets
 from sessions_app.venues.stock.settings import SocketSettings
 
 _WAITING = """
@@ -87,6 +87,9 @@ class StockSender(Sender):
 
     def fold_replies(self) -> None:
         replies.fold_in()
+
+    def settle_doubts(self) -> None:
+        doubts.settle_doubts()
 
 
 def take(turns: Mapping[int, FreeSocket]) -> dict[int, Question]:

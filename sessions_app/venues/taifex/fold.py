@@ -43,19 +43,21 @@ def first_sight(report: Report, line_id: int) -> OrderRow | None:
 
 
 def give_way_to(order: OrderRow, report: Report, line_id: int) -> bool:
-    """Reject an unanswered order of ours if the report shows that another order has its number."""
+    """Give up the number of an order that the exchange has not accepted, if the report is of another's."""
     if not report.account or report.account == order.account:
         return False
-    if line_id == order.line_id and (report.action is not Action.QUERY or report.price == order.price):
+    is_own_line = line_id == order.line_id and order.state != REJECTED
+    if is_own_line and (report.action is not Action.QUERY or report.price == order.price):
         return False
     order.holds_number = False
-    order.end(REJECTED, status=NUMBER_TAKEN)
+    if order.is_unanswered:
+        order.end(REJECTED, status=NUMBER_TAKEN)
     return True
 
 
 def apply(order: OrderRow, report: Report, line_id: int) -> None:
     if report.outcome > REST_CANCELLED:
-        if order.state in UNANSWERED and refuses_order(report, is_own_line=line_id == order.line_id):
+        if order.is_unanswered and refuses_order(report, is_own_line=line_id == order.line_id):
             order.holds_number = report.outcome is not Outcome.NUMBER_TAKEN
             order.end(REJECTED, status=report.status)
         return

@@ -94,7 +94,8 @@ def _apply(
     new = []
     for key, report, position, at in heard:
         order = orders.get(key)
-        if order is None or (order.state in fold.UNANSWERED and fold.give_way_to(order, report, line_id)):
+        may_be_anothers = order and not order.is_confirmed and order.state != QUEUED
+        if order is None or (may_be_anothers and fold.give_way_to(order, report, line_id)):
             if (order := fold.first_sight(report, owner_id)) is None:
                 continue
             orders[key] = order
