@@ -93,7 +93,7 @@ def test_an_order_socket_changes_business_by_its_schedule(instance, market):
     )
     until(lambda: socket.at_exchange["ap_code"] == "7")
     assert "is now in fixed-price" in socket.post_order().json()["detail"]
-    socket.open(business="fixed-price")
+    socket.open(business="fixed-price", price=None)
 
 
 @pytest.mark.parametrize("extended", [False, True])

@@ -199,7 +199,7 @@ def _void_orders(move: BackupSiteMove, moved_at: datetime, lines: list[Line]) ->
     counts = {"orders": len(whole) + len(lost_orders), "changes": len(changes)}
     counts["orders"] += state.move(waiting, OrderState.CANCELLED, MARKET_ORDER_IS_VOID)
     text = Text(
-        "Voided by the move to the backup site: %(orders)s orders and %(changes)s changes. "
+        "Orders voided by the move to the backup site: %(orders)s. Changes voided: %(changes)s. "
         "No order is sent again; a lost cancel is.",
         **counts,
     )
