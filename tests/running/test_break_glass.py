@@ -88,7 +88,7 @@ def test_with_a_database_that_hangs_a_stock_socket_is_only_blocked_and_says_so(i
         assert instance.get(late)["state"] == "queued"
     stored_switch(instance, market.broker)
     assert [order["leaves"] for order in market.book] == [0]
-    assert "Withdrawn by a kill switch" in instance.get(late)["reason"]
+    assert "Withdrawn before it was sent, by kill switch" in instance.get(late)["reason"]
 
 
 def test_the_sockets_are_private_and_shrug_off_nonsense(instance, line):
