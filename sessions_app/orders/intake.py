@@ -140,8 +140,10 @@ def admit(
     # Orders and changes share one queue; each spaced kind has its own.
     kinds = [kind] if is_spaced else [each for each in Request.Kind.values if each not in queue.SPACED]
     terms = {"line": line.pk, "owner": owner_id, "kinds": kinds, "adds_risk": adds_risk, "now": now}
-    terms["broker"] = owner_broker or branch.broker
-    ((switch_id, line_state, field_errors, waiting, scope_id),) = statements.execute(_GATE, terms | session)
+    blocked = {"broker": owner_broker or branch.broker}
+    ((switch_id, line_state, field_errors, waiting, scope_id),) = statements.execute(
+        _GATE, terms | session | blocked
+    )
     if adds_risk and switch_id:
         switch = KillSwitch.objects.get(pk=switch_id)
         text = Text(

@@ -63,7 +63,7 @@ def branch_target(line: Line, fcm_id: int | None, broker: str, *, whole_broker: 
 
 def _session_of(target: Target) -> tuple[int, int]:
     """Return SOURCE_FCM_ID and SESSION_ID. The second is 0 for a block on every line."""
-    return target.get("source_fcm_id", target["fcm_id"]), target.get("session_id", 0)
+    return target.get("source_fcm_id") or target["fcm_id"], target.get("session_id", 0)
 
 
 class TaifexKillRules:
