@@ -10,9 +10,9 @@ from django.db import transaction
 
 from protocols.orders import Report
 from sessions_app.compat import fills
-from sessions_app.models import Order, OrderEvent
+from sessions_app.models import Order
 from sessions_app.orders import doubts, state, store
-from sessions_app.orders.state import OrderRow
+from sessions_app.orders.state import OrderBatch, OrderRow
 from sessions_app.venues.taifex import fold
 from sessions_app.venues.taifex.settings import FAMILY
 
@@ -70,28 +70,39 @@ def compare(order: Entry, pairs: Collection[tuple[int, int]], at: datetime) -> N
 
 
 def load(book_id: int, order_numbers: Collection[str]) -> dict[store.Key, Entry]:
-    orders = Order.objects.filter(number_scope=book_id, order_no__in=order_numbers, holds_number=True)
-    return {
-        (book_id, order.order_no, order.side): Entry(
-            order.pk, fills=fills.fills.read(order), **_columns_of(order)
-        )
-        for order in orders.prefetch_related("fill_set")
-    }
+    rows = OrderBatch().by_number(book_id, order_numbers)
+    # A batch takes an order with no trail to have no fills, but an Entry may have been stored so.
+    unread = {row.id: row for row in rows.values() if row.id and not row.trail}
+    for order_id, fill in store.load_fills(unread):
+        unread[order_id].fills += (fill,)
+    return {key: Entry(row.id, fills=_packed_fills(row), **_columns_of(row)) for key, row in rows.items()}
 
 
 @transaction.atomic
 def update(entries: Collection[Entry]) -> None:
-    stored = Order.objects.select_for_update(no_key=True).in_bulk([entry.id for entry in entries])
-    for entry in entries:
-        if order := stored.get(entry.id):
-            _save(order, entry)
+    batch, by_id = OrderBatch(), {entry.id: entry for entry in entries if entry.id}
+    refilled = {}
+    for row in batch.by_id(by_id):
+        assert row.id is not None
+        _overwrite(row, entry := by_id[row.id])
+        if entry.fills != _packed_fills(row):
+            refilled[row.id] = entry.fills
+    batch.save()
+    for order in Order.objects.filter(pk__in=refilled):
+        fills.fills.store(order, {"fills": refilled[order.pk]})
 
 
 @transaction.atomic
 def insert(rows: Iterable[tuple[Any, ...]]) -> None:
     """Each row is its FIXED values, then its CHANGING ones."""
-    for row in rows:
-        _save(Order(**dict(zip(store.FIXED, row, strict=False))), Entry(None, *row[len(FIXED) :]))
+    batch = OrderBatch()
+    for values in rows:
+        terms, entry = store.NewOrder(*values[: len(FIXED)]), Entry(None, *values[len(FIXED) :])
+        row = _as_row(entry, terms.order_no)
+        row.is_confirmed = False
+        _overwrite(row, entry)
+        batch.add(terms, row)
+    batch.save()
 
 
 def query_doubts() -> None:
@@ -128,13 +139,18 @@ def _copy_back(row: OrderRow, entry: Entry) -> None:
     entry.fills += b"".join(each for each in fills.pack(row.fills) if each not in known)
 
 
-def _save(order: Order, entry: Entry) -> None:
-    """Write the entry over the order, and log an event for programs that follow those."""
+def _packed_fills(row: OrderRow) -> bytes:
+    return b"".join(fills.pack(fill for fill in row.fills if not fill.is_voided))
+
+
+def _overwrite(row: OrderRow, entry: Entry) -> None:
+    """Take the entry's word with no check of the transition, and log it as an event."""
     for name, value in _columns_of(entry).items():
-        setattr(order, name, value)
-    order.is_confirmed |= bool(entry.priced_at) or entry.state in (state.OPEN, state.FILLED, state.EXPIRED)
-    order.expiry_confirmed = _is_listed_as_expired(entry)
-    order.save()
-    fills.fills.store(order, {"fills": entry.fills})
-    standing = {name: getattr(entry, name) for name in ("state", "price", "quantity", "filled", "leaves")}
-    OrderEvent.objects.create(order=order, type=state.RESTATED, status=entry.status, **standing)
+        setattr(row, name, value)
+    is_known = entry.state in (state.OPEN, state.FILLED, state.EXPIRED)
+    row.is_confirmed = row.is_confirmed or is_known or bool(entry.priced_at or entry.fills)
+    row.expiry_confirmed = _is_listed_as_expired(entry)
+    event = {"type": state.RESTATED, "trade_no": None, "note": None}
+    row.events.append(
+        tuple(event[name] if name in event else getattr(row, name) for name in store.EVENT_COLUMNS)
+    )
