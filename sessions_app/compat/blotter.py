@@ -48,7 +48,8 @@ _COLUMNS = [name for name in CHANGING if name != "fills"]
 def first_sight(report: Report, line_id: int) -> Entry | None:
     if (row := fold.first_sight(report, line_id)) is None:
         return None
-    return Entry(None, fills=b"", **_columns_of(row) | {"state": state.OPEN})
+    row.state = state.OPEN
+    return Entry(None, fills=b"", **_columns_of(row))
 
 
 def give_way_to(order: Entry, report: Report, line_id: int) -> bool:

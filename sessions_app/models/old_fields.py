@@ -89,4 +89,4 @@ def _find_old_fields_too(sender: Any, **_: Any) -> None:
                 return field
             raise
 
-    sender._meta.get_field = get_field  # type: ignore[method-assign]
+    sender._meta.get_field = get_field
