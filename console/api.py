@@ -103,7 +103,7 @@ def _explain(request: HttpRequest, error: Exception | type[Exception]) -> HttpRe
             ]
             return views.problem(request, 422, "; ".join(causes))
         case OperationalError():
-            return views.database_unavailable(request)
+            return views.database_unavailable(request, error)
         case DataError() | UnicodeError():
             return views.problem(request, 422, _("The request holds a value that cannot be stored."))
         case RequestDataTooBig() | HttpError(__cause__=RequestDataTooBig()):

@@ -2,6 +2,7 @@ import os
 
 import django
 from channels.routing import ProtocolTypeRouter, URLRouter
+from django.db import connection
 
 from console.handler import OneThreadHandler
 
@@ -11,6 +12,11 @@ os.environ.setdefault("TWLINK_DATABASE_POOL", "true")
 django.setup(set_prefix=False)
 http = OneThreadHandler()
 
-from console.live.routing import websocket_routes  # noqa: E402 (models need Django set up)
+from console.capacity import bodies  # noqa: E402 (models need Django set up)
+from console.capacity.admission import Admission  # noqa: E402
+from console.live.routing import websocket_routes  # noqa: E402
 
-application = ProtocolTypeRouter({"http": http, "websocket": URLRouter(websocket_routes())})
+bodies.install()
+connection.reserve_connections()  # type: ignore[attr-defined]
+
+application = ProtocolTypeRouter({"http": Admission(http), "websocket": URLRouter(websocket_routes())})

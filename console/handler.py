@@ -1,5 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import IO, Any
 
 from asgiref.sync import ThreadSensitiveContext
 from django.db import connections
@@ -7,6 +7,8 @@ from django.db import connections
 from console.django_internals import SyncMiddlewareHandler
 
 MAX_SPARE_THREADS = 16
+# The key of an `http.request` message that holds the whole body as an open file.
+BODY_FILE = "twlink.file"
 
 
 class OneThreadHandler(SyncMiddlewareHandler):
@@ -18,6 +20,16 @@ class OneThreadHandler(SyncMiddlewareHandler):
     def __init__(self) -> None:
         super().__init__()
         self._spare_threads: list[ThreadPoolExecutor] = []
+
+    async def read_body(self, receive: Any) -> IO[bytes]:
+        """Use a body that is already on disk as it is. Django would copy it, on the event loop."""
+        unread = [await receive()]
+        file: IO[bytes] | None = unread[0].get(BODY_FILE)
+
+        async def receive_again() -> Any:
+            return unread.pop() if unread else await receive()
+
+        return file or await super().read_body(receive_again)
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         thread = self._spare_threads.pop() if self._spare_threads else ThreadPoolExecutor(1, "request")

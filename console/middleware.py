@@ -37,8 +37,8 @@ class LoginMiddleware(LoginRequiredMiddleware):
             return None  # the API checks tokens itself
         try:
             return super().process_view(request, view_func, view_args, view_kwargs)
-        except OperationalError:
-            return views.database_unavailable(request)
+        except OperationalError as error:
+            return views.database_unavailable(request, error)
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponseBase | None:
         match exception:
@@ -48,7 +48,7 @@ class LoginMiddleware(LoginRequiredMiddleware):
             case Refusal():
                 return views.problem(request, exception.status, exception.text.render(gettext))
             case OperationalError():
-                return views.database_unavailable(request)
+                return views.database_unavailable(request, exception)
             case DataError():
                 return views.problem(
                     request, 400, gettext("The request holds a value that cannot be stored.")

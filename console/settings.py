@@ -48,6 +48,19 @@ if not _proxies.isdecimal():
     raise TextError(Text("TWLINK_PROXIES must be a whole number."))
 PROXIES = int(_proxies)
 
+
+def _limit(name: str, default: int) -> int:
+    value = env.str(name, default="") or str(default)
+    if not value.isdecimal() or not int(value):
+        raise TextError(Text("%(name)s must be a whole number above 0.", name=name))
+    return int(value)
+
+
+# For each web process; docs/deployment.md explains them.
+MAX_ORDERS_PER_SENDER = _limit("TWLINK_MAX_ORDERS_PER_SENDER", 128)
+MAX_ORDERS_IN_FLIGHT = _limit("TWLINK_MAX_ORDERS_IN_FLIGHT", 512)
+MAX_UPLOAD_MB = _limit("TWLINK_MAX_UPLOAD_MB", 1024)
+
 INSTALLED_APPS = [
     "console",
     "sessions_app",
@@ -129,12 +142,8 @@ DATABASES["default"]["OPTIONS"] = {
     **DATABASES["default"].get("OPTIONS", {}),
 }
 if env.bool("TWLINK_DATABASE_POOL", default=False):
-    DATABASES["default"]["OPTIONS"]["pool"] = {
-        "min_size": 2,
-        "max_size": 16,
-        "timeout": 4,
-        "reconnect_timeout": 1,
-    }
+    # Each workload has a pool, whose size is in console/capacity/workloads.py.
+    DATABASES["default"]["OPTIONS"]["pool"] = {"min_size": 1, "timeout": 4, "reconnect_timeout": 1}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 REDIS_URL = DATA_FOLDER.redis_url()

@@ -1,5 +1,7 @@
 """The pages that belong to no app, and the frame around every page."""
 
+import errno
+import sys
 from typing import Any
 
 from django.conf import settings
@@ -7,7 +9,7 @@ from django.contrib import messages
 from django.contrib.auth import views as auth_views
 from django.contrib.auth.decorators import login_not_required
 from django.core.paginator import Paginator
-from django.db import DatabaseError, connection, transaction
+from django.db import DatabaseError, OperationalError, connection, transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.template.loader import render_to_string
@@ -15,15 +17,24 @@ from django.urls import reverse_lazy
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
+from psycopg import errors
 
 from console import registry
 from console.access import Permission, actor_of, requires
 from console.audit import Search
+from console.capacity import workloads
 from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Event
+from console.postgresql.pools import PoolBusy
 
-API_ROOT = "/api/"
+API_ROOT = workloads.API_ROOT
 PAGE_SIZE = 100
+RETRY_SECONDS = 1
+# What a database that is up raises when it has too much to do.
+BUSY_ERRORS = (
+    *(PoolBusy, errors.TooManyConnections, errors.OutOfMemory, errors.LockNotAvailable),
+    *(errors.DeadlockDetected, errors.SerializationFailure, errors.QueryCanceled),
+)
 
 
 def page_frame(request: HttpRequest) -> dict[str, Any]:
@@ -84,7 +95,9 @@ def healthz(request: HttpRequest) -> HttpResponse:
     try:
         with connection.cursor() as cursor:
             cursor.execute("SELECT 1")
-    except DatabaseError:
+    except DatabaseError as error:
+        if isinstance(error.__cause__, BUSY_ERRORS):
+            return JsonResponse({"detail": _busy_text()}, status=503)
         return JsonResponse({"detail": _("The database cannot be reached.")}, status=503)
     return JsonResponse({"status": "ok"})
 
@@ -98,14 +111,28 @@ def go_back(request: HttpRequest) -> HttpResponseRedirect:
 
 def problem(request: HttpRequest, status: int, detail: str) -> HttpResponse:
     """An error page that needs neither a login nor the database."""
+    headers = {"Retry-After": str(RETRY_SECONDS)} if status in (429, 503) else {}
     if request.path.startswith(API_ROOT):
-        return JsonResponse({"detail": detail}, status=status)
-    return HttpResponse(
-        render_to_string("console/problem.html", {"status": status, "detail": detail}), status=status
-    )
+        return JsonResponse({"detail": detail}, status=status, headers=headers)
+    page = render_to_string("console/problem.html", {"status": status, "detail": detail})
+    return HttpResponse(page, status=status, headers=headers)
 
 
-def database_unavailable(request: HttpRequest) -> HttpResponse:
+def busy(request: HttpRequest) -> HttpResponse:
+    return problem(request, 503, _busy_text())
+
+
+def _busy_text() -> str:
+    return _("twlink is busy: the database is up, but could not take this in time. Try again shortly.")
+
+
+def database_unavailable(request: HttpRequest, error: BaseException | None = None) -> HttpResponse:
+    """A 503 that says whether the database is busy, out of disk, or away."""
+    cause = error.__cause__ if error else None
+    if isinstance(cause, BUSY_ERRORS):
+        return busy(request)
+    if isinstance(cause, errors.DiskFull):
+        return problem(request, 503, _("The database's disk is full. Nothing is stored until it has room."))
     return problem(request, 503, _("The database cannot be reached. Live lines stay up; try again shortly."))
 
 
@@ -122,4 +149,13 @@ def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
+    return failure(request, sys.exception())
+
+
+def failure(request: HttpRequest, error: BaseException | None) -> HttpResponse:
+    """Answer for an error that no view handled."""
+    if isinstance(error, OperationalError):
+        return database_unavailable(request, error)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return problem(request, 507, _("The web server's disk is full."))
     return problem(request, 500, _("twlink failed to answer. The cause is in its log."))

@@ -9,11 +9,15 @@ class FilesConfig(AppConfig):
 
     def ready(self) -> None:
         from console import registry
+        from console.access import Permission
+        from console.capacity.workloads import allow_uploads
         from files_app import panels
         from files_app.sftp import config, controls
         from sessions_app.venues.taifex.market.notices import file_announced
 
         panels.register()
+        allow_uploads(Permission.OPERATE, "/files/import", "/transfers/new", r"/sftp/\d+/upload")
+        allow_uploads(Permission.OPERATE, "/api/v1/(sftp|lines)/[^/]+/uploads")
         file_announced.connect(controls.on_notice)
         registry.config_sections["sftp"] = config.AccountSection()
         registry.repeat("files_app.tasks.dispatch", seconds=1)

@@ -20,7 +20,7 @@ class SessionsConfig(AppConfig):
     def ready(self) -> None:
         from console import registry
         from console.registry import MenuItem
-        from sessions_app import panels, signals, tasks, venues
+        from sessions_app import capacity, panels, signals, tasks, venues
         from sessions_app.blotter.service import keep_blotter
         from sessions_app.kill_switch import switches
         from sessions_app.lines import config
@@ -28,6 +28,7 @@ class SessionsConfig(AppConfig):
 
         venues.register_all()
         panels.register()
+        capacity.register()
         signals.lines_saved.connect(lambda lines, **_: switches.cover(lines), weak=False)
         signals.epoch_opened.connect(lambda line, **_: switches.reassert(line), weak=False)
         registry.config_sections["line"] = config.LineSection()

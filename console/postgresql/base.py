@@ -3,9 +3,14 @@ from functools import cached_property
 from typing import Any
 
 from django.db import OperationalError
+from django.db.backends.base.base import NO_DB_ALIAS
 from django.db.backends.postgresql import base
 from django.db.utils import DatabaseErrorWrapper
 from psycopg.errors import ReadOnlySqlTransaction
+
+from console.capacity import workloads
+from console.capacity.workloads import Workload
+from console.postgresql.pools import POOLS, Pool
 
 
 class ErrorWrapper(DatabaseErrorWrapper):
@@ -23,6 +28,31 @@ class DatabaseWrapper(base.DatabaseWrapper):
     @cached_property
     def wrap_database_errors(self) -> DatabaseErrorWrapper:
         return ErrorWrapper(self)
+
+    @property
+    def pool(self) -> Any:
+        return self.pool_for(workloads.current.get())
+
+    def pool_for(self, workload: Workload) -> Pool | None:
+        options = self.settings_dict["OPTIONS"].get("pool")
+        if self.alias == NO_DB_ALIAS or not options:
+            return None
+        if workload not in POOLS:
+            arguments = {**self.get_connection_params(), "autocommit": True}
+            configure = self._configure_connection  # type: ignore[attr-defined]
+            # If two threads race, the pool that loses has opened nothing.
+            POOLS.setdefault(workload, Pool(workload, configure, kwargs=arguments, **options))
+        return POOLS[workload]
+
+    def reserve_connections(self) -> None:
+        """Start connecting for the kill switch and for cancels, so that their first request need not."""
+        for workload in (Workload.KILL_SWITCH, Workload.CANCELS):
+            if pool := self.pool_for(workload):
+                pool.open()
+
+    def close_pool(self) -> None:
+        while POOLS:
+            POOLS.popitem()[1].close()
 
     def get_new_connection(self, conn_params: Any) -> Any:
         """Passes over pooled connections that have died, without the round trip of Django's own check."""

@@ -1,0 +1,135 @@
+"""The kill switch behind 300 orders in flight, or a 500 MB upload, against idle; the web process's memory."""
+
+import asyncio
+import itertools
+import json
+import multiprocessing
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from multiprocessing.synchronize import Event
+from statistics import median
+
+import httpx
+
+from benchmarks.bench import Bench, Result, log_in, peak_megabytes, running
+from benchmarks.latency import Client, time_kill_switch
+from benchmarks.orders import ORDER
+from benchmarks.tap import tapping
+from console.launcher.folder import LOOPBACK
+from scripts.rig import Instance
+
+ROUNDS, WARM_UP = 12, 3
+TARGET_RATIO, TARGET_MEGABYTES = 5, 300
+# Three senders, so that all 300 orders are admitted under the cap for one.
+SENDERS, CLIENTS_EACH = 3, 100
+UPLOAD_MEGABYTES = 500
+MAX_LOAD_SECONDS = 120
+# Runs until `is_wanted` is false, sets the event once it is under way, and counts its answers by status.
+Load = Callable[[Callable[[], bool], Event], Counter[int]]
+
+
+def run() -> Iterator[Result]:
+    with running({"session_id": 1}, {"session_id": 2}, flow_limit=100) as bench, tapping(bench.port) as tap:
+        instance = bench.instance
+        bench.add_line("flooded", 1)
+        bench.add_line("tapped", 2, port=tap.port)
+        api = Client(instance.port, instance.token)
+        idle = median([time_kill_switch(bench, api, tap) for _ in range(WARM_UP + ROUNDS)][WARM_UP:]) * 1000
+        for what, load in _loads(bench).items():
+            with _under(load) as answers:
+                times = [time_kill_switch(bench, api, tap) * 1000 for _ in range(ROUNDS)]
+            ratio = median(times) / idle
+            yield Result(
+                f"Kill switch behind {what}: median {median(times):.1f} ms, idle {idle:.1f} ms: {ratio:.2f}x "
+                f"(target {TARGET_RATIO}x); worst {max(times):.0f} ms; the load's answers {answers}",
+                ratio <= TARGET_RATIO,
+            )
+        peak = peak_megabytes(instance.child("daphne").pid)
+    yield Result(
+        f"The web process's peak memory under these: {peak} MB (target {TARGET_MEGABYTES} MB)",
+        peak < TARGET_MEGABYTES,
+    )
+
+
+def _loads(bench: Bench) -> dict[str, Load]:
+    instance, upload = bench.instance, f"a {UPLOAD_MEGABYTES} MB upload"
+    created = (instance.run("token", "create", f"oms-{n}", "--role", "trader") for n in range(SENDERS))
+    tokens = [each.stdout.split()[-1] for each in created]
+    with closing(log_in(instance)) as browser:
+        cookies = dict(browser.cookies)
+    return {
+        f"{upload}, logged out": partial(_upload, instance, {}),
+        f"{upload}, logged in": partial(_upload, instance, cookies),
+        f"{SENDERS * CLIENTS_EACH} orders in flight": partial(_flood, instance.port, tokens),
+    }
+
+
+@contextmanager
+def _under(load: Load) -> Iterator[dict[int, int]]:
+    """Run the load in a process of its own. The dict gets its answers when the block ends."""
+    context = multiprocessing.get_context("fork")
+    started, stopped, (ours, theirs) = context.Event(), context.Event(), context.Pipe(duplex=False)
+    ends, answers = time.monotonic() + MAX_LOAD_SECONDS, dict[int, int]()
+
+    def is_wanted() -> bool:
+        return not stopped.is_set() and time.monotonic() < ends
+
+    process = context.Process(target=lambda: theirs.send(load(is_wanted, started)))
+    process.start()
+    try:
+        if not started.wait(30):
+            raise RuntimeError("The load did not start.")
+        yield answers
+        was_loaded = process.is_alive()
+        stopped.set()
+        if not (was_loaded and ours.poll(60)):
+            raise RuntimeError("The load failed, or ended before the last kill switch.")
+        answers.update(ours.recv())
+    finally:
+        process.kill()
+        process.join()
+
+
+def _upload(
+    instance: Instance, cookies: dict[str, str], is_wanted: Callable[[], bool], started: Event
+) -> Counter[int]:
+    head = b'--edge\r\nContent-Disposition: form-data; name="files"; filename="large.bin"\r\n\r\n'
+    pieces = [head, *[bytes(2**20)] * UPLOAD_MEGABYTES, b"\r\n--edge--\r\n"]
+    headers = {
+        "Content-Type": "multipart/form-data; boundary=edge",
+        "Content-Length": str(sum(map(len, pieces))),
+        "X-CSRFToken": cookies.get("csrftoken", ""),
+    }
+    answers: Counter[int] = Counter()
+    with httpx.Client(base_url=instance.url, cookies=cookies, trust_env=False, timeout=60) as client:
+        started.set()
+        while is_wanted():
+            answers[client.post("/files/import", content=iter(pieces), headers=headers).status_code] += 1
+    return answers
+
+
+def _flood(port: int, tokens: list[str], is_wanted: Callable[[], bool], started: Event) -> Counter[int]:
+    answers: Counter[int] = Counter()
+    ids = itertools.count()
+
+    async def keep_one_in_flight(token: str) -> None:
+        reader, writer = await asyncio.open_connection(LOOPBACK, port)
+        head = f"POST /api/v1/lines/flooded/orders HTTP/1.1\r\nHost: {LOOPBACK}\r\n"
+        head += f"Authorization: Bearer {token}\r\nContent-Type: application/json\r\n"
+        while is_wanted():
+            body = json.dumps({"client_id": next(ids), **ORDER})
+            writer.write(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
+            answer = (await reader.readuntil(b"\r\n\r\n")).lower()
+            await reader.readexactly(int(answer.partition(b"content-length:")[2].split()[0]))
+            answers[int(answer.split()[1])] += 1
+            if answers.total() >= CLIENTS_EACH:
+                started.set()
+
+    async def flood() -> None:
+        await asyncio.gather(*(keep_one_in_flight(token) for token in tokens * CLIENTS_EACH))
+
+    asyncio.run(flood())
+    return answers
