@@ -15,6 +15,7 @@ from ninja.security import HttpBearer
 
 from console import views
 from console.access import Actor, Permission
+from console.api_reference import Reference
 from console.django_internals import model_ordering
 from console.errors import Refusal
 from console.models import ApiToken
@@ -84,7 +85,11 @@ def _past_lookup(rows: QuerySet[Any] | Sequence[Any]) -> str | None:
 
 
 api = NinjaAPI(
-    title="twlink", version="1", auth=TokenAuth(Permission.VIEW), docs_url=None, docs_decorator=login_required
+    title="twlink",
+    version="1",
+    auth=TokenAuth(Permission.VIEW),
+    docs=Reference(),
+    docs_decorator=login_required,
 )
 
 

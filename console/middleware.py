@@ -21,7 +21,7 @@ Handler = Callable[[HttpRequest], HttpResponseBase]
 def content_security_policy(get_response: Handler) -> Handler:
     def add_header(request: HttpRequest) -> HttpResponseBase:
         response = get_response(request)
-        response["Content-Security-Policy"] = CONTENT_SECURITY_POLICY
+        response.setdefault("Content-Security-Policy", CONTENT_SECURITY_POLICY)
         return response
 
     return add_header

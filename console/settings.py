@@ -5,6 +5,7 @@ import logging
 import socket
 import warnings
 from datetime import timedelta
+from importlib.metadata import distribution
 
 import django_stubs_ext
 import environ
@@ -124,6 +125,8 @@ CACHES = {
     }
 }
 STATIC_URL = "/static/"
+# Swagger UI, for the API reference. django-ninja cannot be imported until the settings are read.
+STATICFILES_DIRS = [("ninja", str(distribution("django-ninja").locate_file("ninja/static/ninja")))]
 WHITENOISE_USE_FINDERS = True
 WHITENOISE_MAX_AGE = 0
 warnings.filterwarnings("ignore", "StreamingHttpResponse must consume synchronous iterators")
