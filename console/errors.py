@@ -21,5 +21,9 @@ class Conflict(Refusal):
     status = 409
 
 
+class Gone(Refusal):
+    status = 410
+
+
 class TooMany(Refusal):
     status = 429

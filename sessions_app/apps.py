@@ -35,5 +35,6 @@ class SessionsConfig(AppConfig):
         registry.services.update(lines=hold_lines, blotter=keep_blotter)
         registry.repeat("sessions_app.tasks.drop_old_days", seconds=tasks.RETENTION_SECONDS)
         registry.sockets[r"^api/v1/lines/(?P<name>[^/]+)/reports$"] = "sessions_app.api.stream.ReportStream"
+        registry.sockets[r"^api/v1/order-events$"] = "sessions_app.api.order_events.OrderEventStream"
         registry.header_templates.append("sessions_app/kill_button.html")
         registry.menu.append(MenuItem(_("Orders"), "orders", order=10))

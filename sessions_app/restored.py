@@ -8,7 +8,7 @@ from protocols.text import NO_TEXT
 from sessions_app.interfaces import FAMILIES
 from sessions_app.models import LineState, LineStatus, Order, OrderState, Request
 from sessions_app.models.requests import PENDING
-from sessions_app.orders import numbers, state
+from sessions_app.orders import cursors, numbers, state
 from sessions_app.orders.doubts import HARMLESS
 
 # Past those that the original is likely to have used since, of the 1,679,616 that a prefix has.
@@ -16,6 +16,7 @@ ORDER_NUMBER_LEAP = 200_000
 
 
 def make_safe() -> None:
+    cursors.mark_restored()  # first, since what follows writes events
     running = LineStatus.objects.exclude(state=LineState.NEEDS_ATTENTION)
     running.update(state=LineState.STOPPED, reason=NO_TEXT, since=Now(), gauges={})
     LineStatus.objects.update(one_more_try=False)

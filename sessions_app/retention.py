@@ -5,6 +5,7 @@ from collections.abc import Collection
 from datetime import date, datetime, timedelta
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
 
 from console.models import Event
 from console.models.history import OPEN_ALARM
@@ -28,9 +29,12 @@ from sessions_app.models import (
 from sessions_app.models.journal import OLDEST_FILE
 from sessions_app.models.orders import WORKING
 from sessions_app.models.requests import PENDING
+from sessions_app.orders import cursors
 
 # A night session runs into the next day, and may be named for either.
 A_DAY = timedelta(days=1)
+# Dropping an event refuses every cursor before it. So an old session that was settled late waits this long.
+RECENT = timedelta(days=5)
 
 
 def drop_old(policy: Policy) -> Steps:
@@ -39,6 +43,7 @@ def drop_old(policy: Policy) -> Steps:
     lines = list(Line.objects.select_related("status", "blotter_mark"))
     first_kept = min([policy.sessions_from, *map(_first_session_in_use, lines)])
     held = unsettled_sessions()
+    held |= _recently_changed(first_kept, held)
     old = Q(trading_session__lt=first_kept) & ~Q(trading_session__in=held)
 
     # Orders before frames, so that no order is ever shown without its trail.
@@ -72,6 +77,14 @@ def unsettled_sessions() -> set[date]:
     return {day for rows in unsettled for day in rows.values_list("trading_session", flat=True)}
 
 
+def _recently_changed(first_kept: date, held: Collection[date]) -> set[date]:
+    old = OrderNumberScope.objects.filter(trading_session__lt=first_kept).exclude(trading_session__in=held)
+    recent = OrderEvent.objects.filter(at__gt=timezone.now() - RECENT)
+    return {
+        scope.trading_session for scope in old if recent.filter(order__in=Order.in_scopes([scope])).exists()
+    }
+
+
 def _first_session_in_use(line: Line) -> date:
     """The present one, unless the blotter has an earlier one still to read."""
     unread = _frame_from(line, line.blotter_mark.position + 1)
@@ -93,7 +106,9 @@ def _drop_scope(scope: OrderNumberScope) -> Steps:
     yield from in_batches(scope.requests.all())
     yield from in_batches(scope.block_trades.all())
     orders = Order.in_scopes([scope])
-    yield from in_batches(OrderEvent.objects.filter(order__in=orders))
+    events = OrderEvent.objects.filter(order__in=orders)
+    cursors.mark_dropped(events)
+    yield from in_batches(events)
     yield from in_batches(Fill.objects.filter(order__in=orders))
     yield from in_batches(orders)
     yield from in_batches(OrderNumberScope.objects.filter(~Exists(orders), pk=scope.pk))

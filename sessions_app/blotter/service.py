@@ -20,7 +20,7 @@ from sessions_app.blotter.throttle import Throttle
 from sessions_app.interfaces import FAMILIES
 from sessions_app.journal.writing import JOURNAL
 from sessions_app.kill_switch import sweep
-from sessions_app.orders import doubts, expiry, queue
+from sessions_app.orders import doubts, events, expiry, queue
 
 CHORES_SECONDS = 0.5
 # A step costs much the same for one report as for a hundred, so a busy blotter lets a few gather.
@@ -49,6 +49,7 @@ async def keep_blotter(host: Host) -> None:
     # A step makes a hundred thousand short-lived tuples, and no cycles.
     gc.freeze()
     gc.set_threshold(200_000)
+    events.notifier.start()
     database, throttle, chores_at = Database("blotter"), Throttle(), 0.0
     ahead = ReadAhead(reader := Database("read-ahead"))
     while not host.stopping.is_set():

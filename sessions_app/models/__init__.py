@@ -5,7 +5,7 @@ from sessions_app.models.journal import BlotterMark, FiledReport, Frame, Gap, Se
 from sessions_app.models.kill_switch import KillCommand, KillLeg, KillSwitch
 from sessions_app.models.lines import Line, LineState, LineStatus, Route
 from sessions_app.models.market import MarketState, Notice, TradeStatus
-from sessions_app.models.orders import Order, OrderEvent, OrderNumberScope, OrderState
+from sessions_app.models.orders import Order, OrderEvent, OrderEventGap, OrderNumberScope, OrderState
 from sessions_app.models.reference import (
     AddressList,
     BrokerNumber,
@@ -39,6 +39,7 @@ __all__ = [
     "Notice",
     "Order",
     "OrderEvent",
+    "OrderEventGap",
     "OrderNumberScope",
     "OrderState",
     "Product",

@@ -284,3 +284,15 @@ class OrderEvent(models.Model):
         return self.note or (
             order.line.venue.explain(self.status, order.business) if self.status else NO_TEXT
         )
+
+
+class OrderEventGap(models.Model):
+    """Cursors that no reader can resume from: those above `after` and below `before`."""
+
+    class Cause(models.TextChoices):
+        RETENTION = "retention"
+        RESTORE = "restore"
+
+    cause = models.TextField(choices=Cause)
+    after = models.BigIntegerField()
+    before = models.BigIntegerField()

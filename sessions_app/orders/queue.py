@@ -19,7 +19,7 @@ from sessions_app.interfaces import FAMILIES, Opening, Sender
 from sessions_app.lines import blocking
 from sessions_app.models import KillSwitch, Line, Order, OrderState, Request
 from sessions_app.models.requests import reference_of
-from sessions_app.orders import coverage, state
+from sessions_app.orders import coverage, events, state
 
 REQUESTS, SUBSCRIPTIONS = "requests", "subscriptions"
 MAX_TAKEN = 500
@@ -72,6 +72,8 @@ def take(openings: Mapping[int, Opening]) -> dict[int, list[Outgoing]]:
         limits = {"fence": fence, "room": min(room, MAX_TAKEN), "spaced": spaced}
         rows = statements.execute(_TAKE, {"line": line_id, "now": timezone.now(), **limits})
         taken[line_id] = [rules.stamp(name, json.loads(body), reference_of(pk)) for pk, name, body in rows]
+    if any(taken.values()):
+        events.notifier.notify()
     return taken
 
 

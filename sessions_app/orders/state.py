@@ -279,7 +279,10 @@ def _log_sql(kind: str, orders: str) -> str:
 
 
 def sent_sql(condition: str) -> str:
-    """Return WITH clauses that mark the queued orders that meet the condition as sent."""
+    """Return WITH clauses that mark the queued orders that meet the condition as sent.
+
+    Whoever runs them then calls `events.notifier.notify`.
+    """
     return f"""
         sent_orders AS (
             UPDATE sessions_app_order SET state = '{SENT}'

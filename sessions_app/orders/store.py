@@ -13,6 +13,7 @@ from psycopg.types.json import Jsonb
 
 from console.bulk import copy_rows, fast_cursor
 from sessions_app.models import Fill, Order, OrderEvent
+from sessions_app.orders import events
 
 # Scope, order number and side.
 Key = tuple[int, str, int]
@@ -204,6 +205,7 @@ def save_fills(orders: Iterable[Any]) -> None:
 def save_events(orders: Iterable[Any]) -> None:
     if rows := [(order.id, *event) for order in orders for event in order.events]:
         copy_rows(OrderEvent._meta.db_table, {"order_id": "int8"} | EVENT_COLUMNS, rows)
+        events.notifier.notify()
 
 
 def _read(sql: str, *parameters: Any) -> list[Any]:

@@ -18,6 +18,7 @@ from sessions_app.kill_switch.break_glass.disk_store import DiskStore
 from sessions_app.lines import failover
 from sessions_app.lines.controls import LINES, announce_change
 from sessions_app.models import Line, LineState
+from sessions_app.orders import events
 from sessions_app.worker import leases
 from sessions_app.worker.break_glass import BreakGlassServer
 from sessions_app.worker.dialling import can_bind
@@ -52,6 +53,7 @@ MakeTransferHandler = Callable[[Host, Mapping[int, LineRunner]], TransferHandler
 async def hold_lines(host: Host) -> None:
     """Run a line worker. An app adds a `TransferHandler` with its AppConfig's `transfer_handler`."""
     paths = [getattr(config, "transfer_handler", "") for config in apps.get_app_configs()]
+    events.notifier.start()
     await LineService(host, [import_string(path) for path in paths if path]).run()
 
 

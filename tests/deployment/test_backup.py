@@ -336,3 +336,25 @@ def test_a_backup_overwrites_nothing_and_leaves_no_half_file(backup, tmp_path, m
     with pytest.raises(Invalid, match="No space left"):
         saving.save(tmp_path / "second.zip", "tester")
     assert list(tmp_path.iterdir()) == [backup]
+
+
+def test_a_restore_never_gives_out_a_cursor_again(desk, folder, backup):
+    def read(after):
+        return desk.api.get("/order-events", after=after)
+
+    def place():
+        Line.objects.update(enabled=True)
+        assert desk.post().status_code == 201
+        (event,) = read(at_backup).json()["items"]
+        return event["cursor"]
+
+    at_backup = read(0).json()["cursor"]
+    held = [place()]
+    for _ in range(2):
+        restore(backup, folder)
+        cursor = place()
+        assert held[-1] < cursor < 2**53
+        for lost in map(read, held):
+            assert (lost.status_code, "was restored" in lost.json()["detail"]) == (409, True)
+        assert read(cursor).status_code == 200
+        held.append(cursor)

@@ -88,7 +88,7 @@ def first_in(demo, collection):
 def streams(demo):
     """A real address of each of the API's WebSockets, and its consumer."""
     for pattern, consumer in registry.sockets.items():
-        name = quote(first_in(demo, pattern.split("/")[2])["name"])
+        name = quote(first_in(demo, pattern.split("/")[2])["name"]) if "<name>" in pattern else ""
         yield "/" + re.sub(r"\(.*?\)", name, pattern.strip("^$")), import_string(consumer)
 
 

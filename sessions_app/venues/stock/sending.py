@@ -17,7 +17,7 @@ from sessions_app.interfaces import Opening, Sender
 from sessions_app.lines import blocking
 from sessions_app.lines.lockouts import FIELD_RESERVE, FIELD_RESERVE_FOR_CANCELS
 from sessions_app.models import Line, Request
-from sessions_app.orders import state
+from sessions_app.orders import events, state
 from sessions_app.venues.stock import doubts, replies, sockets
 from sessions_app.venues.stock.settings import SocketSettings
 
@@ -105,6 +105,8 @@ def take(turns: Mapping[int, FreeSocket]) -> dict[int, Question]:
             values = {**queue, "line": pk, "fence": fence, "now": timezone.now()}
             for request_id, kind, body in statements.execute(_TAKE, values):
                 taken[pk] = _question(line, business, request_id, kind, json.loads(body))
+    if taken:
+        events.notifier.notify()
     return taken
 
 
