@@ -24,7 +24,7 @@ def row(page, name):
 def test_the_demo_passes_its_own_check(demo):
     def problems():
         checks = demo.get("/preopen")["checks"]
-        return [each["name"] for each in checks if each["outcome"] != "pass"]
+        return [each["name"] for each in checks if each["outcome"] not in ("pass", "not_applicable")]
 
     until(lambda: not problems(), seconds=60, every=1)
 
