@@ -7,7 +7,7 @@ from django.contrib.auth.decorators import login_required
 from django.core.exceptions import PermissionDenied, RequestDataTooBig
 from django.db import DataError, OperationalError
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest
 from django.utils.translation import gettext as _
 from ninja import Field, NinjaAPI, Schema
 from ninja.errors import AuthenticationError, HttpError, ValidationError
@@ -36,6 +36,9 @@ class TokenAuth(HttpBearer):
         self.permission, self.keeps_to_lines = permission, keeps_to_lines
 
     def authenticate(self, request: HttpRequest, token: str) -> Actor | None:
+        return self.holder_of(token)
+
+    def holder_of(self, token: str) -> Actor | None:
         if not (found := ApiToken.find(token)):
             return None
         actor = found.actor
@@ -93,31 +96,36 @@ api = NinjaAPI(
 )
 
 
-def _explain(request: HttpRequest, error: Exception | type[Exception]) -> HttpResponse:
+# What a route may raise to answer with an error. Anything else is a fault of twlink's.
+EXPECTED_ERRORS = (
+    *(Refusal, AuthenticationError, PermissionDenied, ValidationError, OperationalError),
+    *(DataError, UnicodeError, RequestDataTooBig, HttpError),
+)
+
+
+def describe(error: Exception | type[Exception]) -> tuple[int, str]:
+    """Return the status and the `detail` for one of `EXPECTED_ERRORS`."""
     match error:
         case Refusal():
-            return views.problem(request, error.status, error.text.render(_))
+            return error.status, error.text.render(_)
         case AuthenticationError():
-            return views.problem(request, 401, _("The API token is missing, unknown or expired."))
+            return 401, _("The API token is missing, unknown or expired.")
         case PermissionDenied():
-            return views.problem(request, 403, str(error))
+            return 403, str(error)
         case ValidationError():
             causes = [
                 f"{cause['loc'][-1]}: {cause['msg'].removeprefix('Value error, ')}"
                 for cause in error.errors[:10]
             ]
-            return views.problem(request, 422, "; ".join(causes))
+            return 422, "; ".join(causes)
         case OperationalError():
-            return views.database_unavailable(request, error)
+            return 503, views.describe_outage(error)
         case DataError() | UnicodeError():
-            return views.problem(request, 422, _("The request holds a value that cannot be stored."))
+            return 422, _("The request holds a value that cannot be stored.")
         case RequestDataTooBig() | HttpError(__cause__=RequestDataTooBig()):
-            return views.problem(request, 413, _("The request's body is over 256 KB."))
-    return views.problem(request, 400, _("The request's body is not valid JSON."))
+            return 413, _("The request's body is over 256 KB.")
+    return 400, _("The request's body is not valid JSON.")
 
 
-for kind in (
-    *(Refusal, AuthenticationError, PermissionDenied, ValidationError, OperationalError),
-    *(DataError, UnicodeError, RequestDataTooBig, HttpError),
-):
-    api.add_exception_handler(kind, _explain)
+for kind in EXPECTED_ERRORS:
+    api.add_exception_handler(kind, lambda request, error: views.problem(request, *describe(error)))

@@ -1,11 +1,17 @@
-"""Binary rows in bulk, on Django's own connection and inside its transaction."""
+"""Rows in bulk, on Django's own connection and inside its transaction."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
+from functools import cache
 from typing import Any
 
 import psycopg
 from django.db import connection
+from django.db.models import Model
+
+from protocols.text import Text
 
 
 @contextmanager
@@ -26,3 +32,36 @@ def copy_rows(table: str, columns: Mapping[str, str], rows: Iterable[Sequence[An
         copy.set_types(list(columns.values()))
         for row in rows:
             copy.write_row(row)
+
+
+def insert_sql(model: type[Model], parameter: str) -> str:
+    """Return SQL that inserts the rows in a named parameter, which `as_json` makes.
+
+    Unlike a COPY, it can be one part of a larger statement. A row with no id gets the next.
+    """
+    table, columns = model._meta.db_table, ", ".join(f'"{name}"' for name in _columns(model)[1:])
+    return f"""
+        INSERT INTO {table} (id, {columns})
+        SELECT coalesce(id, nextval('{table}_id_seq')), {columns}
+        FROM json_populate_recordset(NULL::{table}, %({parameter})s::json)
+    """
+
+
+def as_json(rows: Sequence[Model]) -> str:
+    """Write unsaved rows of one model for `insert_sql`. No field may be left to a `db_default` alone."""
+    columns = _columns(type(rows[0])) if rows else ()
+    return _ENCODER.encode([{name: values[name] for name in columns} for values in map(vars, rows)])
+
+
+@cache
+def _columns(model: type[Model]) -> list[str]:
+    return [field.attname for field in model._meta.concrete_fields]
+
+
+def _as_plain(value: date | bytes | Text) -> Any:
+    if isinstance(value, date):
+        return value.isoformat()
+    return f"\\x{value.hex()}" if isinstance(value, bytes) else value.to_json()
+
+
+_ENCODER = json.JSONEncoder(default=_as_plain, check_circular=False, separators=(",", ":"))

@@ -54,6 +54,8 @@ businesses: list[str] = []
 schedule_corrections: list[Callable[[dict[str, Any]], dict[str, Any]]] = []
 # WebSocket consumers' import paths, by the pattern of their route.
 sockets: dict[str, str] = {}
+# The import paths of coroutines that answer a POST ahead of Django, by its path. See `capacity.direct`.
+direct_routes: dict[str, str] = {}
 # By Celery queue: a worker that consumes the queue runs the service until it stops.
 services: dict[str, Callable[["Host"], Coroutine[Any, Any, None]]] = {}
 

@@ -29,7 +29,7 @@ from console.postgresql.pools import PoolBusy
 
 API_ROOT = workloads.API_ROOT
 PAGE_SIZE = 100
-RETRY_SECONDS = 1
+RETRY_SECONDS, RETRY_STATUSES = 1, (429, 503)
 # What a database that is up raises when it has too much to do.
 BUSY_ERRORS = (
     *(PoolBusy, errors.TooManyConnections, errors.OutOfMemory, errors.LockNotAvailable),
@@ -97,7 +97,7 @@ def healthz(request: HttpRequest) -> HttpResponse:
             cursor.execute("SELECT 1")
     except DatabaseError as error:
         if isinstance(error.__cause__, BUSY_ERRORS):
-            return JsonResponse({"detail": _busy_text()}, status=503)
+            return JsonResponse({"detail": busy_text()}, status=503)
         return JsonResponse({"detail": _("The database cannot be reached.")}, status=503)
     return JsonResponse({"status": "ok"})
 
@@ -111,7 +111,7 @@ def go_back(request: HttpRequest) -> HttpResponseRedirect:
 
 def problem(request: HttpRequest, status: int, detail: str) -> HttpResponse:
     """An error page that needs neither a login nor the database."""
-    headers = {"Retry-After": str(RETRY_SECONDS)} if status in (429, 503) else {}
+    headers = {"Retry-After": str(RETRY_SECONDS)} if status in RETRY_STATUSES else {}
     if request.path.startswith(API_ROOT):
         return JsonResponse({"detail": detail}, status=status, headers=headers)
     page = render_to_string("console/problem.html", {"status": status, "detail": detail})
@@ -119,21 +119,25 @@ def problem(request: HttpRequest, status: int, detail: str) -> HttpResponse:
 
 
 def busy(request: HttpRequest) -> HttpResponse:
-    return problem(request, 503, _busy_text())
+    return problem(request, 503, busy_text())
 
 
-def _busy_text() -> str:
+def busy_text() -> str:
     return _("twlink is busy: the database is up, but could not take this in time. Try again shortly.")
 
 
 def database_unavailable(request: HttpRequest, error: BaseException | None = None) -> HttpResponse:
-    """A 503 that says whether the database is busy, out of disk, or away."""
+    return problem(request, 503, describe_outage(error))
+
+
+def describe_outage(error: BaseException | None) -> str:
+    """Say whether the database is busy, out of disk, or away."""
     cause = error.__cause__ if error else None
     if isinstance(cause, BUSY_ERRORS):
-        return busy(request)
+        return busy_text()
     if isinstance(cause, errors.DiskFull):
-        return problem(request, 503, _("The database's disk is full. Nothing is stored until it has room."))
-    return problem(request, 503, _("The database cannot be reached. Live lines stay up; try again shortly."))
+        return _("The database's disk is full. Nothing is stored until it has room.")
+    return _("The database cannot be reached. Live lines stay up; try again shortly.")
 
 
 def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
@@ -153,9 +157,13 @@ def server_error(request: HttpRequest) -> HttpResponse:
 
 
 def failure(request: HttpRequest, error: BaseException | None) -> HttpResponse:
-    """Answer for an error that no view handled."""
+    return problem(request, *describe_failure(error))
+
+
+def describe_failure(error: BaseException | None) -> tuple[int, str]:
+    """Return the status and cause for an error that no view handled."""
     if isinstance(error, OperationalError):
-        return database_unavailable(request, error)
+        return 503, describe_outage(error)
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return problem(request, 507, _("The web server's disk is full."))
-    return problem(request, 500, _("twlink failed to answer. The cause is in its log."))
+        return 507, _("The web server's disk is full.")
+    return 500, _("twlink failed to answer. The cause is in its log.")

@@ -1,7 +1,10 @@
-"""Which routes are orders, which stop trading, and which take a file."""
+"""Which routes are orders, which stop trading and which take a file, and what the gateway keeps in memory."""
 
+from console import caching, registry
 from console.access import Permission
 from console.capacity.workloads import Workload, allow_uploads, assign
+from console.models import ApiToken, Schedule
+from sessions_app.models import Line, Pool, ReferenceTable, StockTable
 
 
 def register() -> None:
@@ -10,6 +13,10 @@ def register() -> None:
     assign(
         Workload.ORDERS,
         "/api/v1/lines/[^/]+/(orders|quotes|quote-requests|messages|block-trades)",
+        "/api/v1/pools/[^/]+/orders",
         r"(/api/v1)?/(orders|block-trades)/(new|\d+/(reprice|query|confirm))",
     )
     allow_uploads(Permission.CONFIGURE, "/lines/import")
+    for destination in ("lines/(?P<line>[^/]+)", "pools/(?P<pool>[^/]+)"):
+        registry.direct_routes[f"/api/v1/{destination}/orders"] = "sessions_app.api.gateway.place"
+    caching.watch(ApiToken, Line, Schedule, Pool, Pool.lines.through, ReferenceTable, StockTable)

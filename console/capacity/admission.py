@@ -1,71 +1,47 @@
 """Gives each HTTP request its workload, and caps the orders in flight. It runs on the event loop."""
 
 import asyncio
-from collections import Counter
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse, parse_cookie
-from django.utils.translation import gettext as _
+from django.utils.translation import gettext
 
 from console import views
 from console.capacity import refusals, workloads
+from console.capacity.direct import DirectRoutes
+from console.capacity.in_flight import IN_FLIGHT, InFlight
 from console.capacity.workloads import SHARES, Workload
+from console.errors import Refusal, TooMany
 from console.postgresql import pools
 
-# The longest that an order is held back to leave the processor to a kill switch.
-YIELD_SECONDS = 0.1
 Application = Callable[[Any, Any, Any], Awaitable[None]]
 
 
 class Admission:
-    """ASGI middleware. Orders share a few threads, and every other request gets a thread at once."""
+    """ASGI middleware. Orders that Django serves share a few threads, and all else gets one at once."""
 
-    def __init__(self, application: Application) -> None:
-        self._application = application
-        self._in_flight: Counter[str] = Counter()
+    def __init__(self, application: Application, in_flight: InFlight = IN_FLIGHT) -> None:
+        self._application, self._in_flight = application, in_flight
+        self._direct = DirectRoutes()
         self._order_threads = asyncio.Semaphore(SHARES[Workload.ORDERS].connections)
-        self._switches = 0
-        self._no_switch = asyncio.Event()
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
-        workload = _workload_of(scope)
-        previous = workloads.current.set(workload)
-        try:
-            if workload is Workload.ORDERS:
-                await self._admit_order(scope, receive, send)
-            elif workload is Workload.KILL_SWITCH:
-                await self._run_switch(scope, receive, send)
-            else:
-                await self._application(scope, receive, send)
-        finally:
-            workloads.current.reset(previous)
-
-    async def _run_switch(self, scope: Any, receive: Any, send: Any) -> None:
-        self._switches += 1
-        self._no_switch.clear()
-        try:
-            await self._application(scope, receive, send)
-        finally:
-            self._switches -= 1
-            if not self._switches:
-                self._no_switch.set()
-
-    async def _admit_order(self, scope: Any, receive: Any, send: Any) -> None:
-        sender = _sender_of(scope)
-        if self._in_flight[sender] >= settings.MAX_ORDERS_PER_SENDER:
-            return await _refuse(scope, send, _sender_is_full)
-        if self._in_flight.total() >= settings.MAX_ORDERS_IN_FLIGHT:
-            return await _refuse(scope, send, _all_are_full)
-        self._in_flight[sender] += 1
-        try:
-            await self._run_order(scope, receive, send)
-        finally:
-            self._in_flight[sender] -= 1
-            if not self._in_flight[sender]:
-                del self._in_flight[sender]
+        workload, application = _workload_of(scope), self._application
+        with ExitStack() as stack:
+            stack.callback(workloads.current.reset, workloads.current.set(workload))
+            if workload is Workload.KILL_SWITCH:
+                stack.enter_context(self._in_flight.kill_switch())
+            elif workload is Workload.ORDERS:
+                application = self._run_order
+                try:
+                    stack.enter_context(self._in_flight.order(_sender_of(scope)))
+                except TooMany as error:
+                    return await _refuse(scope, send, partial(_explain, error))
+            await self._direct.serve(scope, receive, send, otherwise=application)
 
     async def _run_order(self, scope: Any, receive: Any, send: Any) -> None:
         try:
@@ -75,16 +51,14 @@ class Admission:
             cause = views.database_unavailable if pools.is_cut_off(Workload.ORDERS) else views.busy
             return await _refuse(scope, send, cause)
         try:
-            if self._switches:
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(self._no_switch.wait(), YIELD_SECONDS)
+            await self._in_flight.let_switches_pass()
             await self._application(scope, receive, send)
         finally:
             self._order_threads.release()
 
 
 def _workload_of(scope: Any) -> Workload:
-    method, path = scope["method"].upper(), scope["path"].removeprefix(scope.get("root_path", ""))
+    method, path = scope["method"].upper(), workloads.path_of(scope)
     length = dict(scope.get("headers", ())).get(b"content-length", b"")
     is_large = length.isdigit() and int(length) > settings.DATA_UPLOAD_MAX_MEMORY_SIZE
     if is_large and workloads.upload_permission(method, path):
@@ -95,19 +69,13 @@ def _workload_of(scope: Any) -> Workload:
 def _sender_of(scope: Any) -> str:
     """The token or the login that the request claims. Checking it would need the database."""
     headers: dict[bytes, bytes] = dict(scope.get("headers", ()))
-    if scope["path"].removeprefix(scope.get("root_path", "")).startswith(workloads.API_ROOT):
+    if workloads.path_of(scope).startswith(workloads.API_ROOT):
         return headers.get(b"authorization", b"").decode("latin-1").rpartition(" ")[2]
     return parse_cookie(headers.get(b"cookie", b"").decode("latin-1")).get(settings.SESSION_COOKIE_NAME, "")
 
 
-def _sender_is_full(request: HttpRequest) -> HttpResponse:
-    detail = _("twlink is busy: you have %(most)s orders in flight. This one was not taken.")
-    return views.problem(request, 429, detail % {"most": settings.MAX_ORDERS_PER_SENDER})
-
-
-def _all_are_full(request: HttpRequest) -> HttpResponse:
-    detail = _("twlink is busy: %(most)s orders are in flight from all senders. This one was not taken.")
-    return views.problem(request, 429, detail % {"most": settings.MAX_ORDERS_IN_FLIGHT})
+def _explain(error: Refusal, request: HttpRequest) -> HttpResponse:
+    return views.problem(request, error.status, error.text.render(gettext))
 
 
 async def _refuse(scope: Any, send: Any, explain: Callable[[HttpRequest], HttpResponse]) -> None:

@@ -3,7 +3,7 @@
 import re
 from contextvars import ContextVar
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from console.access import Permission
 
@@ -14,6 +14,8 @@ class Workload(Enum):
     KILL_SWITCH = auto()
     CANCELS = auto()
     ORDERS = auto()
+    # The one thread that stores new orders in groups.
+    GATEWAY = auto()
     UPLOADS = auto()
     API = auto()
     # Also WebSockets, and whatever runs outside a request.
@@ -31,6 +33,7 @@ SHARES = {
     Workload.CANCELS: Share(4, 60),
     # More would add no speed, and a cancel waits behind those that are storing an order on its line.
     Workload.ORDERS: Share(4, 10),
+    Workload.GATEWAY: Share(1, 4),
     # One at a time, because a view reads its whole file into memory.
     Workload.UPLOADS: Share(1, 60),
     Workload.API: Share(8, 4),
@@ -50,6 +53,10 @@ def assign(workload: Workload, *patterns: str) -> None:
 def allow_uploads(permission: Permission, *patterns: str) -> None:
     """Let holders of the permission POST large bodies to these paths. No other path takes one."""
     _uploads.extend((re.compile(pattern), permission) for pattern in patterns)
+
+
+def path_of(scope: Any) -> str:
+    return str(scope["path"].removeprefix(scope.get("root_path", "")))
 
 
 def workload_of(method: str, path: str) -> Workload:

@@ -7,6 +7,7 @@ from django.db import models
 from django.utils import timezone
 
 from console.access import GRANTS, Actor, Permission, Role
+from console.caching import cached
 from console.statements import Slot, Statement
 
 
@@ -73,11 +74,16 @@ class ApiToken(Grantee):
 
     @classmethod
     def find(cls, token: str) -> "ApiToken | None":
-        found = _BY_DIGEST.first(digest=_digest(token))
+        found = _with_digest(_digest(token))
         return None if found is None or found.has_expired else found
 
 
 _BY_DIGEST = Statement(lambda: ApiToken.objects.filter(digest=Slot("digest")))
+
+
+@cached
+def _with_digest(digest: str) -> ApiToken | None:
+    return _BY_DIGEST.first(digest=digest)
 
 
 class Policy(models.Model):

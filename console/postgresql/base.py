@@ -45,8 +45,8 @@ class DatabaseWrapper(base.DatabaseWrapper):
         return POOLS[workload]
 
     def reserve_connections(self) -> None:
-        """Start connecting for the kill switch and for cancels, so that their first request need not."""
-        for workload in (Workload.KILL_SWITCH, Workload.CANCELS):
+        """Start connecting for the kill switch, cancels and orders, so that their first request need not."""
+        for workload in (Workload.KILL_SWITCH, Workload.CANCELS, Workload.GATEWAY):
             if pool := self.pool_for(workload):
                 pool.open()
 

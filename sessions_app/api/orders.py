@@ -8,7 +8,7 @@ from django.utils.translation import gettext
 from ninja import Body, Query, Router, Schema, Status
 from pydantic import WithJsonSchema
 
-from console.access import Permission, actor_of
+from console.access import Actor, Permission, actor_of
 from console.api import Page, Paging, TokenAuth, paginate
 from console.errors import NotFound
 from protocols.orders import Action
@@ -16,11 +16,11 @@ from protocols.text import Text
 from sessions_app.api import access
 from sessions_app.api.access import may_trade as may_trade
 from sessions_app.api.access import may_view
-from sessions_app.interfaces import FAMILIES
 from sessions_app.interfaces.tickets import ChangeTerms, OrderTerms, Ticket
+from sessions_app.lines import board
 from sessions_app.models import Fill, Order, OrderState, Reply, Request
-from sessions_app.orders import changing, listing, placing, queue, settling, tickets, trail
-from sessions_app.orders.intake import Receipt
+from sessions_app.orders import changing, listing, placing, pools, queue, settling, tickets, trail
+from sessions_app.orders.submissions import Receipt, Submission
 
 router = Router(tags=["orders"], auth=may_view)
 may_operate = TokenAuth(Permission.OPERATE)
@@ -109,19 +109,29 @@ def present_fill(order: Order, fill: Fill) -> dict[str, Any]:
 
 
 def present(order: Order) -> dict[str, Any]:
+    """Return exactly the fields of `OrderOut`, since the gateway sends them as they are."""
+    fills = [] if order.state == OrderState.QUEUED else order.counted_fills
     return {
-        **vars(order),
+        "id": order.pk,
         "client_id": order.client_id or None,
         "line": order.line.name,
         "trading_session": order.number_scope.trading_session,
-        "broker": order.number_scope.broker or None,
+        "order_no": order.order_no,
+        "symbol": order.symbol,
         "side": order.side_name,
+        "is_quote": order.is_quote,
+        "broker": order.number_scope.broker or None,
         "business": order.business or None,
         "price": None if order.decimals is None else str(order.shown_price),
+        "quantity": order.quantity,
         "account": order.shown_account,
+        "state": order.state,
+        "filled": order.filled,
+        "leaves": order.leaves,
         "status_code": order.status,
         "reason": order.reason.render(gettext),
-        "fills": [present_fill(order, fill) for fill in order.counted_fills],
+        "fills": [present_fill(order, fill) for fill in fills],
+        "created_at": order.created_at,
     }
 
 
@@ -168,12 +178,27 @@ _NEW_BODY = _body_for_any_venue(OrderTerms, "OrderTicket", required=True)
 _CHANGE_BODY = _body_for_any_venue(ChangeTerms, "ChangeTicket", required=False)
 
 
+def submission_for(actor: Actor, body: dict[str, Any], *, line: str = "", pool: str = "") -> Submission:
+    """Read a new order for the named line or pool. A pool needs the use of all its lines."""
+    if not pool:
+        actor.require_line(line)
+        return placing.submission_for([board.line_named(line)], body, actor)
+    found, lines = pools.named(pool)
+    for each in lines:
+        actor.require_line(each.name)
+    return placing.submission_for(lines, body, actor, found)
+
+
+# `gateway` answers nearly all calls of these two.
 @router.post("/lines/{name}/orders", response=or_repeated(OrderOut), auth=may_trade, openapi_extra=_NEW_BODY)
 def place_order(request: HttpRequest, name: str, body: Body[dict[str, Any]]) -> Any:
-    line = access.line(request, name)
-    receipt = placing.place(
-        line, tickets.read(FAMILIES[line.venue.family].order_rules.ticket, body), actor_of(request)
-    )
+    receipt = placing.place_one(submission_for(actor_of(request), body, line=name))
+    return receipt_of(receipt, present(receipt.order))
+
+
+@router.post("/pools/{name}/orders", response=or_repeated(OrderOut), auth=may_trade, openapi_extra=_NEW_BODY)
+def place_pool_order(request: HttpRequest, name: str, body: Body[dict[str, Any]]) -> Any:
+    receipt = placing.place_one(submission_for(actor_of(request), body, pool=name))
     return receipt_of(receipt, present(receipt.order))
 
 

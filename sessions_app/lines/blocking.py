@@ -9,6 +9,8 @@ from sessions_app.models.kill_switch import ACTIVE
 
 # Listed, rather than "not released", so that the indexes serve however long the history grows.
 _ACTIVE = "({})".format(", ".join(f"'{state.value}'" for state in ACTIVE))
+# Most of the time there is none, and a statement about many orders can ask this just once.
+ANY_SWITCH = f"EXISTS (SELECT FROM sessions_app_killswitch WHERE state IN {_ACTIVE})"
 
 
 def switch_on(*line_ids: str, branch: str | None = None) -> str:

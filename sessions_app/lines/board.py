@@ -8,6 +8,7 @@ from typing import Any
 from django.db.models import Q
 from django.db.models.functions import Now
 
+from console.caching import cached
 from console.errors import NotFound
 from console.models import Event
 from console.statements import Slot, Statement
@@ -141,6 +142,7 @@ def problems_first() -> list[LineView]:
     return sorted(views(), key=lambda view: TONE_ORDER.index(view.tone))
 
 
+@cached
 def line_named(name: str) -> Line:
     if name.isprintable() and (line := _NAMED.first(name=name)):
         return line

@@ -6,6 +6,7 @@ from sessions_app.models.kill_switch import KillCommand, KillLeg, KillSwitch
 from sessions_app.models.lines import Line, LineState, LineStatus, Route
 from sessions_app.models.market import MarketState, Notice, TradeStatus
 from sessions_app.models.orders import Order, OrderEvent, OrderEventGap, OrderNumberScope, OrderState
+from sessions_app.models.pools import Pool
 from sessions_app.models.reference import (
     AddressList,
     BrokerNumber,
@@ -42,6 +43,7 @@ __all__ = [
     "OrderEventGap",
     "OrderNumberScope",
     "OrderState",
+    "Pool",
     "Product",
     "ReferenceTable",
     "Reply",

@@ -106,12 +106,14 @@ class Order(HasOldFields):
     order_no = models.TextField(db_collation="C")
     side = models.SmallIntegerField(choices=Side)
     # False where the number turned out to be another order's, or was never sent.
-    holds_number = models.BooleanField(db_default=True)
+    holds_number = models.BooleanField(db_default=True, default=True)
     line = models.ForeignKey(
         Line, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="orders"
     )
     # Empty for an order that reached the venue some other way.
-    client_id = models.TextField(db_default="")
+    client_id = models.TextField(db_default="", default="")
+    # The name of the `Actor` that placed it. Empty as `client_id` is.
+    sender = models.TextField(db_default="", default="")
     is_quote = models.BooleanField(default=False)
     symbol = models.TextField()
     # Null while the product is not loaded; prices are then shown as the wire has them.

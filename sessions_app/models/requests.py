@@ -9,6 +9,7 @@ from protocols.text import Text
 from sessions_app.models.lines import Line
 from sessions_app.models.old_fields import HasOldFields
 from sessions_app.models.orders import Order, OrderNumberScope
+from sessions_app.models.pools import Pool
 
 MAX_REFERENCE = 9_999_999
 # The `actor` of a request that twlink made by itself.
@@ -54,6 +55,8 @@ class Request(HasOldFields):
     kind = models.CharField(max_length=16, choices=Kind)
     actor = models.CharField(max_length=200)
     client_id = models.CharField(max_length=64, blank=True)
+    # The pool that it was sent to, if it named no line.
+    pool = models.ForeignKey(Pool, models.SET_NULL, null=True, db_index=False, related_name="requests")
     # The caller's own terms, to tell a repeat of this request from another with the same client_id.
     asked = models.JSONField(default=dict)
     message = models.CharField(max_length=8)
@@ -89,7 +92,12 @@ class Request(HasOldFields):
         constraints = [
             models.UniqueConstraint(
                 fields=["line", "client_id"], condition=~models.Q(client_id=""), name="one_request_an_id"
-            )
+            ),
+            models.UniqueConstraint(
+                fields=["pool", "client_id"],
+                condition=models.Q(pool__isnull=False),
+                name="one_request_an_id_in_a_pool",
+            ),
         ]
         indexes = [
             models.Index(

@@ -1,7 +1,7 @@
 """The one module that changes an order's state. Each change is checked, and logged as an event.
 
 A fold loads orders into an `OrderBatch`, tells each `OrderRow` what happened, and saves the batch.
-Other code calls `create`, `move` or `change`. A statement that sends requests includes `sent_sql`.
+Other code calls `create`, `move` or `change`. A larger statement includes `create_sql` or `sent_sql`.
 """
 
 from collections.abc import Collection, Iterator
@@ -14,7 +14,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from console import statements
+from console import bulk, statements
 from protocols.text import Text
 from sessions_app.models import Order, OrderEvent, OrderState
 from sessions_app.orders import coverage, store
@@ -275,6 +275,14 @@ def _log_sql(kind: str, orders: str) -> str:
     return f"""
         INSERT INTO sessions_app_orderevent (order_id, type, state, price, quantity, filled, leaves)
         SELECT id, '{kind}', state, price, quantity, filled, leaves FROM {orders} ORDER BY id
+    """
+
+
+def create_sql(parameter: str) -> str:
+    """Return WITH clauses that do what `create` does, for the orders that `bulk.as_json` gives."""
+    return f"""
+        new_orders AS ({bulk.insert_sql(Order, parameter)} RETURNING *),
+        queued_events AS ({_log_sql(QUEUED, "new_orders")})
     """
 
 

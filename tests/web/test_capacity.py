@@ -10,6 +10,7 @@ from django.db import connection, connections
 
 from console.capacity import workloads
 from console.capacity.admission import Admission
+from console.capacity.in_flight import InFlight
 from console.capacity.workloads import SHARES, Share, Workload
 from console.models import ApiToken
 from console.postgresql.pools import PoolBusy, is_cut_off
@@ -17,7 +18,7 @@ from console.urls import api as ninja
 from scripts.rig import free_port
 from sessions_app.api.access import may_trade
 
-ORDERS = "/api/v1/lines/期貨-1/orders"
+ORDERS = "/api/v1/lines/期貨-1/quotes"
 
 
 @pytest.mark.parametrize(
@@ -61,7 +62,7 @@ class Site:
     """An application behind `Admission` that holds every order until it is told to go on."""
 
     def __init__(self):
-        self.admission, self.go_on, self.started = Admission(self._answer), asyncio.Event(), []
+        self.admission, self.go_on, self.started = Admission(self._answer, InFlight()), asyncio.Event(), []
 
     async def _answer(self, scope, receive, send):
         self.started.append(workloads.current.get())

@@ -32,7 +32,13 @@ FUNCTIONS = {Action.CANCEL: bids.CANCEL, Action.QUERY: bids.QUERY}
 
 
 def draft(
-    line: Line, business: Business, bid_format: BidFormat, function: int, body: bytes, client_id: str
+    line: Line,
+    business: Business,
+    bid_format: BidFormat,
+    function: int,
+    body: bytes,
+    client_id: str,
+    sender: str,
 ) -> Request:
     """Check a caller's message, and make its request. A new bid gets an order too."""
     try:
@@ -49,7 +55,7 @@ def draft(
             Text("Order number %(number)s is already in use in this session.", number=order.order_no)
         )
     if kind == Kind.NEW:
-        order = _create(line, scope, business, bid_format, fields, client_id)
+        order = _create(line, scope, business, bid_format, fields, client_id, sender)
     elif order:
         _check_is_same_bid(order, fields)
     return Request(
@@ -107,6 +113,7 @@ def _create(
     bid_format: BidFormat,
     fields: Values,
     client_id: str,
+    sender: str,
 ) -> Order:
     order = Order(
         line=line,
@@ -115,6 +122,7 @@ def _create(
         # Each of these sessions has its own numbers, so a stock order may have the same one.
         holds_number=False,
         client_id=client_id,
+        sender=sender,
         business=business.name,
         symbol=fields["STOCK-NO"],
         side=bid_format.side,

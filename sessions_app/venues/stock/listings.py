@@ -1,12 +1,14 @@
 """What T30, T32, T33, O40 and O60 say of each stock."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
+from console.caching import cached
 from console.errors import Invalid
 from console.fields import half_width
 from console.locks import alone_in_transaction
@@ -69,22 +71,31 @@ def check_closing_price(line: Line, symbol: str, limit: Decimal | None, *, is_bu
 
 def check_odd_lot(line: Line, symbol: str, shares: int) -> None:
     """An odd lot is less than one trading unit, and T32 lists the units that are not 1,000 shares."""
-    stock = Stock.objects.filter(table__in=_todays(line, "T32"), symbol=symbol).first()
+    stock = _stock(table, symbol) if (table := _todays(line, "T32")) else None
     if stock and stock.shares_a_unit and shares >= stock.shares_a_unit:
         raise Invalid(Text("An odd lot is up to %(most)s shares, for cash.", most=stock.shares_a_unit - 1))
 
 
 def _listed(line: Line, business: Business, symbol: str) -> Stock | None:
-    if not (table := _todays(line, FILES[business.name]).first()):
+    if not (table := _todays(line, FILES[business.name])):
         return None
-    if not (stock := table.stocks.filter(symbol=symbol).first()):
+    if not (stock := _stock(table, symbol)):
         raise Invalid(Text("Today's %(file)s does not list %(symbol)s.", file=str(table), symbol=symbol))
     return stock
 
 
-def _todays(line: Line, code: str) -> QuerySet[StockTable]:
-    since = day.session_start(timezone.now())
-    return StockTable.objects.filter(loaded_at__gte=since, market=sockets.market_of(line), code=code)
+def _todays(line: Line, code: str) -> StockTable | None:
+    return _loaded_since(day.session_start(timezone.now()), sockets.market_of(line), code)
+
+
+@cached
+def _loaded_since(since: datetime, market: str, code: str) -> StockTable | None:
+    return StockTable.objects.filter(loaded_at__gte=since, market=market, code=code).first()
+
+
+@cached
+def _stock(table: StockTable, symbol: str) -> Stock | None:
+    return table.stocks.filter(symbol=symbol).first()
 
 
 def search(word: str, code: str = "T30") -> QuerySet[Stock]:

@@ -24,7 +24,7 @@ def pass_through(line: Line, ticket: MessageTicket, actor: Actor) -> Receipt:
         if bid_format := bids.format_of(sockets.market_of(line), business):
             if ticket.message_type == codec.REQUEST:
                 return bid_orders.draft(
-                    line, business, bid_format, ticket.function_code, body, ticket.client_id
+                    line, business, bid_format, ticket.function_code, body, ticket.client_id, actor.name
                 )
             if (
                 ticket.function_code

@@ -1,5 +1,6 @@
 """A firm's branches. Each has its own fcm_id, order numbers and account check digits (2.4.1, 3.2)."""
 
+from console.caching import cached
 from console.errors import Invalid
 from console.statements import Slot, Statement
 from protocols.taifex.systems import FIRM_CODE_LENGTH
@@ -18,6 +19,7 @@ def firm_of(broker: str) -> str:
     return broker[:FIRM_CODE_LENGTH]
 
 
+@cached
 def named(line: Line, broker: str | None) -> Branch:
     """Return the branch that has this code, or the line's own. Raises Invalid."""
     own, code = TaifexSettings.of(line), (broker or line.broker).upper()

@@ -9,6 +9,7 @@ from django.db.models import Q, QuerySet
 from django.db.models.functions import Left
 from django.utils import timezone
 
+from console.caching import cached
 from console.errors import Invalid
 from console.fields import half_width
 from console.statements import AnyOf, Slot, Statement
@@ -57,6 +58,7 @@ def flow_groups(system_type: int) -> list[int]:
     return sorted({group for groups in tables.values_list("flow_groups", flat=True) for group in groups})
 
 
+@cached
 def tradable(system_type: int, typed: str) -> Tradable:
     symbol = symbols.parse(typed)
     # One query, so that both legs come from the same issue of the file.
