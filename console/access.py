@@ -20,6 +20,7 @@ class Permission(StrEnum):
     OPERATE = "operate"
     CONFIGURE = "configure"
     KILL_SWITCH = "kill_switch"
+    RISK = "risk"
 
 
 class Role(models.TextChoices):

@@ -68,6 +68,7 @@ INSTALLED_APPS = [
     "files_app",
     "marketdata_app",
     "depository_app",
+    "risk_app",
     "operations_app",
     "demo_app",
     "axes",

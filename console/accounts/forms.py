@@ -43,6 +43,7 @@ class EnrolForm(CodeForm):
 class GrantForm(forms.Form):
     role = forms.ChoiceField(label=_("Role"), choices=Role.choices)
     kill_switch = forms.BooleanField(label=_("May also use the kill switch"), required=False)
+    risk = forms.BooleanField(label=_("May also edit limits, accounts and positions"), required=False)
 
 
 class NewUserForm(GrantForm):

@@ -28,6 +28,7 @@ def create(
     actor: Actor,
     *,
     kill_switch: bool = False,
+    risk: bool = False,
     lines: Sequence[str] = (),
     days: int | None = None,
 ) -> str:
@@ -39,10 +40,12 @@ def create(
     if lines and (unknown := set(lines) - set(line_names())):
         raise NotFound(Text("No line is named %(name)s.", name=min(unknown)))
     lines = sorted(set(lines))
-    limits = {key: value for key, value in {"lines": ", ".join(lines), "days": days}.items() if value}
+    given = {"risk": risk, "lines": ", ".join(lines), "days": days}
+    limits = {key: value for key, value in given.items() if value}
     AuditEntry.record(actor.name, "token.create", name, role=role, kill_switch=kill_switch, **limits)
     expires_at = timezone.now() + timedelta(days=days) if days else None
-    return ApiToken.issue(name, role, kill_switch, lines=lines, expires_at=expires_at, issued_by=actor.person)
+    fields = {"may_set_risk": risk, "lines": lines, "expires_at": expires_at, "issued_by": actor.person}
+    return ApiToken.issue(name, role, kill_switch, **fields)
 
 
 @transaction.atomic

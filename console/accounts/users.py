@@ -15,7 +15,7 @@ from console.models import AuditEntry, Authenticator, User
 from protocols.text import Text
 
 # From each setting's name, on the command line and in the audit trail, to its column.
-SETTINGS = {"role": "role", "kill_switch": "may_kill", "active": "is_active"}
+SETTINGS = {"role": "role", "kill_switch": "may_kill", "risk": "may_set_risk", "active": "is_active"}
 
 
 def changing_accounts() -> AbstractContextManager[None]:

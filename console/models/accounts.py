@@ -13,15 +13,20 @@ from console.statements import Slot, Statement
 
 class Grantee(models.Model):
     role = models.CharField(max_length=16, choices=Role, default=Role.VIEWER)
-    # The one permission that can be granted apart from a role.
+    # The permissions that can be granted apart from a role.
     may_kill = models.BooleanField(default=False)
+    may_set_risk = models.BooleanField(default=False, db_default=False)
+    # The only trading accounts that it may use, each as "1234567" or "F123456/1234567". Empty for all.
+    accounts = models.JSONField(default=list, db_default=[], blank=True)
+    may_force_close = models.BooleanField(default=True, db_default=True)
 
     class Meta:
         abstract = True
 
     @property
     def granted(self) -> frozenset[Permission]:
-        return frozenset(GRANTS[Role(self.role)] | ({Permission.KILL_SWITCH} if self.may_kill else set()))
+        extras = {Permission.KILL_SWITCH: self.may_kill, Permission.RISK: self.may_set_risk}
+        return frozenset(GRANTS[Role(self.role)] | {each for each, is_held in extras.items() if is_held})
 
 
 class User(Grantee, AbstractUser):

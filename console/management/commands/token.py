@@ -21,6 +21,7 @@ class Command(DatabaseCommand):
         create.add_argument("name")
         create.add_argument("--role", required=True, choices=Role.values)
         create.add_argument("--kill-switch", action="store_true", help=_("also grant the kill switch"))
+        create.add_argument("--risk", action="store_true", help=_("also grant the risk permission"))
         create.add_argument(
             "--line", action="append", default=[], help=_("limit a trader to this line; may be repeated")
         )
@@ -33,7 +34,7 @@ class Command(DatabaseCommand):
             return "\n".join(map(_describe, ApiToken.objects.order_by("name", "id")))
         if action == "create":
             terms = {"kill_switch": options["kill_switch"], "lines": options["line"], "days": options["days"]}
-            return tokens.create(name, options["role"], command_line(), **terms)
+            return tokens.create(name, options["role"], command_line(), risk=options["risk"], **terms)
         tokens.check_name(name)
         if not tokens.revoke(ApiToken.objects.filter(name=name), command_line()):
             raise NotFound(Text("No token is named %(name)s.", name=name))
@@ -41,6 +42,6 @@ class Command(DatabaseCommand):
 
 
 def _describe(token: ApiToken) -> str:
-    role = f"{token.role}+kill-switch" if token.may_kill else token.role
+    role = token.role + "+kill-switch" * token.may_kill + "+risk" * token.may_set_risk
     expiry = f"{timezone.localtime(token.expires_at):%Y-%m-%d %H:%M}" if token.expires_at else "-"
     return "\t".join([token.name, role, expiry, ", ".join(token.lines) or "*"])

@@ -30,6 +30,9 @@ class Command(DatabaseCommand):
             action.add_argument(
                 "--kill-switch", action=BooleanOptionalAction, help=_("also grant the kill switch")
             )
+            action.add_argument(
+                "--risk", action=BooleanOptionalAction, help=_("also grant the risk permission")
+            )
         change.add_argument("--active", action=BooleanOptionalAction, help=_("allow logins"))
         actions.add_parser("list", help=_("print each user's name, role and state"))
         rules = actions.add_parser("policy", help=_("print or change the site's rules"))
@@ -73,6 +76,7 @@ def _given(options: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
 def _describe(user: User, locked: set[str]) -> str:
     marks = {
         "kill-switch": user.may_kill,
+        "risk": user.may_set_risk,
         "totp": user.has_authenticator,
         "locked": user.username in locked,
         "disabled": not user.is_active,

@@ -1,6 +1,6 @@
 from console.access import Permission
 
-VIEW, TRADE, OPERATE, CONFIGURE, KILL_SWITCH = Permission
+VIEW, TRADE, OPERATE, CONFIGURE, KILL_SWITCH, *_ = Permission
 PAGES = {
     "GET ": VIEW,
     "GET password": VIEW,

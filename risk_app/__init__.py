@@ -1,0 +1,1 @@
+"""Accounts, limits, positions and refused orders."""

@@ -1,0 +1,3 @@
+from risk_app.models.positions import OpeningPosition
+
+__all__ = ["OpeningPosition"]

@@ -1,0 +1,4 @@
+from console.access import Permission
+
+PAGES = {"GET positions": Permission.VIEW}
+API_POSTS = {}
