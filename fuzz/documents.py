@@ -80,7 +80,21 @@ def _specimen(layout: Layout) -> bytes:
 
 
 def _field_specimen(field: Field) -> bytes:
-    for text in ("1", "A", "B", "C", "N", "", "F123456", "01", "0101", "101", "090000"):
+    for text in (
+        "1",
+        "A",
+        "B",
+        "C",
+        "N",
+        "",
+        "F123456",
+        "01",
+        "0101",
+        "101",
+        "090000",
+        "090000123",
+        "20260105",
+    ):
         with suppress(RecordError):
             return field.write(text)
     raise AssertionError(f"No specimen fits {field.name}.")

@@ -35,11 +35,16 @@ def trades(*numbers: int, digits: int = 8) -> bytes:
 
 
 LOGON = [message(b"101000"), message(b"102002", b"567"), message(b"102004")]
+LOAN_BID = b"999904T000112345602330  00010000000005N"
 RESUME = message(b"500001", b"999900000001")
 # What the exchange says after a logon, for each link in the order of `_link`.
 TALKS = [
     [message(b"300101", ORDER + b"20260105094634123000000000005"), message(b"300103", status=21)],
-    [message(b"310101", b"anything"), message(b"103006"), message(b"101000", status=5)],
+    [
+        message(b"310101", LOAN_BID + b"2026010509463412000000000005"),
+        message(b"103006"),
+        message(b"101000", status=5),
+    ],
     [
         RESUME,
         trades(1, 2),

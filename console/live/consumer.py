@@ -12,7 +12,8 @@ from django.conf import settings
 from console.live import topics
 from console.live.hub import Viewer, hub
 
-MAX_TOPICS = 12
+# Well above the dashboard's, which has the most.
+MAX_TOPICS = 40
 STALLED_SECONDS = 30
 LOGIN_ENDED = 4401
 

@@ -243,7 +243,7 @@ def test_a_socket_is_assigned_asked_for_t30_given_a_password_and_killed(demo, pa
     for price in ("995", "990"):
         page.goto("/orders/new?kind=stock&line=twse-orders-1&symbol=2330")
         page.get_by_label("Buy").check()
-        for label, value in {"Quantity": "2", "Price": price, "Account": "1234567"}.items():
+        for label, value in {"Quantity": "2", "Price": price, "Account": "1234563"}.items():
             page.get_by_label(label, exact=True).fill(value)
         page.get_by_role("button", name="Send").click()
         expect(page.locator("#order-state")).to_have_text("Open")

@@ -52,11 +52,8 @@ def test_dns_is_asked_before_every_connect_and_falls_back_in_order(venue):
         venue.control("dns_fault", server=server, down=True)
         line.exchange("drop")
         until(lambda server=server: line.at_exchange["logons"] == server + 2)
-        assert [bool(each["queries"]) for each in venue.control("dns_status")["servers"]] == [
-            True,
-            True,
-            bool(server),
-        ]
+        # A later server is also asked if this one is slow to answer.
+        assert all(each["queries"] for each in venue.control("dns_status")["servers"][: server + 2])
 
 
 def test_a_down_lines_fills_come_by_b30_and_the_replay_adds_none(instance, venue):

@@ -4,7 +4,7 @@ import json
 import signal
 
 import pytest
-from websockets import ConnectionClosedError
+from websockets import ConnectionClosedError, InvalidMessage
 from websockets.sync.client import connect
 
 from drills.environment import kept_down
@@ -69,5 +69,5 @@ def test_a_client_resumes_and_keeps_its_book_of_both_markets_from_events(instanc
 def redial(instance, after):
     try:
         return dial(instance, after)
-    except OSError:
+    except (OSError, InvalidMessage):  # daphne's socket outlives it for a moment
         return None

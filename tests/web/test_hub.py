@@ -2,6 +2,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from console import registry
+from console.live.consumer import MAX_TOPICS
 from console.live.hub import Viewer, snapshot
 from console.models import User
 from tests.web.conftest import add_line
@@ -21,3 +22,7 @@ def test_queries_grow_with_neither_browsers_nor_lines(admin, line):
     for number in range(2, 12):
         add_line(name=f"line-{number}", session_id=number)
     assert queries(50) == few
+
+
+def test_the_dashboard_asks_for_no_more_panels_than_a_browser_may(admin):
+    assert 0 < admin.get("/").text.count("data-live=") <= MAX_TOPICS
