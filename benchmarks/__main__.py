@@ -4,6 +4,7 @@ import sys
 
 from benchmarks import (
     feeds,
+    gateway,
     latency,
     long_day,
     orders,
@@ -19,6 +20,8 @@ from benchmarks import (
 BENCHMARKS = {
     "reports": reports.run,
     "latency": latency.run,
+    "gateway": gateway.throughput,
+    "events": gateway.events,
     "stock-kill": stock_kill.run,
     "overload": overload.run,
     "pages": pages.run,

@@ -50,8 +50,12 @@ class Bench:
 
 
 @contextmanager
-def simulating(**venues: Any) -> Iterator[tuple[Instance, Path]]:
-    """An instance, and the folder of a simulator that serves these tables of venues.toml."""
+def simulating(tree: Path | None = None, /, **venues: Any) -> Iterator[tuple[Instance, Path]]:
+    """An instance, and the folder of a simulator that serves these tables of venues.toml.
+
+    The instance runs the code in `tree`, if one is given. The simulator is always today's.
+    """
+    code = {"PYTHONPATH": str(tree), "PYTHONSAFEPATH": "1"} if tree else {}
     with tempfile.TemporaryDirectory(prefix="twlink-bench-") as name:
         (Path(name) / "venues.toml").write_text(tomli_w.dumps(venues))
         with subprocess.Popen(
@@ -59,17 +63,19 @@ def simulating(**venues: Any) -> Iterator[tuple[Instance, Path]]:
         ) as simulator:
             try:
                 until((Path(name) / control.CONTROL_FILE).exists)
-                with Instance(Path(name)) as instance:
+                with Instance(Path(name), **code) as instance:
                     yield instance, Path(name)
             finally:
                 simulator.kill()
 
 
 @contextmanager
-def running(*sessions: dict[str, Any], hosts: Sequence[dict[str, Any]] = (), **rules: Any) -> Iterator[Bench]:
+def running(
+    *sessions: dict[str, Any], hosts: Sequence[dict[str, Any]] = (), tree: Path | None = None, **rules: Any
+) -> Iterator[Bench]:
     port, specs = free_port(), [SESSION | {"password": 1} | session for session in sessions]
     venue = {"rules": rules, "ports": {"20": port}, "session": specs, "host": list(hosts)}
-    with simulating(taifex=venue) as (instance, folder):
+    with simulating(tree, taifex=venue) as (instance, folder):
         (folder / "P08.20").write_bytes(reference_files({})["P08.20"])
         instance.run("files", "import", str(folder / "P08.20"))
         yield Bench(instance, folder, port)

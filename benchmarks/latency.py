@@ -18,7 +18,7 @@ from console.launcher.folder import LOOPBACK, is_free
 from scripts.rig import Instance, free_port, until
 
 ROUNDS, WARM_UP = 48, 8
-TARGET_RATIO, TARGET_BUSY_RATIO = 2, 3
+TARGET_ORDER, TARGET_KILL, TARGET_BUSY_RATIO = 1.2, 1.5, 3
 RATE, BUSY_SECONDS = 10_000, 30
 SESSIONS = ({"session_id": 1}, {"session_id": 2, "kind": "tmpdc", "copy_of": 1}, {"session_id": 3})
 
@@ -46,13 +46,14 @@ def run() -> Iterator[Result]:
     with (
         running(*SESSIONS, flow_limit=100) as bench,
         tapping(bench.port) as tap,
-        _bare(bench.instance) as bare,
+        bare_view(bench.instance) as bare,
     ):
         bench.add_line("tapped", 3, port=tap.port)
         bench.add_line("copy", 2, protocol="taifex-tmpdc", receive_rate=RATE)
         api = Client(bench.instance.port, bench.instance.token)
         rounds = [
-            (_commit(bare), _order(api, tap, n), time_kill_switch(bench, api, tap)) for n in range(ROUNDS)
+            (time_bare_view(bare), _order(api, tap, n), time_kill_switch(bench, api, tap))
+            for n in range(ROUNDS)
         ][WARM_UP:]
         bench.exchange("flood", count=RATE * BUSY_SECONDS, lag=RATE // 10)
         until(lambda: bench.instance.get("/lines/copy")["stored_seq"] > RATE)
@@ -60,11 +61,14 @@ def run() -> Iterator[Result]:
         while time.monotonic() < ends:
             busy.append(time_kill_switch(bench, api, tap))
     baseline, order, kill = (median(each) * 1000 for each in zip(*rounds, strict=True))
-    for what, ours in (("Kill switch, request to R17", kill), ("Order, request to R01", order)):
+    for what, ours, target in (
+        ("Kill switch, request to R17", kill, TARGET_KILL),
+        ("Order, request to R01", order, TARGET_ORDER),
+    ):
         yield Result(
             f"{what}: median {ours:.1f} ms, a bare view {baseline:.1f} ms: "
-            f"{ours / baseline:.2f}x (target {TARGET_RATIO}x)",
-            ours / baseline <= TARGET_RATIO,
+            f"{ours / baseline:.2f}x (target {target}x)",
+            ours / baseline <= target,
         )
     loaded = median(busy) * 1000
     yield Result(
@@ -75,7 +79,7 @@ def run() -> Iterator[Result]:
 
 
 @contextmanager
-def _bare(instance: Instance) -> Iterator[Client]:
+def bare_view(instance: Instance) -> Iterator[Client]:
     with instance.connect() as database:
         database.execute("CREATE TABLE bare_row (id bigserial PRIMARY KEY, text text)")
     port, env = free_port(), {**instance.env, "DATABASE_URL": instance.folder.database_url()}
@@ -88,7 +92,7 @@ def _bare(instance: Instance) -> Iterator[Client]:
             server.kill()
 
 
-def _commit(bare: Client) -> float:
+def time_bare_view(bare: Client) -> float:
     bare.post("/commit", **ORDER)
     return time.monotonic() - bare.started
 

@@ -1,13 +1,8 @@
 """The kill switch behind 300 orders in flight, or a 500 MB upload, against idle; the web process's memory."""
 
-import asyncio
-import itertools
-import json
-import multiprocessing
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from functools import partial
 from multiprocessing.synchronize import Event
 from statistics import median
@@ -16,9 +11,8 @@ import httpx
 
 from benchmarks.bench import Bench, Result, log_in, peak_megabytes, running
 from benchmarks.latency import Client, time_kill_switch
-from benchmarks.orders import ORDER
+from benchmarks.load import Load, Orders, under
 from benchmarks.tap import tapping
-from console.launcher.folder import LOOPBACK
 from scripts.rig import Instance
 
 ROUNDS, WARM_UP = 12, 3
@@ -26,9 +20,6 @@ TARGET_RATIO, TARGET_MEGABYTES = 5, 300
 # Three senders, so that all 300 orders are admitted under the cap for one.
 SENDERS, CLIENTS_EACH = 3, 100
 UPLOAD_MEGABYTES = 500
-MAX_LOAD_SECONDS = 120
-# Runs until `is_wanted` is false, sets the event once it is under way, and counts its answers by status.
-Load = Callable[[Callable[[], bool], Event], Counter[int]]
 
 
 def run() -> Iterator[Result]:
@@ -39,7 +30,7 @@ def run() -> Iterator[Result]:
         api = Client(instance.port, instance.token)
         idle = median([time_kill_switch(bench, api, tap) for _ in range(WARM_UP + ROUNDS)][WARM_UP:]) * 1000
         for what, load in _loads(bench).items():
-            with _under(load) as answers:
+            with under(load) as answers:
                 times = [time_kill_switch(bench, api, tap) * 1000 for _ in range(ROUNDS)]
             ratio = median(times) / idle
             yield Result(
@@ -63,34 +54,10 @@ def _loads(bench: Bench) -> dict[str, Load]:
     return {
         f"{upload}, logged out": partial(_upload, instance, {}),
         f"{upload}, logged in": partial(_upload, instance, cookies),
-        f"{SENDERS * CLIENTS_EACH} orders in flight": partial(_flood, instance.port, tokens),
+        f"{SENDERS * CLIENTS_EACH} orders in flight": Orders(
+            instance.port, tokens * CLIENTS_EACH, ["flooded"]
+        ).by_http,
     }
-
-
-@contextmanager
-def _under(load: Load) -> Iterator[dict[int, int]]:
-    """Run the load in a process of its own. The dict gets its answers when the block ends."""
-    context = multiprocessing.get_context("fork")
-    started, stopped, (ours, theirs) = context.Event(), context.Event(), context.Pipe(duplex=False)
-    ends, answers = time.monotonic() + MAX_LOAD_SECONDS, dict[int, int]()
-
-    def is_wanted() -> bool:
-        return not stopped.is_set() and time.monotonic() < ends
-
-    process = context.Process(target=lambda: theirs.send(load(is_wanted, started)))
-    process.start()
-    try:
-        if not started.wait(30):
-            raise RuntimeError("The load did not start.")
-        yield answers
-        was_loaded = process.is_alive()
-        stopped.set()
-        if not (was_loaded and ours.poll(60)):
-            raise RuntimeError("The load failed, or ended before the last kill switch.")
-        answers.update(ours.recv())
-    finally:
-        process.kill()
-        process.join()
 
 
 def _upload(
@@ -108,28 +75,4 @@ def _upload(
         started.set()
         while is_wanted():
             answers[client.post("/files/import", content=iter(pieces), headers=headers).status_code] += 1
-    return answers
-
-
-def _flood(port: int, tokens: list[str], is_wanted: Callable[[], bool], started: Event) -> Counter[int]:
-    answers: Counter[int] = Counter()
-    ids = itertools.count()
-
-    async def keep_one_in_flight(token: str) -> None:
-        reader, writer = await asyncio.open_connection(LOOPBACK, port)
-        head = f"POST /api/v1/lines/flooded/orders HTTP/1.1\r\nHost: {LOOPBACK}\r\n"
-        head += f"Authorization: Bearer {token}\r\nContent-Type: application/json\r\n"
-        while is_wanted():
-            body = json.dumps({"client_id": next(ids), **ORDER})
-            writer.write(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
-            answer = (await reader.readuntil(b"\r\n\r\n")).lower()
-            await reader.readexactly(int(answer.partition(b"content-length:")[2].split()[0]))
-            answers[int(answer.split()[1])] += 1
-            if answers.total() >= CLIENTS_EACH:
-                started.set()
-
-    async def flood() -> None:
-        await asyncio.gather(*(keep_one_in_flight(token) for token in tokens * CLIENTS_EACH))
-
-    asyncio.run(flood())
     return answers

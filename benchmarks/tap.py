@@ -1,4 +1,4 @@
-"""A relay between a line and the simulator, in a process of its own, that times what twlink sends."""
+"""A relay between a line and the simulator, in a process of its own, that times what passes one way."""
 
 import multiprocessing
 import select
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
 from console.launcher.folder import LOOPBACK
+from protocols.taifex.executions import READERS
 from protocols.taifex.framing import Deframer
 from protocols.twse import codec, framing
 
@@ -32,6 +33,13 @@ class Tap:
                 return float(at)
         raise TimeoutError(f"No {kind} was sent.")
 
+    def during(self, seconds: float) -> list[tuple[str, float]]:
+        """Wait this long, and return each name that has passed since the last call, with its time."""
+        found, ends = [], time.monotonic() + seconds
+        while (left := ends - time.monotonic()) > 0 and self._sightings.poll(left):
+            found.append(self._sightings.recv())
+        return found
+
 
 def taifex_frame_names() -> Callable[[bytes], list[str]]:
     deframer = Deframer()
@@ -39,6 +47,17 @@ def taifex_frame_names() -> Callable[[bytes], list[str]]:
     def read(data: bytes) -> list[str]:
         deframer.feed(data)
         return [name for name, _seq, _frame in deframer]
+
+    return read
+
+
+def accepted_order_numbers() -> Callable[[bytes], list[str]]:
+    """Each of TAIFEX's R02s is named by its order number."""
+    deframer = Deframer()
+
+    def read(data: bytes) -> list[str]:
+        deframer.feed(data)
+        return [READERS[name](frame).order_no for name, _seq, frame in deframer if name == "R02"]
 
     return read
 
@@ -56,12 +75,13 @@ def stock_frame_names() -> Callable[[bytes], list[str]]:
 
 @contextmanager
 def tapping(
-    exchange_port: int, names: FrameNames = taifex_frame_names, source_port: int = 0
+    exchange_port: int, names: FrameNames = taifex_frame_names, source_port: int = 0, *, inbound: bool = False
 ) -> Iterator[Tap]:
+    """It times what twlink sends or, if `inbound`, what the exchange does."""
     ours, theirs = multiprocessing.Pipe(duplex=False)
     with socket.create_server((LOOPBACK, 0)) as listener:
         relay = multiprocessing.get_context("fork").Process(
-            target=_relay, args=(listener, exchange_port, source_port, names, theirs)
+            target=_relay, args=(listener, exchange_port, source_port, names, inbound, theirs)
         )
         relay.start()
         try:
@@ -71,7 +91,12 @@ def tapping(
 
 
 def _relay(
-    listener: socket.socket, exchange_port: int, source_port: int, names: FrameNames, sightings: Connection
+    listener: socket.socket,
+    exchange_port: int,
+    source_port: int,
+    names: FrameNames,
+    inbound: bool,
+    sightings: Connection,
 ) -> None:
     line = listener.accept()[0]
     exchange = socket.create_connection((LOOPBACK, exchange_port), source_address=(LOOPBACK, source_port))
@@ -84,6 +109,6 @@ def _relay(
             if not data:
                 return
             (exchange if source is line else line).sendall(data)
-            if source is line:
+            if source is (exchange if inbound else line):
                 for name in read(data):
                     sightings.send((name, at))
