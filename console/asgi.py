@@ -12,11 +12,12 @@ os.environ.setdefault("TWLINK_DATABASE_POOL", "true")
 django.setup(set_prefix=False)
 http = OneThreadHandler()
 
-from console.capacity import bodies  # noqa: E402 (models need Django set up)
+from console.capacity import bodies, sockets  # noqa: E402 (models need Django set up)
 from console.capacity.admission import Admission  # noqa: E402
 from console.live.routing import websocket_routes  # noqa: E402
 
 bodies.install()
+sockets.install()
 connection.reserve_connections()  # type: ignore[attr-defined]
 
 application = ProtocolTypeRouter({"http": Admission(http), "websocket": URLRouter(websocket_routes())})

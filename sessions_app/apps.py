@@ -36,5 +36,6 @@ class SessionsConfig(AppConfig):
         registry.repeat("sessions_app.tasks.drop_old_days", seconds=tasks.RETENTION_SECONDS)
         registry.sockets[r"^api/v1/lines/(?P<name>[^/]+)/reports$"] = "sessions_app.api.stream.ReportStream"
         registry.sockets[r"^api/v1/order-events$"] = "sessions_app.api.order_events.OrderEventStream"
+        registry.sockets[r"^api/v1/order-entry$"] = "sessions_app.api.order_entry.OrderEntry"
         registry.header_templates.append("sessions_app/kill_button.html")
         registry.menu.append(MenuItem(_("Orders"), "orders", order=10))

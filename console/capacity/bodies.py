@@ -1,6 +1,6 @@
 """Limits request bodies inside daphne, which otherwise holds all of one in memory before Django sees it.
 
-This is the only use of daphne's and Twisted's private code. tests/web/test_bodies.py fails if it changes.
+It uses daphne's and Twisted's private code. tests/web/test_bodies.py fails if that changes.
 """
 
 import asyncio

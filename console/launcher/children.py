@@ -16,6 +16,7 @@ CELERY = ("celery", "--quiet", "--app=console.celery")
 def web(host: str, port: int) -> Child:
     limits = [f"--websocket-max-{what}-size={size}" for what, size in WEBSOCKET_LIMITS.items()]
     limits += ["--ping-interval=5", "--ping-timeout=10"]  # what ends a reader that has stalled
+    limits.append("--websocket_timeout=-1")  # or daphne closes every WebSocket after 24 hours
     address = (f"--bind={host}", f"--port={port}")
     return _module("daphne", "daphne", "-v0", *address, *limits, "console.asgi:application")
 

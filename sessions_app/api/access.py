@@ -7,7 +7,7 @@ from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext as _
 
-from console.access import Permission, actor_of
+from console.access import Actor, Permission, actor_of
 from console.api import TokenAuth
 from sessions_app.lines import board
 from sessions_app.models import Line, Order
@@ -25,14 +25,22 @@ def line(request: HttpRequest, name: str) -> Line:
 
 
 def order(request: HttpRequest, order_id: int) -> Order:
+    return order_for(actor_of(request), order_id)
+
+
+def order_for(actor: Actor, order_id: int) -> Order:
     found = changing.get(order_id)
-    require(request, found.line)
+    _require(actor, found.line)
     return found
 
 
 def require(request: HttpRequest, owner: Line) -> None:
+    _require(actor_of(request), owner)
+
+
+def _require(actor: Actor, owner: Line) -> None:
     """The refusal does not name the line."""
-    if not (actor := actor_of(request)).may_use(owner.name):
+    if not actor.may_use(owner.name):
         raise PermissionDenied(_("This belongs to a line that %(name)s may not use.") % {"name": actor.name})
 
 

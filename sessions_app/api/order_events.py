@@ -54,7 +54,7 @@ class OrderEventPage(Page[OrderEventOut]):
 @router.get("/order-events", response=OrderEventPage)
 def list_order_events(request: HttpRequest, query: Query[EventQuery]) -> dict[str, Any]:
     """Every change of every order, oldest first. The same address is a WebSocket."""
-    _refuse_unknown(request.GET, EventQuery.model_fields)
+    refuse_unknown(request.GET, EventQuery.model_fields)
     batch = event_reading.read(query.after, actor_of(request).lines, query.limit)
     following = link_to(request, after=batch.cursor) if batch.has_more else None
     return {"items": batch.items, "next": following, "cursor": batch.cursor, "newest": batch.newest}
@@ -65,7 +65,7 @@ class OrderEventStream(TokenStream):
     explains_refusals = True
 
     def begin(self, actor: Actor, query: dict[str, str], **route: str) -> None:
-        _refuse_unknown(query, Start.model_fields)
+        refuse_unknown(query, Start.model_fields)
         try:
             self._cursor = self._told = Start.model_validate(query).after
         except pydantic.ValidationError:
@@ -99,7 +99,7 @@ class OrderEventStream(TokenStream):
         await self._wakeup.wait(patience)
 
 
-def _refuse_unknown(given: Iterable[str], known: Collection[str]) -> None:
+def refuse_unknown(given: Iterable[str], known: Collection[str]) -> None:
     for name in given:
         if name not in known:
             raise Invalid(

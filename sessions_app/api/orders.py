@@ -257,13 +257,17 @@ def _present_step(step: trail.Step) -> dict[str, Any]:
 def change_order(
     request: HttpRequest, id: int, action: changing.ChangeName, body: Body[dict[str, Any] | None] = None
 ) -> Any:
-    order, actor = access.order(request, id), actor_of(request)
-    ticket = tickets.read(changing.rules_for(order).change_ticket, body or {})
+    return receipt_of(change_for(actor_of(request), id, action, body or {}))
+
+
+def change_for(actor: Actor, order_id: int, action: str, body: dict[str, Any]) -> Receipt:
+    order = access.order_for(actor, order_id)
+    ticket = tickets.read(changing.rules_for(order).change_ticket, body)
     if ticket.line:
         actor.require_line(ticket.line)
     elif not changing.can_carry(order.line, order):
         actor.require_every_line()  # it was only seen on this line, and twlink would choose another
-    return receipt_of(changing.change(order, Action(action), ticket, actor))
+    return changing.change(order, Action(action), ticket, actor)
 
 
 @router.get("/requests/{int:id}", response=RequestOut)

@@ -62,6 +62,8 @@ class OrderRules(ABC):
     sender: Sender
     # Whether `new` also takes a two-sided quote.
     takes_quotes = False
+    # The terms of one, for order entry by WebSocket.
+    quote_ticket: type[AccountTerms] | None = None
     # The least time between two slow requests on a line, such as file requests.
     spacing = timedelta(0)
     # What the blotter runs twice a second while any request is unsettled, such as querying doubts.

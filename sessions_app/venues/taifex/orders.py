@@ -50,7 +50,7 @@ PLAIN = re.compile(r"[ -\[\]-~]*")
 
 class TaifexOrderRules(OrderRules):
     ticket, change_ticket = TaifexOrderTicket, ChangeTicket
-    takes_quotes = True
+    takes_quotes, quote_ticket = True, QuoteTicket
     sender = queue.PipelinedSender()
     # The exchange takes one R13 in ten seconds (2.6.1). The rest is for the network.
     spacing = timedelta(seconds=10.3)
