@@ -11,6 +11,7 @@ from console.access import Actor
 from console.config.sections import HIDDEN, Change
 from console.models import AuditEntry, Event, Level
 from protocols.text import Text
+from sessions_app.lines import pool_config
 from sessions_app.lines.board import LineView
 from sessions_app.lines.controls import announce_change
 from sessions_app.lines.forms import assign, column, form_of, settings_of
@@ -77,6 +78,18 @@ def problems(edits: list[Edit]) -> Iterator[Problem]:
     for edit in edits:
         yield from ((edit, key, text) for key, text in taken.clashes(edit.after))
         taken.add(edit.after)
+    yield from _pool_problems(edits)
+
+
+def _pool_problems(edits: list[Edit]) -> Iterator[Problem]:
+    """Only a change of which session a line is can make it unfit for its pool."""
+    changed = {edit.after: edit for edit in edits if edit.before and _session_keys(edit)}
+    for line, text in pool_config.broken_by(changed):
+        yield changed[line], min(_session_keys(changed[line])), text
+
+
+def _session_keys(edit: Edit) -> set[str]:
+    return edit.differences.keys() & {"protocol", "broker", *edit.after.venue.identity_keys}
 
 
 def _own_problems(edit: Edit) -> Iterator[tuple[str, Text]]:
@@ -89,7 +102,7 @@ def _own_problems(edit: Edit) -> Iterator[tuple[str, Text]]:
     if not line.encrypted_password:
         yield "password", Text("A new line needs its password.")
     # The kill switch and the journal must never mistake one session for another.
-    for key in edit.differences.keys() & {"protocol", "broker", *line.venue.identity_keys}:
+    for key in _session_keys(edit):
         if before and before.is_connected:
             yield key, Text("Stop the line before changing which session it is.")
         elif before and before.is_blocked:

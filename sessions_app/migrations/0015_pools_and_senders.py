@@ -24,7 +24,7 @@ class Migration(migrations.Migration):
             model_name="request",
             name="pool",
             field=models.ForeignKey(
-                db_index=False, null=True, on_delete=django.db.models.deletion.SET_NULL,
+                db_index=False, null=True, db_constraint=False, on_delete=django.db.models.deletion.DO_NOTHING,
                 related_name="requests", to="sessions_app.pool",
             ),
         ),

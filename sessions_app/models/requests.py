@@ -55,8 +55,10 @@ class Request(HasOldFields):
     kind = models.CharField(max_length=16, choices=Kind)
     actor = models.CharField(max_length=200)
     client_id = models.CharField(max_length=64, blank=True)
-    # The pool that it was sent to, if it named no line.
-    pool = models.ForeignKey(Pool, models.SET_NULL, null=True, db_index=False, related_name="requests")
+    # The pool that it was sent to, if it named no line. That pool may since have been deleted.
+    pool = models.ForeignKey(
+        Pool, models.DO_NOTHING, null=True, db_constraint=False, db_index=False, related_name="requests"
+    )
     # The caller's own terms, to tell a repeat of this request from another with the same client_id.
     asked = models.JSONField(default=dict)
     message = models.CharField(max_length=8)
