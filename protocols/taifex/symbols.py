@@ -63,10 +63,14 @@ class Symbol:
         return [side if both_alike else side.opposite, side]
 
 
-def parse(typed: str) -> Symbol:
+def spell(typed: str) -> str:
     text = unicodedata.normalize("NFKC", typed).strip().upper()
     # A stock's code is padded to six, and nobody can count spaces.
-    text = re.sub(r"^(\d\w{3,4}) +", lambda code: code[1].ljust(STOCK_CODE_LENGTH), text)
+    return re.sub(r"^(\d\w{3,4}) +", lambda code: code[1].ljust(STOCK_CODE_LENGTH), text)
+
+
+def parse(typed: str) -> Symbol:
+    text = spell(typed)
     if not set(text) & set("/:-"):
         return Symbol(text, (text,))
     for combination, form in _FORMS.items():
@@ -96,6 +100,34 @@ def _broken_rule(combination: Combination, first: list[str], second: list[str]) 
     elif combination is Combination.STRANGLE and strike == second_strike:
         return Text("With one strike it is a straddle, which names the strike once.")
     return None
+
+
+def contract_of(text: str) -> str:
+    """Return the contract that a symbol or a contract's own code starts with, or "" for anything else."""
+    match = re.fullmatch(_CONTRACT, text) or _OUTRIGHT.fullmatch(re.split("[/:-]", text)[0])
+    match = match or re.fullmatch(_FORMS[Combination.PRICE_SPREAD], text)
+    return match["contract"] if match else ""
+
+
+def forms_with(name: str) -> list[str]:
+    """Return regular expressions for the symbols that have this contract or this outright as a leg."""
+    any_strike, any_month = "[0-9]{5}", "[A-X][0-9]"
+    if re.fullmatch(_CONTRACT, name):
+        return [f"{name}({any_strike})?({any_month}|/{any_strike}{any_month}).*", f".*/{name}{any_month}"]
+    if not (outright := _OUTRIGHT.fullmatch(name)):
+        return []
+    contract, strike, month = (outright[part] or "" for part in ("contract", "strike", "month"))
+    forms = [
+        f"{name}([/:-].*)?",
+        f"{contract}{strike}{any_month}[/:-]{month}",
+        f".{{3}}{strike}{any_month}/{contract}{month}",
+    ]
+    if strike:
+        forms += [
+            f"{contract}{strike}/{any_strike}{month}",
+            f"{contract}{any_strike}(/|{any_month}:){strike}{month}",
+        ]
+    return forms
 
 
 def is_option(typed: str) -> bool:

@@ -105,6 +105,22 @@ class OrderRules(ABC):
         """Queue twlink's own cancel of a resting block trade. Raises Refusal if none can be sent."""
         raise NotImplementedError
 
+    def spell_product(self, name: str) -> str:
+        """Return a typed product as the venue spells it. Leave another venue's as it is."""
+        return name
+
+    def products_of(self, symbol: str) -> Collection[str]:
+        """Return the products that a symbol is in besides itself, such as its legs and their contracts."""
+        return ()
+
+    def symbol_forms(self, product: str) -> Collection[str]:
+        """Return regular expressions for the whole symbols that `products_of` puts in this product."""
+        return ()
+
+    def may_list(self, product: str) -> bool:
+        """Say whether the venue has this product, or may have it where no reference file can tell."""
+        return False
+
     def lots(self, order: Order) -> int:
         """Return its size, to compare with the line's `max_quantity`."""
         return order.quantity

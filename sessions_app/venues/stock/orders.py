@@ -136,6 +136,10 @@ class StockOrderRules(OrderRules):
     def means_later(self, cancel: Request) -> bool:
         return cancel.status in status.BUSY
 
+    def may_list(self, product: str) -> bool:
+        """Go by the code's form, since stocks trade with no T30 loaded."""
+        return bool(re.fullmatch("[0-9]{2}[0-9A-Z]{2,4}", product))
+
     def lots(self, order: Order) -> int:
         """An odd lot's quantity is in shares, and is less than one lot."""
         return 1 if BUSINESSES[order.business].is_odd_lot else order.quantity

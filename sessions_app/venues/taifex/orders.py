@@ -25,7 +25,7 @@ from sessions_app.venues.taifex.block_trades import replies as block_replies
 from sessions_app.venues.taifex.block_trades.sending import act, query_block_trades
 from sessions_app.venues.taifex.kill_rules import BUSY
 from sessions_app.venues.taifex.market import states
-from sessions_app.venues.taifex.reference import products
+from sessions_app.venues.taifex.reference import contracts, products
 from sessions_app.venues.taifex.reference.products import Tradable, refusing_unfit
 from sessions_app.venues.taifex.settings import FAMILY, TaifexSettings
 from sessions_app.venues.taifex.tickets import (
@@ -156,6 +156,18 @@ class TaifexOrderRules(OrderRules):
 
     def can_change(self, line: Line, order: Order) -> bool:
         return are_siblings(line, order.line)
+
+    def spell_product(self, name: str) -> str:
+        return symbols.spell(name)
+
+    def products_of(self, symbol: str) -> Collection[str]:
+        return contracts.products_of(symbol)
+
+    def symbol_forms(self, product: str) -> Collection[str]:
+        return contracts.symbol_forms(product)
+
+    def may_list(self, product: str) -> bool:
+        return contracts.is_listed(product)
 
     def means_later(self, cancel: Request) -> bool:
         return cancel.status in BUSY
