@@ -34,6 +34,11 @@ def copy_rows(table: str, columns: Mapping[str, str], rows: Iterable[Sequence[An
             copy.write_row(row)
 
 
+def as_array(ids: Iterable[int]) -> str:
+    """Write ids for a `%s::int8[]` parameter. The driver sends text far faster than a list."""
+    return "{" + ",".join(map(str, ids)) + "}"
+
+
 def insert_sql(model: type[Model], parameter: str) -> str:
     """Return SQL that inserts the rows in a named parameter, which `as_json` makes.
 
@@ -50,7 +55,7 @@ def insert_sql(model: type[Model], parameter: str) -> str:
 def as_json(rows: Sequence[Model]) -> str:
     """Write unsaved rows of one model for `insert_sql`. No field may be left to a `db_default` alone."""
     columns = _columns(type(rows[0])) if rows else ()
-    return _ENCODER.encode([{name: values[name] for name in columns} for values in map(vars, rows)])
+    return to_json([{name: values[name] for name in columns} for values in map(vars, rows)])
 
 
 @cache
@@ -64,4 +69,5 @@ def _as_plain(value: date | bytes | Text) -> Any:
     return f"\\x{value.hex()}" if isinstance(value, bytes) else value.to_json()
 
 
-_ENCODER = json.JSONEncoder(default=_as_plain, check_circular=False, separators=(",", ":"))
+# Writes dates and bytes as PostgreSQL reads them.
+to_json = json.JSONEncoder(default=_as_plain, check_circular=False, separators=(",", ":")).encode

@@ -1,4 +1,4 @@
-"""Keeps settings and reference data in memory for the order gateway, without ever serving an old value.
+"""Keeps settings and reference data in memory on the path of orders, without ever serving an old value.
 
 Each use of a `Cache` starts with one query, which fingerprints the watched tables. Any change to them, by
 any process, empties it. Outside a `Cache`, a `cached` function just runs.

@@ -3,8 +3,9 @@
 A `Statement` is written with the ORM, compiled once, and prepared by the server.
 """
 
+import re
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any, Generic, TypeVar
 
 from django.db import connection
@@ -61,7 +62,7 @@ def execute(sql: str, parameters: Any = None) -> list[Any]:
     The plan is kept, so do not use it on a table that can grow by millions between two ANALYZEs.
     """
     with fast_cursor() as cursor:
-        cursor.execute(sql, parameters, prepare=True)
+        cursor.execute(_unindented(sql), parameters, prepare=True)
         return cursor.fetchall() if cursor.rownumber is not None else []
 
 
@@ -90,6 +91,12 @@ def update(row: Model, *names: str) -> None:
     settings = ", ".join(f"{connection.ops.quote_name(field.column)} = %s" for field in fields)
     values = [field.get_db_prep_save(getattr(row, field.attname), connection) for field in fields]
     execute(f"UPDATE {row._meta.db_table} SET {settings} WHERE {row._meta.pk.column} = %s", [*values, row.pk])
+
+
+@lru_cache(500)
+def _unindented(sql: str) -> str:
+    """The driver parses a statement anew each time if it is over 4 KB."""
+    return re.sub(r"\n\s+", "\n", sql)
 
 
 @cache

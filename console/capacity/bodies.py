@@ -35,6 +35,8 @@ _checkers = ThreadPoolExecutor(2, "upload-check")
 def install() -> None:
     """Make daphne use `LimitedRequest`. It has no setting for this."""
     http_protocol.WebRequest = LimitedRequest
+    # Twisted formats a log line for each request, which daphne then throws away.
+    http_protocol.HTTPFactory.log = lambda factory, request: None
 
 
 class LimitedRequest(http_protocol.WebRequest):  # type: ignore[misc]  # daphne has no types

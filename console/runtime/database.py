@@ -17,6 +17,8 @@ RETRY_SECONDS = 0.25
 SESSION_LIMITS = "SET statement_timeout = '20s'; SET idle_in_transaction_session_timeout = '5s'"
 # A prepared plan that was made while a table was small would go on reading all of it after a flood.
 BY_INDEX = "SET enable_seqscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan"
+# For reading a queue. A plain index scan marks the entries of dead rows, and a bitmap scan visits them again.
+NO_BITMAPS = "SET enable_bitmapscan = off"
 
 logger = logging.getLogger(__name__)
 

@@ -24,7 +24,7 @@ from sessions_app.orders import placing
 from sessions_app.orders.submissions import Submission
 
 # A cancel waits for at most one group on its line.
-MAX_GROUP = 128
+MAX_GROUP = 64
 
 
 class _Waiting(NamedTuple):

@@ -3,11 +3,14 @@
 import logging
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 from django.db import IntegrityError, InterfaceError, OperationalError, transaction
 
+from console import statements
 from console.locks import Lock
 from console.models import Level
+from console.statements import Statement
 from protocols.text import Text
 from sessions_app.blotter import reading
 from sessions_app.blotter.reading import Contents, ReadAhead, Stretch
@@ -18,15 +21,24 @@ from sessions_app.orders import store
 FRAMES_A_STEP = 20_000
 
 logger = logging.getLogger(__name__)
+_BEHIND = Statement(lambda: progress.marks_behind().select_related("line__status"))
+
+
+class Step(NamedTuple):
+    frames: int
+    has_more: bool
 
 
 def step(ahead: ReadAhead | None = None) -> bool:
     """Returns whether there is more to read."""
-    if not progress.marks_behind().exists():
-        return False
+    return take_step(ahead).has_more
+
+
+def take_step(ahead: ReadAhead | None = None) -> Step:
     with Lock.BLOTTER.transaction():
-        store.tune_transaction()
-        marks = list(progress.marks_behind().select_related("line__status"))
+        if marks := _BEHIND():
+            store.tune_transaction()
+        frames = 0
         for mark in marks:
             line, length = mark.line, max(100, FRAMES_A_STEP // len(marks))
             stretch = Stretch(line, mark.position, min(line.status.position, mark.position + length))
@@ -35,9 +47,9 @@ def step(ahead: ReadAhead | None = None) -> bool:
             if ahead and stretch.end + length <= line.status.position:
                 before_write = partial(ahead.begin, Stretch(line, stretch.end, stretch.end + length))
             _follow_past_faults(stretch, contents, before_write)
-            mark.position = stretch.end
-            mark.save()
-    return any(mark.position < mark.line.status.position for mark in marks)
+            frames, mark.position = frames + stretch.end - stretch.start, stretch.end
+            statements.update(mark, "position")
+    return Step(frames, any(mark.position < mark.line.status.position for mark in marks))
 
 
 def _follow_past_faults(

@@ -4,27 +4,31 @@ import asyncio
 import gc
 import logging
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from itertools import chain
 
 from django.db import OperationalError
+from django.utils import timezone
 
 from console import statements
+from console.caching import Cache
 from console.locks import Lock
 from console.runtime.database import RETRY_SECONDS, Database, Unavailable
 from console.runtime.host import Host
+from console.runtime.pacing import Pacer
 from sessions_app.blotter import follower
+from sessions_app.blotter.follower import Step
 from sessions_app.blotter.reading import ReadAhead
 from sessions_app.blotter.throttle import Throttle
 from sessions_app.interfaces import FAMILIES
+from sessions_app.interfaces.orders import Chore
 from sessions_app.journal.writing import JOURNAL
 from sessions_app.kill_switch import sweep
 from sessions_app.orders import doubts, events, expiry, queue
 
 CHORES_SECONDS = 0.5
 # A step costs much the same for one report as for a hundred, so a busy blotter lets a few gather.
-GATHER_SECONDS = 0.15
+LEAST_GATHER_SECONDS, GATHER_SECONDS = 0.015, 0.15
 CHORES = (
     queue.withdraw_blocked,
     queue.withdraw_late,
@@ -36,9 +40,17 @@ CHORES = (
 # A blotter that is behind does not know what is open: a needless cancel is harmless, and these are not.
 WHEN_UP_TO_DATE = (expiry.expire,)
 
-# Every one of CHORES is about an unsettled request or an active kill switch.
+# Every one of CHORES is about an unsettled request or an active kill switch. None is about an order that is
+# less than a second old, on a line that has been live all that time.
 _ANYTHING_PENDING = """
-    SELECT EXISTS (SELECT FROM sessions_app_request WHERE state IN ('queued', 'sent', 'in_doubt'))
+    SELECT EXISTS (
+        SELECT FROM sessions_app_request AS request WHERE state IN ('queued', 'sent', 'in_doubt') AND NOT (
+            kind = 'new' AND state <> 'in_doubt' AND send_by > %(now)s
+            AND created_at > %(now)s - interval '1 second'
+            AND (SELECT state = 'live' AND since < created_at FROM sessions_app_linestatus
+                WHERE line_id = request.line_id)
+        )
+    )
         OR EXISTS (SELECT FROM sessions_app_killswitch WHERE state <> 'released')
 """
 
@@ -50,35 +62,75 @@ async def keep_blotter(host: Host) -> None:
     gc.freeze()
     gc.set_threshold(200_000)
     events.notifier.start()
-    database, throttle, chores_at = Database("blotter"), Throttle(), 0.0
-    ahead = ReadAhead(reader := Database("read-ahead"))
-    while not host.stopping.is_set():
-        is_behind, gathered_at = False, time.monotonic() + GATHER_SECONDS
-        with suppress(Unavailable):
-            is_behind = not await throttle.allows_a_step(database) or await database.run(follower.step, ahead)
-        if time.monotonic() >= chores_at:
+    blotter = Blotter(host)
+    await asyncio.gather(blotter.follow(), blotter.keep_up_chores())
+    await blotter.close()
+
+
+class Blotter:
+    """Steps and chores share a thread, and take turns, so that a report waits for one chore at most."""
+
+    def __init__(self, host: Host) -> None:
+        self._host, self._cache, self._is_behind = host, Cache(), True
+        self._database, self._reader = Database("blotter"), Database("read-ahead")
+        self._ahead = ReadAhead(self._reader)
+
+    async def follow(self) -> None:
+        throttle = Throttle()
+        pacer = Pacer(slow=1000, least=LEAST_GATHER_SECONDS, fast=3500, most=GATHER_SECONDS)
+        while not self._host.stopping.is_set():
+            step, started = Step(0, has_more=False), time.monotonic()
             with suppress(Unavailable):
-                await database.run(do_chores, is_behind=is_behind)
-            chores_at = time.monotonic() + CHORES_SECONDS
-        if not is_behind:
-            await asyncio.sleep(gathered_at - time.monotonic())
-            await host.wakeups[JOURNAL].wait(RETRY_SECONDS)
-    with suppress(Unavailable):
-        await database.run(host.sign_off)
-    database.close()
-    reader.close()
+                is_allowed = await throttle.allows_a_step(self._database)
+                step = await self._database.run(self._step) if is_allowed else Step(0, has_more=True)
+            self._is_behind, pause = step.has_more, pacer.pause_after(step.frames)
+            if not step.has_more:
+                await asyncio.sleep(started + pause - time.monotonic())
+                await self._host.wakeups[JOURNAL].wait(RETRY_SECONDS)
+
+    def _step(self) -> Step:
+        with self._cache.in_use():
+            return follower.take_step(self._ahead)
+
+    async def keep_up_chores(self) -> None:
+        while not self._host.stopping.is_set():
+            with suppress(Unavailable):
+                chores, when_up_to_date = await self._database.run(_chores_due)
+                # A step is long while it is behind, so the chores then go together.
+                if self._is_behind:
+                    await self._database.run(_do, *chores)
+                else:
+                    await self._take_turns(chores, when_up_to_date)
+            await asyncio.sleep(CHORES_SECONDS)
+
+    async def _take_turns(self, chores: list[Chore], when_up_to_date: list[Chore]) -> None:
+        for chore in (*chores, *when_up_to_date):
+            if chore in chores or not self._is_behind:
+                await self._database.run(_do, chore)
+
+    async def close(self) -> None:
+        with suppress(Unavailable):
+            await self._database.run(self._host.sign_off)
+        self._database.close()
+        self._reader.close()
 
 
 def do_chores(*, is_behind: bool = False) -> None:
-    """Each in a transaction of its own, so that one that fails cannot stop the others."""
-    ((has_work,),) = statements.execute(_ANYTHING_PENDING)
+    chores, when_up_to_date = _chores_due()
+    _do(*chores, *(() if is_behind else when_up_to_date))
+
+
+def _chores_due() -> tuple[list[Chore], list[Chore]]:
+    """Return those to do in any case, and those to do only once the whole journal is read."""
+    ((has_work,),) = statements.execute(_ANYTHING_PENDING, {"now": timezone.now()})
     rules = [family.order_rules for family in FAMILIES.values()]
-    chores: list[Callable[[], None]] = []
-    if has_work:
-        chores += chain(CHORES, *(each.chores for each in rules))
+    chores = [*CHORES, *chain(*(each.chores for each in rules))] if has_work else []
     chores += chain(*(each.chores_always for each in rules))
-    if not is_behind:
-        chores += chain(WHEN_UP_TO_DATE, *(each.chores_when_up_to_date for each in rules))
+    return chores, [*WHEN_UP_TO_DATE, *chain(*(each.chores_when_up_to_date for each in rules))]
+
+
+def _do(*chores: Chore) -> None:
+    """Each in a transaction of its own, so that one that fails cannot stop the others."""
     for chore in chores:
         try:
             with Lock.BLOTTER.transaction():

@@ -12,7 +12,7 @@ from django.core.serializers.json import DjangoJSONEncoder
 from django.db import IntegrityError, transaction
 from django.db.models import Model
 
-from console.bulk import copy_rows, fast_cursor
+from console.bulk import as_array, copy_rows, fast_cursor
 from console.live.refresh import refresh_browsers
 from console.models.workers import LEASE
 from console.runtime.signals import notify
@@ -44,7 +44,7 @@ HOLDERS_FIELDS = (
 _STATUS = LineStatus._meta.db_table
 _LOCK = f"""
     SELECT line_id, fence, writes, position, stored_seq FROM {_STATUS}
-    WHERE line_id = ANY(%s) ORDER BY line_id FOR UPDATE
+    WHERE line_id = ANY(%s::int8[]) ORDER BY line_id FOR UPDATE
 """
 _ASSIGNMENTS = ", ".join(f"{name} = new.{name}" for name in (*HOLDERS_FIELDS, "position", "stored_seq"))
 _UPDATE = f"""
@@ -91,7 +91,7 @@ def write(batches: list[Batch]) -> set[int]:
 @transaction.atomic
 def _write(batches: list[Batch]) -> set[int]:
     with fast_cursor() as cursor:
-        cursor.execute(_LOCK, [[batch.line_id for batch in batches]])
+        cursor.execute(_LOCK, [as_array(batch.line_id for batch in batches)], prepare=True)
         stored = {line_id: rest for line_id, *rest in cursor.fetchall()}
         lost, rows, statuses, others = set(), [], [], []
         for batch in batches:
@@ -109,7 +109,7 @@ def _write(batches: list[Batch]) -> set[int]:
         if rows:
             copy_rows(Frame._meta.db_table, FRAME_COLUMNS, chain.from_iterable(rows))
             notify(JOURNAL)
-        cursor.execute(_UPDATE, [LEASE.seconds, json.dumps(statuses, cls=DjangoJSONEncoder)])
+        cursor.execute(_UPDATE, [LEASE.seconds, json.dumps(statuses, cls=DjangoJSONEncoder)], prepare=True)
     for other in others:
         other.pk = None  # an earlier attempt may have numbered it
         other.save(force_insert=True)

@@ -13,6 +13,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from console.models.fields import SentenceField
+from console.statements import Slot, Statement
 from protocols.text import NO_TEXT, Text
 from sessions_app.models.lines import Line
 from sessions_app.models.old_fields import HasOldFields
@@ -62,17 +63,27 @@ class OrderNumberScope(models.Model):
     @classmethod
     def of_branch(cls, line: Line, branch: Branch, instant: datetime) -> "OrderNumberScope":
         venue = line.venue
-        return cls.objects.get_or_create(
-            market=branch.market,
-            member=branch.member,
-            trading_session=venue.trading_session(line, instant),
-            defaults={
-                "family": venue.family,
-                "broker": branch.broker,
-                "firm": branch.firm,
-                "ends_at": venue.session_end(line, instant),
-            },
-        )[0]
+        trading_session = venue.trading_session(line, instant)
+        key = {"market": branch.market, "member": branch.member, "trading_session": trading_session}
+        return (
+            _SCOPE.first(**key)
+            or cls.objects.get_or_create(
+                **key,
+                defaults={
+                    "family": venue.family,
+                    "broker": branch.broker,
+                    "firm": branch.firm,
+                    "ends_at": venue.session_end(line, instant),
+                },
+            )[0]
+        )
+
+
+_SCOPE = Statement(
+    lambda: OrderNumberScope.objects.filter(
+        market=Slot("market"), member=Slot("member"), trading_session=Slot("trading_session")
+    )
+)
 
 
 class OrderState(models.TextChoices):

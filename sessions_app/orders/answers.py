@@ -9,6 +9,8 @@ from datetime import datetime
 from itertools import chain
 from typing import Any
 
+from console import statements
+from console.bulk import as_array
 from protocols.orders import Action, Outcome, Report
 from protocols.text import Text
 from sessions_app.models import Order, OrderState, Request
@@ -22,6 +24,16 @@ Kind, State = Request.Kind, Request.State
 Heard = tuple[Key, Report, int, datetime]
 REFUSALS = {Outcome.REFUSED, Outcome.UNKNOWN_ORDER, Outcome.ALREADY_FINISHED, Outcome.NUMBER_TAKEN}
 
+# The side is given only for a new order that still holds its number.
+_AWAITED = """
+    SELECT number_scope_id, order_no, id, (
+        SELECT side FROM sessions_app_order WHERE id = order_id AND kind = 'new' AND holds_number
+    ) FROM sessions_app_request
+    WHERE state IN ('sent', 'in_doubt') AND order_id + 0 IS NOT NULL
+      AND (SELECT family FROM sessions_app_ordernumberscope WHERE id = number_scope_id) = %s
+"""
+_ACCEPT = "UPDATE sessions_app_request SET state = 'done', status = %s WHERE id = ANY(%s::int8[])"
+
 
 def settle(
     family: str, line_id: int, heard: Iterable[Heard], on_answered: Callable[[Request], None] | None = None
@@ -29,13 +41,19 @@ def settle(
     """Call once the reports are folded in. Returns whether any answered a request.
 
     `on_answered` is given each such request, with its new state and status, before they are stored.
+    It is not told of a new order's plain acceptance.
     """
+    heard = list(heard)
+    accepted, others = _sort_awaited(family, heard)
+    for status, ids in accepted.items():
+        statements.execute(_ACCEPT, [status, as_array(ids)])
+    if not others:
+        return bool(accepted)
     awaited: defaultdict[tuple[int, str], list[Request]] = defaultdict(list)
-    requests = Request.objects.filter(state__in=AWAITED, order__isnull=False, number_scope__family=family)
-    for request in requests:
+    for request in Request.objects.filter(pk__in=others, state__in=AWAITED):
         awaited[request.number_scope_id, request.order_no].append(request)
     settled, new_orders = [], _new_orders(chain(*awaited.values()))
-    for key, report, _, _ in heard if awaited else ():
+    for key, report, _, _ in heard:
         for request in awaited.get(key[:2], ()):
             if request.state in AWAITED and (verdict := _verdict(request, report, line_id, new_orders)):
                 request.state, request.status = verdict, report.status
@@ -48,7 +66,25 @@ def settle(
         groups[request.state, request.status, request.note].append(request.pk)
     for (verdict, status, note), ids in groups.items():
         Request.objects.filter(pk__in=ids).update(state=verdict, status=status, note=note)
-    return bool(settled)
+    return bool(settled or accepted)
+
+
+def _sort_awaited(family: str, heard: list[Heard]) -> tuple[dict[int, list[int]], list[int]]:
+    """Find the ids of the awaited requests that these reports bear on, without making models of them.
+
+    Returns the new orders that are plainly accepted, by status, and then all the others.
+    """
+    waiting = defaultdict(list)
+    for scope_id, order_no, *request in statements.execute(_AWAITED, [family]):
+        waiting[scope_id, order_no].append(request)
+    accepted, others = defaultdict[int, list[int]](list), list[int]()
+    for key, report, _, _ in heard if waiting else ():
+        match waiting.pop(key[:2], ()):
+            case [(pk, side)] if side == report.side and report.outcome <= Outcome.REST_CANCELLED:
+                accepted[report.status].append(pk)
+            case requests:
+                others += [pk for pk, _ in requests]
+    return accepted, others
 
 
 def refuses_order(report: Report, *, is_own_line: bool) -> bool:

@@ -7,6 +7,7 @@ from django.db.models import Count, Max, Q, QuerySet
 from django.db.models.functions import Now
 from django.utils import timezone
 
+from console import statements
 from console.models import Level
 from protocols.orders import Action
 from protocols.text import Text
@@ -26,6 +27,16 @@ Kind, State = Request.Kind, Request.State
 HARMLESS = (Kind.QUERY, Kind.INQUIRY)
 _IS_NEEDED = Q(order__is_quote=True) | Q(order__state__in=(*WORKING, OrderState.EXPIRED))
 _WITH = ("line__status", "carrier__status", "number_scope")
+# Leaves out what is simply on its way, which on a busy line is nearly everything.
+_SUSPECTS = """
+    SELECT id FROM sessions_app_request AS request, CAST(%s AS timestamptz) AS now
+    WHERE state IN ('sent', 'in_doubt') AND (
+        state = 'in_doubt' OR sent_at + %s < now
+        OR (SELECT ends_at FROM sessions_app_ordernumberscope WHERE id = number_scope_id) <= now
+        OR (SELECT state <> 'live' OR since > sent_at FROM sessions_app_linestatus
+            WHERE line_id = coalesce(carrier_id, request.line_id))
+    )
+"""
 
 
 def raise_doubts(family: str | None = None) -> None:
@@ -37,7 +48,9 @@ def raise_doubts(family: str | None = None) -> None:
     A venue whose answers are `Reply` rows has none in the journal. It gives its `family`, to be judged
     up to now.
     """
-    unreplied = Request.objects.filter(state__in=AWAITED, reply=None).select_related(*_WITH)
+    if not (suspects := [pk for (pk,) in statements.execute(_SUSPECTS, [timezone.now(), ANSWER_TIMEOUT])]):
+        return
+    unreplied = Request.objects.filter(pk__in=suspects, state__in=AWAITED, reply=None).select_related(*_WITH)
     awaited = list(unreplied.filter(number_scope__family=family) if family else unreplied)
     now, unread_since = timezone.now(), progress.unread_since() if awaited and not family else {}
     overdue, outlived = [], []

@@ -10,8 +10,12 @@ from sessions_app.orders import state
 
 def expire() -> None:
     """Expire open orders once their venue counts them closed, or their trading session has ended."""
-    closed = Q(number_scope__in=OrderNumberScope.objects.filter(ends_at__lte=Now()))
     lines = list(Line.objects.select_related("schedule"))
+    # One query for each rule. Joined by OR, they would read every open order.
+    rules = [Q(number_scope__in=OrderNumberScope.objects.filter(ends_at__lte=Now()))]
     for family in FAMILIES.values():
-        closed |= family.order_rules.closed_orders([line for line in lines if line.protocol in family.venues])
-    state.move(Order.objects.filter(closed, state=OrderState.OPEN), OrderState.EXPIRED)
+        rules.append(
+            family.order_rules.closed_orders([line for line in lines if line.protocol in family.venues])
+        )
+    for closed in rules:
+        state.move(Order.objects.filter(closed, state=OrderState.OPEN), OrderState.EXPIRED)

@@ -8,9 +8,9 @@ from typing import Any
 
 from django.utils import timezone
 
+from console.bulk import as_array
 from console.caching import cached
 from console.errors import Conflict, TooMany
-from console.statements import Slot, Statement
 from protocols.text import NO_TEXT, Text
 from sessions_app.lines import blocking
 from sessions_app.lines.lockouts import LockoutCounters
@@ -32,11 +32,6 @@ READ = f"""
     )) FROM sessions_app_linestatus AS status WHERE status.line_id = ANY(%(lines)s::int8[])
 """
 _UNSPACED = "{" + ",".join(kind for kind in Request.Kind.values if kind not in queue.SPACED) + "}"
-_SCOPE = Statement(
-    lambda: OrderNumberScope.objects.filter(
-        market=Slot("market"), member=Slot("member"), trading_session=Slot("trading_session")
-    )
-)
 
 
 @dataclass(eq=False)
@@ -100,12 +95,12 @@ class Gate:
 def parameters(lines: Collection[Line], kind: str, *, adds_risk: bool) -> dict[str, Any]:
     # Orders and changes share one queue; each spaced kind has its own.
     kinds = f"{{{kind}}}" if kind in queue.SPACED else _UNSPACED
-    return {"lines": id_array(lines), "kinds": kinds, "adds_risk": adds_risk, "now": timezone.now()}
-
-
-def id_array(lines: Collection[Line]) -> str:
-    """Write their ids as an SQL array. The driver sends text far faster than a list."""
-    return "{" + ",".join(str(line.pk) for line in lines) + "}"
+    return {
+        "lines": as_array(line.pk for line in lines),
+        "kinds": kinds,
+        "adds_risk": adds_risk,
+        "now": timezone.now(),
+    }
 
 
 def from_rows(lines: Collection[Line], rows: list[Any] | None) -> dict[int, Gate]:
@@ -133,8 +128,7 @@ def _describe_block(switch_id: int) -> Text:
 @cached
 def _scope(line: Line, broker: str | None, trading_session: date) -> OrderNumberScope:
     branch = line.venue.branch(line, broker)
-    scope = _SCOPE.first(market=branch.market, member=branch.member, trading_session=trading_session)
-    scope = scope or OrderNumberScope.of_branch(line, branch, timezone.now())
+    scope = OrderNumberScope.of_branch(line, branch, timezone.now())
     # A report may have made it before any file gave the branch's code.
     scope.broker, scope.firm = branch.broker, branch.firm
     return scope

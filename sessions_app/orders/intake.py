@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from console import statements
 from console.access import Actor
+from console.bulk import as_array
 from console.errors import Conflict, Refusal
 from console.live.refresh import refresh_browsers
 from console.models import AuditEntry
@@ -55,7 +56,7 @@ def submit(
 @transaction.atomic
 def _store(submission: Submission, draft: Callable[[Line], Request]) -> Receipt:
     (line,), batch = submission.lines, [submission]
-    statements.execute(LOCK_LINES, {"lines": gates.id_array([line])})
+    statements.execute(LOCK_LINES, {"lines": as_array([line.pk])})
     if client_id := submission.ticket.client_id:
         repeats.settle(batch, statements.execute(repeats.EARLIER, repeats.parameters(batch))[0][0])
     submissions.complete(batch)

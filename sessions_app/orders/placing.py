@@ -25,6 +25,7 @@ from sessions_app.orders.submissions import Receipt, Submission, unsettled
 # The plans are kept, and these tables grow faster than their statistics. So keep the planner to indexes.
 _LOCK = f"""
     SELECT set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true),
+        set_config('enable_bitmapscan', 'off', true),
         set_config('plan_cache_mode', 'force_generic_plan', true),
         (SELECT count(*) FROM ({intake.LOCK_LINES}) AS locked)
 """

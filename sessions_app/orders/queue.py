@@ -11,6 +11,7 @@ from django.db.models.functions import Now
 from django.utils import timezone
 
 from console import statements
+from console.bulk import as_array
 from console.live.refresh import refresh_browsers
 from protocols.link import Link, Outgoing, PipelinedLink
 from protocols.link import Now as LinkTime
@@ -31,9 +32,12 @@ SPACED = (Kind.FILE, Kind.BLOCK)
 CHANGES = (Kind.CANCEL, Kind.REDUCE, Kind.REPRICE)
 
 _ANY_QUEUED = "SELECT FROM sessions_app_request WHERE state = 'queued' LIMIT 1"
+_QUEUED_NUMBERS = """
+    SELECT id, number_scope_id, order_no FROM sessions_app_request WHERE state = 'queued' AND kind = 'new'
+"""
 _WAITING = """
     SELECT line_id, bool_or(kind IN ('file', 'block')) FROM sessions_app_request
-    WHERE state = 'queued' AND line_id = ANY(%s) GROUP BY line_id
+    WHERE state = 'queued' AND line_id = ANY(%s::int8[]) GROUP BY line_id
 """
 # The plan is kept, so the line is compared in a way that leaves client_id's as the only index to use.
 _ORDERS_OF_SENT = """
@@ -64,7 +68,7 @@ def queued() -> QuerySet[Request]:
 def take(openings: Mapping[int, Opening]) -> dict[int, list[Outgoing]]:
     """Commit what may leave now as sent, and return it, for each line that had anything queued."""
     taken = {}
-    for line_id, has_spaced in statements.execute(_WAITING, [list(openings)]):
+    for line_id, has_spaced in statements.execute(_WAITING, [as_array(openings)]):
         line, fence, room, is_loopback, _ = openings[line_id]
         rules = line.venue.order_rules
         assert rules is not None
@@ -139,11 +143,10 @@ def withdraw_blocked() -> None:
 
 def withdraw_taken(numbers: Mapping[int, Collection[str]]) -> None:
     """Withdraw what is queued under a number that the venue's reports show in use. `numbers` is by scope."""
-    waiting = queued().filter(kind=Kind.NEW, number_scope__in=numbers, order__holds_number=True)
-    listed = waiting.values_list("pk", "number_scope", "order_no")
-    if taken := [pk for pk, scope_id, order_no in listed if order_no in numbers[scope_id]]:
+    listed = statements.execute(_QUEUED_NUMBERS)
+    if taken := [pk for pk, scope_id, order_no in listed if order_no in numbers.get(scope_id, ())]:
         reason = Text("Another order took its number while it was queued, so it was never sent.")
-        withdraw(Request.objects.filter(pk__in=taken), reason)
+        withdraw(Request.objects.filter(pk__in=taken, order__holds_number=True), reason)
 
 
 def withdraw_late() -> None:

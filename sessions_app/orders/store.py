@@ -9,9 +9,8 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from django.db.models.functions import Now
-from psycopg.types.json import Jsonb
 
-from console.bulk import copy_rows, fast_cursor
+from console.bulk import as_array, copy_rows, fast_cursor, to_json
 from sessions_app.models import Fill, Order, OrderEvent
 from sessions_app.orders import events
 
@@ -92,8 +91,8 @@ EVENT_COLUMNS = {
     "status": "int2",
     "note": "jsonb",
 }
-# Up to this many orders are updated one by one, which is quicker than going through a temporary table.
-FEW = 10
+# Up to this many orders are updated from JSON, which is quicker than going through a temporary table.
+FEW = 1000
 
 _TABLE = Order._meta.db_table
 # In the order of `OrderRow`'s fields. The NULL stands for its fills, which are loaded next.
@@ -127,10 +126,14 @@ _UPDATE = f"""
     UPDATE {_TABLE} SET {", ".join(f"{name} = new.{name}" for name in CHANGING)}
     FROM order_changes AS new WHERE {_TABLE}.id = new.id
 """
-_UPDATE_ONE = f"UPDATE {_TABLE} SET {', '.join(f'{name} = %s' for name in CHANGING)} WHERE id = %s"
+_UPDATE_FEW = f"""
+    UPDATE {_TABLE} SET {", ".join(f"{name} = new.{name}" for name in CHANGING)}
+    FROM json_to_recordset(%s::json) AS new(id int8, {", ".join(map(" ".join, CHANGING.items()))})
+    WHERE {_TABLE}.id = new.id AND {_TABLE}.id = ANY(%s::int8[])
+"""
 _NEW_IDS = f"SELECT nextval(pg_get_serial_sequence('{_TABLE}', 'id')) FROM generate_series(1, %s)"
 _SEEN = f"UPDATE {Fill._meta.db_table} SET seen_on = %s::int8[] WHERE id = ANY({_IDS})"
-_NOT_WANTED = ("enable_seqscan", "enable_hashjoin", "enable_mergejoin", "jit")
+_NOT_WANTED = ("enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit")
 # Order numbers are read as Latin-1, so none can hold this.
 _SEPARATOR = "\u2063"
 _INT8 = 20
@@ -160,16 +163,15 @@ def load_fills(order_ids: Collection[int]) -> Iterator[tuple[int, FillRow]]:
 
 def update(entries: Collection[Any]) -> None:
     """Store what has changed in these `OrderRow`s."""
+    rows = ((each.id, *changing_values(each)) for each in entries)
     with fast_cursor() as cursor:
         if len(entries) > FEW:
             cursor.execute(_CHANGES)
-            rows = ((each.id, *changing_values(each)) for each in entries)
             copy_rows("order_changes", {"id": "int8", **CHANGING}, rows)
             cursor.execute(_UPDATE)
-            return
-        for each in entries:
-            *values, reason = changing_values(each)
-            cursor.execute(_UPDATE_ONE, [*values, reason and Jsonb(reason), each.id])
+        elif entries:
+            named = [dict(zip(("id", *CHANGING), row, strict=True)) for row in rows]
+            cursor.execute(_UPDATE_FEW, [to_json(named), as_array(each.id for each in entries)])
 
 
 def insert_new(orders: Collection[tuple[NewOrder, Any]]) -> None:

@@ -5,6 +5,7 @@ import time
 from typing import Protocol
 
 from console.runtime.database import Database
+from console.runtime.pacing import Pacer
 from console.runtime.signals import Wakeup
 from sessions_app.journal import writing
 from sessions_app.models import Line, LineStatus
@@ -12,7 +13,7 @@ from sessions_app.worker.journal_buffer import JournalBuffer
 
 RENEW_SECONDS = 0.5
 # Under a steady stream, a short wait makes fewer and larger commits. A quiet or a flooded worker never waits.
-BUSY_BYTES, GATHERED_BYTES, GATHER_SECONDS = 4 * 1024, 512 * 1024, 0.025
+GATHER_SECONDS, FLOODED_BYTES = 0.025, 512 * 1024
 # Past this many unwritten bytes, busy lines stop reading and TCP holds the venue back.
 MAX_BACKLOG = 4 * 1024 * 1024
 QUIET_LINE_BACKLOG = 64 * 1024
@@ -52,20 +53,22 @@ class JournalWriter:
 
     async def run(self) -> None:
         database, renewed_at = Database("journal"), 0.0
+        pacer = Pacer(slow=500, least=0, fast=2500, most=GATHER_SECONDS)
         try:
             while True:
                 await self._wakeup.wait(max(0, renewed_at + RENEW_SECONDS - time.monotonic()))
                 if renew := time.monotonic() - renewed_at >= RENEW_SECONDS:
                     renewed_at = time.monotonic()
                 if buffers := [buffer for buffer in self._owners if renew or buffer.has_work]:
-                    is_busy = BUSY_BYTES < sum(buffer.backlog for buffer in buffers) < GATHERED_BYTES
-                    await self._write(database, buffers)
-                    if is_busy:
-                        await asyncio.sleep(GATHER_SECONDS)
+                    is_flooded = sum(buffer.backlog for buffer in buffers) >= FLOODED_BYTES
+                    pause = pacer.pause_after(await self._write(database, buffers))
+                    if pause and not is_flooded:
+                        await asyncio.sleep(pause)
         finally:
             database.close()
 
-    async def _write(self, database: Database, buffers: list[JournalBuffer]) -> None:
+    async def _write(self, database: Database, buffers: list[JournalBuffer]) -> int:
+        """Returns how many frames there were."""
         for buffer in buffers:
             self._owners[buffer].before_write()
         taken = [buffer.take() for buffer in buffers]
@@ -77,3 +80,4 @@ class JournalWriter:
                 owner.on_lease_lost()
         for owner in self._owners.values():
             owner.after_write()
+        return sum(len(run.entries) for batch, _ in taken for run in batch.runs)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import cast
 
 from console.network import is_loopback
-from console.runtime.database import BY_INDEX, Database, Unavailable
+from console.runtime.database import BY_INDEX, NO_BITMAPS, Database, Unavailable
 from console.runtime.host import Host
 from console.runtime.signals import Wakeup
 from protocols.flow import Priority
@@ -44,7 +44,7 @@ class OrderSender:
 
     async def run(self) -> None:
         # Replies and doubts have a connection of their own, so that sending never waits for them.
-        database, replies = Database("orders", BY_INDEX), Database("replies", BY_INDEX)
+        database, replies = Database("orders", BY_INDEX, NO_BITMAPS), Database("replies", BY_INDEX)
         try:
             await asyncio.gather(
                 self._send_requests(database), self._subscribe(database), self._apply_replies(replies)

@@ -32,6 +32,7 @@ def named(line: Line, broker: str | None) -> Branch:
     raise Invalid(Text("Import a P06.%(system)s that lists %(broker)s.", system=own.system_type, broker=code))
 
 
+@cached
 def numbered(line: Line, fcm_id: int) -> Branch:
     """Return the branch that has this number. Its code is empty if neither a line nor P06 gives it."""
     own = TaifexSettings.of(line)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from django.db.models import QuerySet
 from django.db.models.functions import Now
 
+from console.caching import cached
 from sessions_app.models import Fill, Line, Order
 from sessions_app.venues.taifex.settings import ORDER_LINE, TaifexSettings, taifex_lines
 
@@ -36,6 +37,7 @@ def pairs() -> dict[Line, Line]:
     return {copy: originals[session] for copy, session in wanted.items() if session in originals}
 
 
+@cached
 def by_id() -> dict[int, int]:
     return {copy.pk: original.pk for copy, original in pairs().items()}
 
