@@ -2,23 +2,22 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from datetime import timedelta
+from contextlib import nullcontext, suppress
 from typing import cast
 
-from django.db import transaction
+from django.db import OperationalError, transaction
 from django.db.models import Q, QuerySet
 from django.db.models.functions import Now
 from django.utils import timezone
 
 from console import statements
-from console.bulk import as_array
 from console.live.refresh import refresh_browsers
 from protocols.link import Link, Outgoing, PipelinedLink
 from protocols.link import Now as LinkTime
 from protocols.text import Text
-from sessions_app.interfaces import FAMILIES, Opening, Sender
+from sessions_app.interfaces import FAMILIES, Opening, OrderRules, Sender
 from sessions_app.lines import blocking
-from sessions_app.models import KillSwitch, Line, Order, OrderState, Request
+from sessions_app.models import KillSwitch, Order, OrderState, Request
 from sessions_app.models.requests import reference_of
 from sessions_app.orders import coverage, events, state
 
@@ -35,29 +34,41 @@ _ANY_QUEUED = "SELECT FROM sessions_app_request WHERE state = 'queued' LIMIT 1"
 _QUEUED_NUMBERS = """
     SELECT id, number_scope_id, order_no FROM sessions_app_request WHERE state = 'queued' AND kind = 'new'
 """
-_WAITING = """
-    SELECT line_id, bool_or(kind IN ('file', 'block')) FROM sessions_app_request
-    WHERE state = 'queued' AND line_id = ANY(%s::int8[]) GROUP BY line_id
-"""
 # The plan is kept, so the line is compared in a way that leaves client_id's as the only index to use.
 _ORDERS_OF_SENT = """
-    line_id IS NOT DISTINCT FROM %(line)s AND client_id <> ''
-    AND client_id = ANY(ARRAY(SELECT client_id::text FROM sent WHERE kind = 'new'))
+    id = ANY(ARRAY(SELECT side.id FROM sent, LATERAL (
+        SELECT id FROM sessions_app_order WHERE client_id = sent.client_id::text AND client_id <> ''
+          AND line_id IS NOT DISTINCT FROM sent.line_id OFFSET 0
+    ) AS side WHERE kind = 'new'))
 """
-# One statement, and so one commit, between an order and the wire. Cancels go first, and new risk last.
+# One statement, and so one commit, between any line's orders and the wire. Cancels go first, and new risk
+# last. A line with a spaced request queued is passed over until `spaced` says which one may go, or is 0.
 _TAKE = f"""
-    WITH due AS (
-        SELECT id FROM sessions_app_request AS request
-        WHERE line_id = %(line)s AND state = 'queued' AND send_by > %(now)s
-          AND (kind NOT IN ('file', 'block') OR id = %(spaced)s)
-          AND EXISTS (SELECT FROM sessions_app_linestatus WHERE line_id = %(line)s AND fence = %(fence)s)
-          AND {blocking.switch_on_request("request")} IS NULL
-        ORDER BY kind <> 'cancel', adds_risk AND kind <> 'block', id LIMIT %(room)s FOR UPDATE SKIP LOCKED
+    WITH opening AS MATERIALIZED (
+        SELECT given.*, has_spaced AND spaced IS NULL AS is_passed_over
+        FROM json_to_recordset(%(openings)s::json) AS given(line int8, fence int8, room int, spaced int8),
+        LATERAL (
+            SELECT bool_or(kind IN ('file', 'block')) AS has_spaced FROM sessions_app_request
+            WHERE state = 'queued' AND line_id = given.line
+        ) AS waiting WHERE has_spaced IS NOT NULL
+    ), due AS (
+        SELECT found.id FROM opening, LATERAL (
+            SELECT id FROM sessions_app_request AS request
+            WHERE line_id = opening.line AND state = 'queued' AND send_by > %(now)s AND NOT is_passed_over
+              AND (kind NOT IN ('file', 'block') OR id = opening.spaced)
+              AND (SELECT fence FROM sessions_app_linestatus WHERE line_id = opening.line) = opening.fence
+              AND {blocking.switch_on_request("request")} IS NULL
+            ORDER BY kind <> 'cancel', adds_risk AND kind <> 'block', id
+            LIMIT opening.room FOR UPDATE SKIP LOCKED
+        ) AS found
     ), sent AS (
-        UPDATE sessions_app_request SET state = 'sent', sent_at = %(now)s, carrier_id = %(line)s
+        UPDATE sessions_app_request SET state = 'sent', sent_at = %(now)s, carrier_id = line_id
         WHERE id = ANY(ARRAY(SELECT id FROM due)) RETURNING *
     ), {state.sent_sql(_ORDERS_OF_SENT)}
-    SELECT id, message, body::text FROM sent ORDER BY kind <> 'cancel', adds_risk, id
+    SELECT line, is_passed_over, (
+        SELECT json_agg(json_build_array(id, message, body) ORDER BY kind <> 'cancel', adds_risk, id)
+        FROM sent WHERE line_id = opening.line
+    ) FROM opening
 """
 
 
@@ -67,25 +78,46 @@ def queued() -> QuerySet[Request]:
 
 def take(openings: Mapping[int, Opening]) -> dict[int, list[Outgoing]]:
     """Commit what may leave now as sent, and return it, for each line that had anything queued."""
-    taken = {}
-    for line_id, has_spaced in statements.execute(_WAITING, [as_array(openings)]):
-        line, fence, room, is_loopback, _ = openings[line_id]
-        rules = line.venue.order_rules
-        assert rules is not None
-        spaced = _next_spaced(line, rules.spacing, is_loopback) if has_spaced else None
-        limits = {"fence": fence, "room": min(room, MAX_TAKEN), "spaced": spaced}
-        rows = statements.execute(_TAKE, {"line": line_id, "now": timezone.now(), **limits})
-        taken[line_id] = [rules.stamp(name, json.loads(body), reference_of(pk)) for pk, name, body in rows]
+    taken, passed_over = _take(openings, dict.fromkeys(openings))
+    if passed_over:
+        # What is already committed as sent must still leave, even if this part fails.
+        with suppress(OperationalError) if taken else nullcontext():
+            taken |= _take(openings, {pk: _next_spaced(openings[pk]) or 0 for pk in passed_over})[0]
     if any(taken.values()):
         events.notifier.notify()
     return taken
 
 
-def _next_spaced(line: Line, spacing: timedelta, is_loopback: bool) -> int | None:
-    spaced = line.requests.filter(kind__in=SPACED)
-    if spaced.filter(sent_at__gt=timezone.now() - spacing).exists():
+def _take(
+    openings: Mapping[int, Opening], spaced: Mapping[int, int | None]
+) -> tuple[dict[int, list[Outgoing]], list[int]]:
+    given = [
+        {"line": pk, "fence": openings[pk].fence, "room": min(openings[pk].room, MAX_TAKEN), "spaced": chosen}
+        for pk, chosen in spaced.items()
+    ]
+    taken, passed_over = {}, []
+    for pk, is_passed_over, sent in statements.execute(
+        _TAKE, {"openings": json.dumps(given), "now": timezone.now()}
+    ):
+        if is_passed_over:
+            passed_over.append(pk)
+        else:
+            stamp = _rules_of(openings[pk]).stamp
+            taken[pk] = [stamp(name, body, reference_of(request_id)) for request_id, name, body in sent or ()]
+    return taken, passed_over
+
+
+def _rules_of(opening: Opening) -> OrderRules:
+    rules = opening.line.venue.order_rules
+    assert rules is not None
+    return rules
+
+
+def _next_spaced(opening: Opening) -> int | None:
+    spaced = opening.line.requests.filter(kind__in=SPACED)
+    if spaced.filter(sent_at__gt=timezone.now() - _rules_of(opening).spacing).exists():
         return None
-    allowed = spaced if is_loopback else spaced.filter(loopback_only=False)
+    allowed = spaced if opening.is_loopback else spaced.filter(loopback_only=False)
     # Block trades first.
     return (
         allowed.filter(state=State.QUEUED, send_by__gt=Now())
