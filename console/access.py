@@ -73,6 +73,17 @@ class Actor:
             message = gettext("%(name)s does not have the %(permission)s permission.")
             raise PermissionDenied(message % {"name": self.name, "permission": permission})
 
+    def require_to_cancel(self) -> None:
+        """Whoever may engage the kill switch may also cancel orders."""
+        if Permission.KILL_SWITCH not in self.permissions:
+            self.require(Permission.TRADE)
+
+    def require_for_change(self, action: str) -> None:
+        if action == "cancel":
+            self.require_to_cancel()
+        else:
+            self.require(Permission.TRADE)
+
 
 def command_line() -> Actor:
     """The shell user, with every permission.

@@ -10,6 +10,7 @@ from sessions_app.models import Line, Pool, ReferenceTable, StockTable
 def register() -> None:
     assign(Workload.KILL_SWITCH, "/api/v1/kill-switches(/.*)?", "/kill-switch/.*")
     assign(Workload.CANCELS, r"(/api/v1)?/(orders|block-trades)/\d+/(cancel|reduce|cancel-confirmation)")
+    assign(Workload.CANCELS, "(/api/v1)?/order-cancellations(/new)?")
     assign(
         Workload.ORDERS,
         "/api/v1/lines/[^/]+/(orders|quotes|quote-requests|messages|block-trades)",

@@ -19,6 +19,8 @@ from sessions_app.models import (
     Gap,
     KillSwitch,
     Line,
+    MassCancel,
+    MassCancelOrder,
     Notice,
     Order,
     OrderEvent,
@@ -54,6 +56,9 @@ def drop_old(policy: Policy) -> Steps:
     yield from in_batches(Gap.objects.filter(old))
     yield from in_batches(BackupSiteMove.objects.filter(old))
     yield from in_batches(FiledReport.objects.filter(_is_old(first_kept, held, OLDEST_FILE)))
+    ended = MassCancel.objects.filter(finished_at__lt=start_of(first_kept))
+    yield from in_batches(MassCancelOrder.objects.filter(mass_cancel__in=ended))
+    yield from in_batches(ended)
     is_old = _is_old(first_kept, held, A_DAY)
     yield from in_batches(Notice.objects.filter(is_old, request=None, block_trade=None))
     standing = [switch.subject for switch in KillSwitch.objects.exclude(state=KillSwitch.State.RELEASED)]

@@ -15,6 +15,18 @@ from sessions_app.orders import changing
 
 Row = TypeVar("Row", bound=Model)
 
+
+class ChangeAuth(TokenAuth):
+    """For a route whose address names an `action`, or else that cancels."""
+
+    def authenticate(self, request: HttpRequest, token: str) -> Actor | None:
+        assert request.resolver_match is not None
+        if actor := self.holder_of(token):
+            actor.require_for_change(request.resolver_match.kwargs.get("action", "cancel"))
+        return actor
+
+
+may_change = ChangeAuth(Permission.VIEW, keeps_to_lines=True)
 may_view = TokenAuth(Permission.VIEW, keeps_to_lines=True)
 may_trade = TokenAuth(Permission.TRADE, keeps_to_lines=True)
 

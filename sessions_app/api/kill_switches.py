@@ -9,7 +9,7 @@ from ninja import Query, Router, Schema, Status
 from console.access import Permission, actor_of
 from console.api import Page, Paging, TokenAuth, paginate
 from sessions_app.api import access
-from sessions_app.kill_switch import sweep, switches
+from sessions_app.kill_switch import sweep, switches, targets
 from sessions_app.models import KillLeg, KillSwitch
 
 router = Router(tags=["kill switches"], auth=access.may_view)
@@ -90,6 +90,7 @@ def list_switches(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]
 @router.post("/kill-switches", response={201: SwitchOut}, auth=may_kill)
 def engage_switch(request: HttpRequest, body: SwitchIn) -> dict[str, Any]:
     _require_scope(request, body.scope, body.target or "")
+    targets.require_known(body.scope, body.target or "")
     return present(switches.engage(body.scope, body.target or "", body.reason, actor_of(request)))
 
 

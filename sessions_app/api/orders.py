@@ -61,6 +61,8 @@ class OrderOut(Schema):
     price: str | None
     quantity: int
     account: str
+    # The token (as token:NAME) or the user that placed it. Null for an order that came some other way.
+    sender: str | None = None
     state: OrderState
     filled: int
     leaves: int
@@ -125,6 +127,7 @@ def present(order: Order) -> dict[str, Any]:
         "price": None if order.decimals is None else str(order.shown_price),
         "quantity": order.quantity,
         "account": order.shown_account,
+        "sender": order.sender or None,
         "state": order.state,
         "filled": order.filled,
         "leaves": order.leaves,
@@ -252,7 +255,10 @@ def _present_step(step: trail.Step) -> dict[str, Any]:
 
 
 @router.post(
-    "/orders/{int:id}/{action}", response=or_repeated(RequestOut), auth=may_trade, openapi_extra=_CHANGE_BODY
+    "/orders/{int:id}/{action}",
+    response=or_repeated(RequestOut),
+    auth=access.may_change,
+    openapi_extra=_CHANGE_BODY,
 )
 def change_order(
     request: HttpRequest, id: int, action: changing.ChangeName, body: Body[dict[str, Any] | None] = None

@@ -16,8 +16,9 @@ from sessions_app.kill_switch.machine.scopes import LegPlan
 from sessions_app.kill_switch.machine.states import LegState, SwitchState
 from sessions_app.models import KillCommand, KillLeg, KillSwitch
 from sessions_app.models.lines import VENUES
+from sessions_app.orders import cancellations
 
-KILL_SWITCHES, SWEEP = "kill-switches", "sweep"
+KILL_SWITCHES, SWEEP = "kill-switches", cancellations.SWEEP
 
 # Each field of `Leg` that changes, and its column.
 _COLUMNS = {

@@ -12,7 +12,7 @@ from console.locks import Lock
 from console.models import AuditEntry, Level
 from console.statements import AnyOf, Slot, Statement
 from protocols.text import Text
-from sessions_app.kill_switch import approval, store
+from sessions_app.kill_switch import approval, store, targets
 from sessions_app.kill_switch.machine import legs as machine
 from sessions_app.kill_switch.machine import scopes
 from sessions_app.kill_switch.store import KILL_SWITCHES as KILL_SWITCHES
@@ -69,7 +69,8 @@ def engage(scope: str, target: str, reason: str, actor: Actor) -> KillSwitch:
         branches = branches_of(lines)
         selection = scopes.select(scope, target, lines, branches)
         target = selection.target
-        statements.insert(switch := KillSwitch(**selection._asdict(), reason=reason, engaged_by=actor.name))
+        switch = targets.resolve(KillSwitch(**selection._asdict(), reason=reason, engaged_by=actor.name))
+        statements.insert(switch)
         store.add_legs(switch, scopes.plan_legs(selection, lines, branches))
         text = Text(
             "%(name)s engaged the kill switch on %(scope)s: %(reason)s",
@@ -143,7 +144,7 @@ def send_again(switch_id: int, actor: Actor) -> None:
 def cover(lines: list[Line]) -> None:
     """Bring new or changed lines under the active switches, with any new branches of their firms."""
     with Lock.KILL_SWITCHES.transaction():
-        for switch in active().filter(released_by="").exclude(scope=Scope.LINE):
+        for switch in active().filter(released_by="").filter(scope__in=(Scope.ALL, Scope.BROKER)):
             selection = scopes.Selection(switch.scope, switch.target, switch.firm)
             plans = scopes.plan_legs(selection, scopes.order_lines(lines), branches_of(lines))
             store.add_legs(switch, plans, list(switch.legs.all()))
@@ -206,7 +207,9 @@ def restart(legs: QuerySet[KillLeg]) -> None:
 
 def _candidates(scope: str, target: str) -> list[Line]:
     """Read no more lines than the scope could cover."""
-    if scope == Scope.ALL:
+    if scope in (Scope.SENDER, Scope.PRODUCT):
+        return []
+    if scope in (Scope.ALL, Scope.ACCOUNT):
         return _EVERY_LINE()
     firms = {venue.firm(code) for venue in VENUES.values() for code in (target, target.upper())}
     return _NAMED(target=target) if scope == Scope.LINE else _OF_FIRMS(firms=list(firms))

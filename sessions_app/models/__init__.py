@@ -1,5 +1,6 @@
 from sessions_app.models.backup_site import BackupSiteMove
 from sessions_app.models.block_trades import BlockTrade
+from sessions_app.models.cancellations import MassCancel, MassCancelOrder
 from sessions_app.models.fills import Fill
 from sessions_app.models.journal import BlotterMark, FiledReport, Frame, Gap, SequenceEpoch
 from sessions_app.models.kill_switch import KillCommand, KillLeg, KillSwitch
@@ -37,6 +38,8 @@ __all__ = [
     "LineState",
     "LineStatus",
     "MarketState",
+    "MassCancel",
+    "MassCancelOrder",
     "Notice",
     "Order",
     "OrderEvent",

@@ -22,6 +22,9 @@ class KillSwitch(models.Model):
         ALL = "all", _("Everything")
         BROKER = "broker", _("One broker")
         LINE = "line", _("One line")
+        ACCOUNT = "account", _("One account")
+        SENDER = "sender", _("One sender")
+        PRODUCT = "product", _("One product")
 
     class State(models.TextChoices):
         REQUESTED = "requested", _("Not yet sent to the exchange")
@@ -37,9 +40,13 @@ class KillSwitch(models.Model):
         RELEASE_BY_PHONE = "release_by_phone"
 
     scope = models.CharField(max_length=8, choices=Scope)
-    target = models.CharField(max_length=64, blank=True)
+    target = models.CharField(max_length=200, blank=True)
     # Set if a broker's switch covers every branch of its firm, and not one office alone.
     firm = models.CharField(max_length=7, blank=True, default="", db_default="")
+    # The target as SQL compares it: an account's number and any branch, or a product's `products.pattern`.
+    account = models.BigIntegerField(null=True)
+    branch = models.CharField(max_length=7, blank=True, default="", db_default="")
+    pattern = models.TextField(blank=True, default="", db_default="")
     state = models.CharField(max_length=16, choices=State, default=State.REQUESTED, db_index=True)
     reason = models.TextField()
     engaged_by = models.CharField(max_length=200)
@@ -63,6 +70,10 @@ class KillSwitch(models.Model):
         return reverse("kill-switch", args=[self.pk])
 
     @property
+    def is_selective(self) -> bool:
+        return self.scope in SELECTIVE
+
+    @property
     def is_releasing(self) -> bool:
         return bool(self.released_by) and self.state != self.State.RELEASED
 
@@ -79,6 +90,8 @@ class KillSwitch(models.Model):
         """Its tone and label."""
         if self.is_releasing and self.state != self.State.REFUSED:
             return "warn", _("Release not yet confirmed by the exchange")
+        if self.is_selective and self.state in (self.State.REQUESTED, self.State.SENT):
+            return "bad", _("Blocked; cancelling its open orders")
         if self.state == self.State.CONFIRMED:
             legs = self.legs.all()
             if any(leg.state == KillLeg.State.BLOCKED for leg in legs):
@@ -100,6 +113,12 @@ class KillSwitch(models.Model):
                 return Text("branch %(code)s", code=self.target)
             lines = Text("every line of broker %(code)s", code=self.target)
             return Text("%(lines)s and of its branches", lines=lines)
+        if self.scope == self.Scope.ACCOUNT:
+            return Text("account %(account)s", account=self.target)
+        if self.scope == self.Scope.SENDER:
+            return Text("sender %(name)s", name=self.target)
+        if self.scope == self.Scope.PRODUCT:
+            return Text("product %(name)s", name=self.target)
         return Text("every line of every broker")
 
     def event(self, level: Level, text: Text) -> Event:
@@ -107,6 +126,10 @@ class KillSwitch(models.Model):
 
     def record(self, level: Level, text: Text) -> None:
         self.event(level, text).save()
+
+
+# These pick orders by their terms, on every line. No venue is told of them, and no line is blocked.
+SELECTIVE = (KillSwitch.Scope.ACCOUNT, KillSwitch.Scope.SENDER, KillSwitch.Scope.PRODUCT)
 
 
 class KillLeg(models.Model):

@@ -63,6 +63,8 @@ class Request(HasOldFields):
     asked = models.JSONField(default=dict)
     message = models.CharField(max_length=8)
     body = models.JSONField()
+    # Whom and what it is for, if it has no order to say so: a list of {"account": number, "symbol": text}.
+    subjects = models.JSONField(null=True)
     # A kill switch stops these, and they go behind those that do not.
     adds_risk = models.BooleanField(default=False)
     # Its layout is provisional, and no admin has confirmed it.

@@ -1,13 +1,15 @@
-"""Which orders a kill switch covers, and which of them it has cancelled."""
+"""Which orders a kill switch or a mass cancel covers, and which of them it has cancelled."""
 
 from collections.abc import Collection, Iterator
 from datetime import datetime
 
 from django.db.models import BooleanField, Q, QuerySet
 from django.db.models.expressions import RawSQL
+from django.db.models.functions import Now
 
 from protocols.text import Text
-from sessions_app.models import BlockTrade, KillSwitch, Order, Request
+from sessions_app.lines import blocking
+from sessions_app.models import BlockTrade, KillSwitch, MassCancel, Order, Request
 from sessions_app.models.requests import AWAITED, OWN_ACTOR
 
 
@@ -52,28 +54,62 @@ def orders_sql(table: str, switch_id: str) -> str:
     return _covered_sql(table, switch_id, or_else=carried)
 
 
+def own_sql(table: str) -> str:
+    """Return SQL that matches this trading session's orders, less those of firms that we merely clear."""
+    return f"""(
+        {table}.number_scope_id = ANY(ARRAY(
+            SELECT id FROM sessions_app_ordernumberscope WHERE ends_at > statement_timestamp()))
+        AND ({table}.client_id <> '' OR {table}.number_scope_id IN (
+            SELECT id FROM sessions_app_ordernumberscope AS numbers
+            WHERE ends_at > statement_timestamp() AND firm <> '' AND EXISTS (
+                SELECT FROM sessions_app_line AS own WHERE starts_with(own.broker, numbers.firm))))
+    )"""
+
+
+def _picked_sql(table: str, terms: str, switch_id: str) -> str:
+    def column(name: str) -> str:
+        return f"(SELECT {name} FROM sessions_app_killswitch WHERE id = {switch_id})"
+
+    branch = f"(SELECT broker FROM sessions_app_ordernumberscope WHERE id = {table}.number_scope_id)"
+    released_at = column("coalesce(released_at, 'infinity')")
+    return f"({blocking.picks(column, terms, branch)} AND {table}.created_at < {released_at})"
+
+
+def picked_orders_sql(table: str, switch_id: str) -> str:
+    """Return what `orders_sql` does, for a switch on an account, a sender or a product."""
+    return f"({_picked_sql(table, table, switch_id)} AND {own_sql(table)})"
+
+
 def covered_orders(switch: KillSwitch) -> QuerySet[Order]:
     """The result cannot be used as a subquery, since its SQL names the table."""
-    return Order.objects.filter(
-        RawSQL(orders_sql("sessions_app_order", f"{switch.pk:d}"), [], BooleanField())
-    )
+    sql = picked_orders_sql if switch.is_selective else orders_sql
+    return Order.objects.filter(RawSQL(sql("sessions_app_order", f"{switch.pk:d}"), [], BooleanField()))
 
 
 def covered_block_trades(switch: KillSwitch) -> QuerySet[BlockTrade]:
-    condition = _covered_sql("sessions_app_blocktrade", f"{switch.pk:d}")
-    return BlockTrade.objects.filter(RawSQL(condition, [], BooleanField()))
+    table, switch_id = "sessions_app_blocktrade", f"{switch.pk:d}"
+    if not switch.is_selective:
+        return BlockTrade.objects.filter(RawSQL(_covered_sql(table, switch_id), [], BooleanField()))
+    condition = f"""EXISTS (
+        SELECT FROM sessions_app_request AS request, LATERAL {blocking.terms_of("request")} AS terms
+        WHERE request.block_trade_id = {table}.id AND request.adds_risk
+          AND {_picked_sql(table, "terms", switch_id)}
+    )"""
+    return BlockTrade.objects.filter(RawSQL(condition, [], BooleanField()), number_scope__ends_at__gt=Now())
 
 
 def cancelled_by_switches(
     order_ids: Collection[int], first: datetime, last: datetime
 ) -> Iterator[tuple[Text, list[int]]]:
-    """Of orders cancelled between two times, yield those that each switch accounts for, with the reason."""
+    """Of orders cancelled between two times, yield those that each switch or mass cancel accounts for."""
     if not order_ids:
         return
     in_force = KillSwitch.objects.filter(
         Q(released_at=None) | Q(released_at__gte=first), engaged_at__lte=last
     )
-    if not (switches := list(in_force.order_by("id"))):
+    running = MassCancel.objects.filter(Q(finished_at=None) | Q(finished_at__gte=first), started_at__lte=last)
+    switches, mass_cancels = list(in_force.order_by("id")), list(running.order_by("id"))
+    if not (switches or mass_cancels):
         return
     cancels = Request.objects.filter(order__in=order_ids, kind=Request.Kind.CANCEL)
     by_people = cancels.filter(state__in=(*AWAITED, Request.State.DONE)).exclude(actor=OWN_ACTOR)
@@ -82,6 +118,15 @@ def cancelled_by_switches(
         if found := list(covered_orders(switch).filter(pk__in=left).values_list("pk", flat=True)):
             left -= set(found)
             yield Text("Cancelled by %(switch)s", switch=describe(switch)), found
+    for mass_cancel in mass_cancels:
+        if found := list(mass_cancel.members.filter(order__in=left).values_list("order", flat=True)):
+            left -= set(found)
+            yield Text("Cancelled by %(switch)s", switch=describe_mass_cancel(mass_cancel)), found
+
+
+def describe_mass_cancel(mass_cancel: MassCancel) -> Text:
+    values = {"name": mass_cancel.started_by, "reason": mass_cancel.reason}
+    return Text("mass cancel #%(id)s. %(name)s started it: %(reason)s", id=mass_cancel.pk, **values)
 
 
 def describe(switch: KillSwitch) -> Text:

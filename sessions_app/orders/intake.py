@@ -28,6 +28,7 @@ BLOCK_PATIENCE = timedelta(seconds=60)
 
 # One at a time for each line, so that neither a repeat nor a full queue can be raced.
 LOCK_LINES = "SELECT FROM sessions_app_line WHERE id = ANY(%(lines)s::int8[]) ORDER BY id FOR NO KEY UPDATE"
+_LOCK = f"SELECT {blocking.ANY_SWITCH}, count(*) FROM ({LOCK_LINES}) AS locked"
 _ADMIT = f"SELECT ({gates.READ}), {blocking.switch_on('%(line)s', '%(owner)s', branch='%(broker)s')}"
 
 
@@ -56,7 +57,7 @@ def submit(
 @transaction.atomic
 def _store(submission: Submission, draft: Callable[[Line], Request]) -> Receipt:
     (line,), batch = submission.lines, [submission]
-    statements.execute(LOCK_LINES, {"lines": as_array([line.pk])})
+    ((any_switch, _),) = statements.execute(_LOCK, {"lines": as_array([line.pk])})
     if client_id := submission.ticket.client_id:
         repeats.settle(batch, statements.execute(repeats.EARLIER, repeats.parameters(batch))[0][0])
     submissions.complete(batch)
@@ -70,6 +71,9 @@ def _store(submission: Submission, draft: Callable[[Line], Request]) -> Receipt:
             )
         return Receipt(request, is_new=False)
     submission.sign(request)
+    # `admit` has asked about the line. Only now are the account, sender and product known.
+    if any_switch and request.adds_risk and (switch_id := blocking.switch_on_draft(request)):
+        raise gates.blocked_by(switch_id)
     submissions.judge(batch)
     if submission.error:
         raise submission.error

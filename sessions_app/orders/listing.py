@@ -11,7 +11,7 @@ from console.fields import half_width
 from sessions_app.lines import board
 from sessions_app.models import Order, OrderNumberScope, OrderState
 from sessions_app.models.orders import SCOPE_ID, WORKING
-from sessions_app.orders import queue
+from sessions_app.orders import products, queue, selectors
 
 PAGE = 100
 # A page reads this many orders at most for a filter that no index serves, then offers to go on.
@@ -24,6 +24,12 @@ class Filters(Schema):
     state: OrderState | Literal["working"] | None = None
     side: Literal["buy", "sell"] | None = None
     client_id: str | None = Field(default=None, max_length=64)
+    # Its number, or its branch's code and its number: 1234567 or F123456/1234567.
+    account: str | None = Field(default=None, max_length=32)
+    # A token's or a user's name.
+    sender: str | None = Field(default=None, max_length=selectors.MAX_SENDER)
+    # A contract, a symbol or a stock code. Spreads that have it as a leg match too.
+    product: str | None = Field(default=None, max_length=64)
     # The start of a symbol, or a whole order number, account or client_id.
     q: str | None = Field(default=None, max_length=64)
     # Left out: the sessions now running, unless a client_id is asked for.
@@ -38,6 +44,11 @@ class Page(NamedTuple):
 
 def orders(filters: Filters) -> QuerySet[Order]:
     return _choose(filters)[0]
+
+
+def unfinished(filters: Filters) -> QuerySet[Order]:
+    """Return those of the orders that are queued or may be standing at the venue."""
+    return orders(filters).prefetch_related(None).filter(_is_in_state("working"), leaves__gt=0)
 
 
 def page(filters: Filters, before: int | None) -> Page:
@@ -58,7 +69,8 @@ def page(filters: Filters, before: int | None) -> Page:
 
 def _needs_scan(filters: Filters) -> bool:
     is_indexed = filters.client_id or filters.state in ("working", OrderState.QUEUED, *WORKING)
-    return not is_indexed and bool(filters.q or filters.state or filters.side)
+    terms = (filters.q, filters.state, filters.side, filters.account, filters.sender, filters.product)
+    return not is_indexed and any(terms)
 
 
 def _choose(filters: Filters) -> tuple[QuerySet[Order], range]:
@@ -76,6 +88,13 @@ def _choose(filters: Filters) -> tuple[QuerySet[Order], range]:
         found = found.filter(_is_in_state(filters.state))
     if filters.side:
         found = found.filter(side=Order.Side[filters.side.upper()])
+    if filters.account:
+        number, broker = selectors.read_account(filters.account)
+        found = found.filter(Q(number_scope__broker=broker) if broker else Q(), account=number)
+    if filters.sender:
+        found = found.filter(sender__in=selectors.actor_names(selectors.read_sender(filters.sender)))
+    if filters.product:
+        found = found.filter(symbol__regex=products.pattern(products.read(filters.product)))
     if filters.q and (word := half_width(filters.q)):
         match = Q(symbol__startswith=word.upper()) | _is_numbered(word) | Q(client_id=filters.q)
         found = found.filter(match | Q(account=int(word)) if word.isdecimal() and len(word) <= 10 else match)

@@ -33,11 +33,14 @@ _LOCK = f"""
 _READ = f"SELECT ({gates.READ}), ({repeats.EARLIER}), {numbers.SERIALS}"
 # For each draft: the switch that blocks it, whether its number is taken, and ids for its rows.
 _RESERVE = f"""
-    SELECT CASE WHEN {blocking.ANY_SWITCH} THEN {blocking.switch_on("draft.line", branch="draft.broker")} END,
+    SELECT CASE WHEN {blocking.ANY_SWITCH} THEN least(
+            {blocking.switch_on("draft.line", branch="draft.broker")},
+            {blocking.switch_on_terms("draft", "draft.broker")}) END,
         {numbers.taken_sql("draft.scope", "draft.order_no")}, nextval('sessions_app_request_id_seq'),
         nextval('sessions_app_order_id_seq'), CASE WHEN is_quote THEN nextval('sessions_app_order_id_seq') END
-    FROM json_to_recordset(%s::json)
-        AS draft(line int8, broker text, scope int8, order_no text, is_quote bool)
+    FROM json_to_recordset(%s::json) AS draft(
+        line int8, broker text, scope int8, order_no text, is_quote bool, account int8, sender text,
+        symbol text)
 """
 _STORE = f"""
     WITH {state.create_sql("orders")},
@@ -191,7 +194,8 @@ def _reserve(drafts: list[Submission], claimed: set[tuple[int, str]]) -> list[Su
 def _key_terms(draft: Submission) -> dict[str, Any]:
     order = draft.orders[0]
     place = {"line": order.line_id, "scope": order.number_scope_id, "broker": order.number_scope.broker}
-    return place | {"order_no": order.order_no, "is_quote": len(draft.orders) > 1}
+    terms = {"account": order.account, "sender": order.sender, "symbol": order.symbol}
+    return place | terms | {"order_no": order.order_no, "is_quote": len(draft.orders) > 1}
 
 
 def _store(accepted: list[Submission]) -> None:

@@ -22,6 +22,11 @@ def routes(method):
     return [re.sub("{.*?}", "1", path) for path in discovery.routes(method)]
 
 
+def lacks(needed, granted):
+    """`needed` is a permission, or a set of which any one will do."""
+    return granted.isdisjoint(needed if isinstance(needed, set) else {needed})
+
+
 def test_every_page_and_route_is_listed():
     assert set(pages()) == {page.partition(" ")[2] for page in PAGES} | OPEN_TO_ALL
     assert set(routes("post")) == set(API_POSTS)
@@ -48,10 +53,10 @@ def test_each_role_can_do_just_what_it_is_granted(client, role, may_kill):
         if "_auth_user_id" not in client.session:  # at first, and after the page that logs out
             client.force_login(someone)
         method, _, path = page.partition(" ")
-        assert (client.generic(method, f"/{path}").status_code == 403) == (needed not in granted), page
+        assert (client.generic(method, f"/{path}").status_code == 403) == lacks(needed, granted), page
     api = Api(client, role, may_kill)
     for path, needed in API_POSTS.items():
-        assert (api.post(path).status_code == 403) == (needed not in granted), path
+        assert (api.post(path).status_code == 403) == lacks(needed, granted), path
     assert {api.get(path).status_code for path in routes("get")} <= {200, 404}
 
 

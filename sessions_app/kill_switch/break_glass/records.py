@@ -43,7 +43,7 @@ class SwitchRequest(Message):
     at: AwareDatetime = Field(default_factory=timezone.now)
     actor: Storable = Field(max_length=200)
     scope: Scope
-    target: Storable = Field(max_length=64)
+    target: Storable = Field(max_length=200)
     reason: Storable = Field(min_length=1, max_length=MAX_REASON)
 
     def lines_among(self, lines: Iterable[Line]) -> list[Line]:

@@ -30,9 +30,19 @@ def is_due(cancels: Sequence[Cancel], engaged_at: datetime, now: datetime) -> bo
     """Say whether an open order needs another cancel, given those that anyone has made for it."""
     if any(cancel.outcome is Outcome.ON_ITS_WAY for cancel in cancels):
         return False
-    outcomes = [each.outcome for each in cancels if each.sent_at and each.sent_at >= engaged_at]
-    failed = outcomes.count(Outcome.FAILED)
-    if failed >= MAX_FAILED or failed + outcomes.count(Outcome.LOST) >= MAX_FAILED_OR_LOST:
+    if has_given_up(cancels, engaged_at):
         return False
+    outcomes = _outcomes_since(cancels, engaged_at)
     pause = PAUSE if len(outcomes) < QUICK_CANCELS else LONG_PAUSE
     return all(each.sent_at + pause <= now for each in cancels if each.sent_at)
+
+
+def has_given_up(cancels: Sequence[Cancel], engaged_at: datetime) -> bool:
+    """Say whether an order has used up its tries."""
+    outcomes = _outcomes_since(cancels, engaged_at)
+    failed = outcomes.count(Outcome.FAILED)
+    return failed >= MAX_FAILED or failed + outcomes.count(Outcome.LOST) >= MAX_FAILED_OR_LOST
+
+
+def _outcomes_since(cancels: Sequence[Cancel], engaged_at: datetime) -> list[Outcome]:
+    return [each.outcome for each in cancels if each.sent_at and each.sent_at >= engaged_at]

@@ -8,8 +8,10 @@ from typing import NamedTuple
 from console.errors import NotFound
 from protocols.text import Text
 from sessions_app.interfaces import Block, KillRules, Target
-from sessions_app.models import Line
+from sessions_app.models import KillSwitch, Line
+from sessions_app.models.kill_switch import SELECTIVE
 from sessions_app.models.orders import Branch
+from sessions_app.orders import products, selectors
 
 # What `Venue.branches` gave for each line, by the line's id. Lines and branches are only read here.
 Branches = Mapping[int, Sequence[Branch]]
@@ -19,6 +21,9 @@ class Scope(StrEnum):
     ALL = "all"
     BROKER = "broker"
     LINE = "line"
+    ACCOUNT = "account"
+    SENDER = "sender"
+    PRODUCT = "product"
 
 
 class Selection(NamedTuple):
@@ -31,6 +36,8 @@ class Selection(NamedTuple):
 
     def covers(self, line: Line) -> bool:
         """Say whether every order on this line is blocked, whichever branch it is for."""
+        if self.scope in SELECTIVE:
+            return False
         if self.scope == Scope.BROKER and self.firm:
             return line.venue.firm(line.broker) == self.firm
         return self.scope == Scope.ALL or self.target == (
@@ -64,6 +71,10 @@ def select(scope: str, target: str, lines: Sequence[Line], branches: Branches) -
     """Work out what a person's target means, given the order lines. Raise `NotFound` if it names nothing."""
     if scope == Scope.ALL:
         return Selection(scope, "")
+    if scope == Scope.ACCOUNT:
+        return Selection(scope, str(_account(target, lines)))
+    if scope in SELECTIVE:
+        return Selection(scope, (products.read if scope == Scope.PRODUCT else selectors.read_sender)(target))
     if scope == Scope.LINE:
         if any(line.name == target for line in lines):
             return Selection(scope, target)
@@ -82,6 +93,10 @@ def select(scope: str, target: str, lines: Sequence[Line], branches: Branches) -
 
 def plan_legs(selection: Selection, lines: Sequence[Line], branches: Branches) -> list[LegPlan]:
     """Return the legs that a switch needs for these order lines. Lines that need one block share a leg."""
+    if selection.scope in SELECTIVE:
+        # One leg for every venue. It has no lines, since they all stay open.
+        label = KillSwitch(**selection._asdict()).scope_text
+        return [LegPlan("", {selection.scope: selection.target}, label, rules=None, can_cancel=True)]
     plans: list[LegPlan] = []
 
     def plan_for(line: Line, block: Block) -> LegPlan:
@@ -103,6 +118,16 @@ def plan_legs(selection: Selection, lines: Sequence[Line], branches: Branches) -
                 for block in _branch_blocks(line, selection.target, branches):
                     plan_for(line, block)
     return plans
+
+
+def _account(target: str, lines: Sequence[Line]) -> selectors.Account:
+    account = selectors.read_account(target)
+    if not account.broker:
+        return account
+    for code in (account.broker, account.broker.upper()):
+        if any(_is_of_firm(line, code) and len(code) == len(line.broker) for line in lines):
+            return account._replace(broker=code)
+    raise NotFound(Text("No order line belongs to broker %(code)s.", code=account.broker))
 
 
 def _line_blocks(selection: Selection, line: Line, branches: Branches) -> Iterator[Block]:

@@ -68,6 +68,7 @@ def draft(
         business=business.name,
         message=f"{bid_format.prefix}10",
         body={"FUNCTION-CODE": function, **codec.plain(fields)},
+        subjects=None if order else [{"account": int(fields["IVACNO"]), "symbol": fields["STOCK-NO"]}],
         adds_risk=adds_risk,
     )
 

@@ -2,6 +2,7 @@
 
 from console.access import Actor
 from console.errors import Invalid
+from protocols.taifex import symbols
 from protocols.text import Text
 from sessions_app.models import Line, Request
 from sessions_app.orders import intake, numbers
@@ -19,6 +20,7 @@ def request_quote(line: Line, ticket: QuoteRequestTicket, actor: Actor) -> Recei
         order_no = numbers.choose(line, scope, ticket.order_no)
         message, body = rules.quote_request(line, ticket, order_no)
         place = {"line": line, "number_scope": scope, "order_no": order_no}
-        return Request(**place, kind=kind, message=message, body=body, adds_risk=True)
+        subjects = [{"symbol": symbols.spell(ticket.symbol)}]
+        return Request(**place, kind=kind, message=message, body=body, subjects=subjects, adds_risk=True)
 
     return intake.submit(line, ticket, actor, "quote.request", draft)

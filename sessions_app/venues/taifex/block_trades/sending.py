@@ -118,14 +118,13 @@ def _new(
     line: Line, scope: OrderNumberScope, trade: BlockTrade, code: str, given: Mapping[str, Any]
 ) -> Request:
     with refusing_unfit():
-        return _request(
-            line,
-            scope,
-            trade,
-            code,
-            NEW,
-            terms.checked(line, layout_for(line, code).layout, given, scope.broker),
-        )
+        values = terms.checked(line, layout_for(line, code).layout, given, scope.broker)
+        request = _request(line, scope, trade, code, NEW, values)
+    # A confirmation may name no product, but our own declaration did.
+    earlier = trade.requests.values_list("subjects", flat=True)
+    symbols = sorted({each["symbol"] for subjects in earlier for each in subjects or () if each["symbol"]})
+    request.subjects = [*terms.subjects(values), *({"account": None, "symbol": each} for each in symbols)]
+    return request
 
 
 def _request(

@@ -1,7 +1,7 @@
 """What a caller gives for a block trade, checked against whatever layout the site has."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from console.errors import Invalid
@@ -63,6 +63,15 @@ def checked(line: Line, layout: Layout, given: Mapping[str, Any], broker: str = 
             except ValueError:
                 raise Invalid(Text("Write a price like 17234.5.")) from None
     return values
+
+
+def subjects(values: Values) -> Iterator[dict[str, Any]]:
+    """Yield the accounts and symbols in what `checked` returned, as `Request.subjects` keeps them."""
+    if "investor_acno" in values or "symbol" in values:
+        yield {"account": values.get("investor_acno"), "symbol": values.get("symbol")}
+    for rows in values.values():
+        for row in rows if isinstance(rows, list) else ():
+            yield from subjects(row)
 
 
 def _product(line: Line, symbol: str) -> products.Tradable:
