@@ -13,6 +13,8 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from console.account_lists import spell
+
 
 class Permission(StrEnum):
     VIEW = "view"
@@ -46,6 +48,9 @@ class Actor:
     lines: frozenset[str] | None = None
     # For a token, the name of its issuer, or "" if that is not known. None for anyone else.
     issuer: str | None = None
+    # The only trading accounts that it may use, as `account_lists` spells them, or None for all.
+    accounts: frozenset[str] | None = None
+    may_force_close: bool = True
 
     @property
     def is_token(self) -> bool:
@@ -67,6 +72,16 @@ class Actor:
         if self.lines is not None:
             message = gettext("%(name)s is limited to the lines %(lines)s.")
             raise PermissionDenied(message % {"name": self.name, "lines": ", ".join(sorted(self.lines))})
+
+    def may_use_account(self, broker: str, number: int) -> bool:
+        return self.accounts is None or not self.accounts.isdisjoint(
+            (spell("", number), spell(broker, number))
+        )
+
+    def require_every_account(self) -> None:
+        if self.accounts is not None:
+            message = gettext("%(name)s is limited to named accounts, and this may hold any account's.")
+            raise PermissionDenied(message % {"name": self.name})
 
     def require(self, permission: Permission) -> None:
         if permission not in self.permissions:

@@ -7,7 +7,7 @@ from django.contrib.auth.decorators import login_required
 from django.core.exceptions import PermissionDenied, RequestDataTooBig
 from django.db import DataError, OperationalError
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext as _
 from ninja import Field, NinjaAPI, Schema
 from ninja.errors import AuthenticationError, HttpError, ValidationError
@@ -19,6 +19,7 @@ from console.api_reference import Reference
 from console.django_internals import model_ordering
 from console.errors import Refusal
 from console.models import ApiToken
+from console.signals import request_refused
 
 MAX_PAGE = 10_000
 Item = TypeVar("Item")
@@ -27,8 +28,8 @@ Item = TypeVar("Item")
 class TokenAuth(HttpBearer):
     """Checks the token and its permission, before the request's body is read.
 
-    A token that is limited to named lines is refused, unless the route says that it `keeps_to_lines`:
-    it checks `Actor.may_use` itself, or shows nothing of any line's.
+    A token that is limited to named lines or accounts is refused, unless the route `keeps_to_lines`:
+    it checks `Actor.may_use` and `Actor.may_use_account` itself, or shows nothing that belongs to either.
     """
 
     def __init__(self, permission: Permission, *, keeps_to_lines: bool = False) -> None:
@@ -45,6 +46,7 @@ class TokenAuth(HttpBearer):
         actor.require(self.permission)
         if not self.keeps_to_lines:
             actor.require_every_line()
+            actor.require_every_account()
         return actor
 
 
@@ -127,5 +129,10 @@ def describe(error: Exception | type[Exception]) -> tuple[int, str]:
     return 400, _("The request's body is not valid JSON.")
 
 
+def _refuse(request: HttpRequest, error: Exception | type[Exception]) -> HttpResponse:
+    request_refused.send(None, request=request, error=error)
+    return views.problem(request, *describe(error))
+
+
 for kind in EXPECTED_ERRORS:
-    api.add_exception_handler(kind, lambda request, error: views.problem(request, *describe(error)))
+    api.add_exception_handler(kind, _refuse)

@@ -11,6 +11,10 @@ class Invalid(Refusal):
     status = 422
 
 
+class Forbidden(Refusal):
+    status = 403
+
+
 class NotFound(Refusal):
     status = 404
 
@@ -27,3 +31,7 @@ class Gone(Refusal):
 
 class TooMany(Refusal):
     status = 429
+
+
+class Busy(Refusal):
+    status = 503

@@ -3,12 +3,14 @@ from typing import Any
 
 from django.contrib import messages
 from django.contrib.auth.middleware import LoginRequiredMiddleware
+from django.core.exceptions import PermissionDenied
 from django.db import DataError, OperationalError
 from django.http import HttpRequest, HttpResponseBase
 from django.utils.translation import gettext
 
 from console import views
 from console.errors import Refusal
+from console.signals import request_refused
 
 # Nothing inline, and nothing from elsewhere.
 CONTENT_SECURITY_POLICY = (
@@ -41,6 +43,8 @@ class LoginMiddleware(LoginRequiredMiddleware):
             return views.database_unavailable(request, error)
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponseBase | None:
+        if isinstance(exception, Refusal | PermissionDenied):
+            request_refused.send(None, request=request, error=exception)
         match exception:
             case Refusal() if request.method == "POST":
                 messages.error(request, exception.text.render(gettext))

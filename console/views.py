@@ -26,10 +26,12 @@ from console.capacity import workloads
 from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Event
 from console.postgresql.pools import PoolBusy
+from protocols.text import Text
 
 API_ROOT = workloads.API_ROOT
 PAGE_SIZE = 100
 RETRY_SECONDS, RETRY_STATUSES = 1, (429, 503)
+BUSY = Text("twlink is busy: the database is up, but could not take this in time. Try again shortly.")
 # What a database that is up raises when it has too much to do.
 BUSY_ERRORS = (
     *(PoolBusy, errors.TooManyConnections, errors.OutOfMemory, errors.LockNotAvailable),
@@ -123,7 +125,7 @@ def busy(request: HttpRequest) -> HttpResponse:
 
 
 def busy_text() -> str:
-    return _("twlink is busy: the database is up, but could not take this in time. Try again shortly.")
+    return BUSY.render(_)
 
 
 def database_unavailable(request: HttpRequest, error: BaseException | None = None) -> HttpResponse:

@@ -1,7 +1,15 @@
 from django.urls import path
 
-from risk_app.views import positions
+from risk_app.views import accounts, positions, refusals
 
 urlpatterns = [
     path("positions", positions.overview, name="positions"),
+    path("trading-accounts", accounts.overview, name="trading-accounts"),
+    path("trading-accounts.csv", accounts.export, name="trading-accounts-export"),
+    path("trading-accounts/import", accounts.import_accounts, name="trading-accounts-import"),
+    path("trading-accounts/new", accounts.edit, name="trading-account-add"),
+    path("trading-accounts/policy", accounts.change_policy, name="trading-accounts-policy"),
+    path("trading-accounts/<int:pk>", accounts.edit, name="trading-account"),
+    path("trading-accounts/<int:pk>/delete", accounts.delete, name="trading-account-delete"),
+    path("refused-orders", refusals.overview, name="refused-orders"),
 ]

@@ -6,6 +6,12 @@ from django.utils.translation import gettext_lazy as _
 RENAMED_MODELS = ("Book", "Numbering")
 
 
+def _report_refusal(**terms: Any) -> None:
+    from sessions_app.api import unread  # here, as only the web process loads the API
+
+    unread.report_request(**terms)
+
+
 class SessionsConfig(AppConfig):
     name = "sessions_app"
 
@@ -20,6 +26,7 @@ class SessionsConfig(AppConfig):
     def ready(self) -> None:
         from console import registry
         from console.registry import MenuItem
+        from console.signals import request_refused
         from sessions_app import capacity, panels, signals, tasks, venues
         from sessions_app.blotter.service import keep_blotter
         from sessions_app.kill_switch import switches
@@ -28,6 +35,7 @@ class SessionsConfig(AppConfig):
 
         venues.register_all()
         panels.register()
+        request_refused.connect(_report_refusal)
         capacity.register()
         signals.lines_saved.connect(lambda lines, **_: switches.cover(lines), weak=False)
         signals.epoch_opened.connect(lambda line, **_: switches.reassert(line), weak=False)

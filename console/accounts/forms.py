@@ -6,8 +6,10 @@ from django.http import HttpRequest
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from console import account_lists
 from console.access import Role
 from console.accounts import tokens
+from console.errors import Invalid
 from console.fields import half_width
 from console.models import ApiToken
 
@@ -40,10 +42,33 @@ class EnrolForm(CodeForm):
             raise forms.ValidationError(gettext("That is not your password."))
 
 
+class AccountList(forms.Field):
+    widget = forms.Textarea(attrs={"rows": 3})
+
+    def prepare_value(self, value: Any) -> Any:
+        return "\n".join(value) if isinstance(value, list) else value
+
+    def to_python(self, value: Any) -> list[str]:
+        try:
+            return account_lists.read([value or ""])
+        except Invalid as error:
+            raise forms.ValidationError(error.text.render(gettext)) from None
+
+
 class GrantForm(forms.Form):
     role = forms.ChoiceField(label=_("Role"), choices=Role.choices)
     kill_switch = forms.BooleanField(label=_("May also use the kill switch"), required=False)
     risk = forms.BooleanField(label=_("May also edit limits, accounts and positions"), required=False)
+    accounts = AccountList(
+        label=_("Only these accounts"),
+        help_text=_("One to a line: F123456/1234567, or 1234567 for that number at any branch. Empty: all."),
+        required=False,
+    )
+    no_forced_close = forms.BooleanField(label=_("May not send forced_close"), required=False)
+
+    def clean(self) -> dict[str, Any]:
+        self.cleaned_data["forced_close"] = not self.cleaned_data.pop("no_forced_close")
+        return self.cleaned_data
 
 
 class NewUserForm(GrantForm):

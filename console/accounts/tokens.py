@@ -7,7 +7,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from console import registry
+from console import account_lists, registry
 from console.access import Actor, Role
 from console.errors import Invalid, NotFound
 from console.models import ApiToken, AuditEntry
@@ -30,6 +30,8 @@ def create(
     kill_switch: bool = False,
     risk: bool = False,
     lines: Sequence[str] = (),
+    accounts: Sequence[str] = (),
+    forced_close: bool = True,
     days: int | None = None,
 ) -> str:
     check_name(name)
@@ -39,13 +41,19 @@ def create(
         raise Invalid(Text("Only a trader's token can be limited to named lines."))
     if lines and (unknown := set(lines) - set(line_names())):
         raise NotFound(Text("No line is named %(name)s.", name=min(unknown)))
-    lines = sorted(set(lines))
-    given = {"risk": risk, "lines": ", ".join(lines), "days": days}
+    lines, accounts = sorted(set(lines)), account_lists.read(accounts)
+    if accounts and (kill_switch or risk or role not in (Role.TRADER, Role.VIEWER)):
+        text = Text(
+            "Only a trader's or viewer's token, with no other grant, can be limited to named accounts."
+        )
+        raise Invalid(text)
+    given = {"risk": risk, "lines": ", ".join(lines), "accounts": ", ".join(accounts), "days": days}
+    given["no_forced_close"] = not forced_close
     limits = {key: value for key, value in given.items() if value}
     AuditEntry.record(actor.name, "token.create", name, role=role, kill_switch=kill_switch, **limits)
     expires_at = timezone.now() + timedelta(days=days) if days else None
     fields = {"may_set_risk": risk, "lines": lines, "expires_at": expires_at, "issued_by": actor.person}
-    return ApiToken.issue(name, role, kill_switch, **fields)
+    return ApiToken.issue(name, role, kill_switch, accounts=accounts, may_force_close=forced_close, **fields)
 
 
 @transaction.atomic

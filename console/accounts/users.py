@@ -15,7 +15,14 @@ from console.models import AuditEntry, Authenticator, User
 from protocols.text import Text
 
 # From each setting's name, on the command line and in the audit trail, to its column.
-SETTINGS = {"role": "role", "kill_switch": "may_kill", "risk": "may_set_risk", "active": "is_active"}
+SETTINGS = {
+    "role": "role",
+    "kill_switch": "may_kill",
+    "risk": "may_set_risk",
+    "accounts": "accounts",
+    "forced_close": "may_force_close",
+    "active": "is_active",
+}
 
 
 def changing_accounts() -> AbstractContextManager[None]:
@@ -46,7 +53,7 @@ def create(name: str, actor: Actor, **settings: Any) -> str:
         if User.objects.filter(username__iexact=user.username).exists():
             raise Conflict(Text("A user's name differs from %(name)s only in case.", name=name))
         user.save()
-        AuditEntry.record(actor.name, "user.create", user.username, **settings)
+        AuditEntry.record(actor.name, "user.create", user.username, **_for_audit(settings))
     return password
 
 
@@ -66,7 +73,7 @@ def change(name: str, actor: Actor, **settings: Any) -> None:
         user.save()
         if was_admin and not admins().exists():
             raise Conflict(Text("%(name)s is the last active admin. Make another admin first.", name=name))
-        AuditEntry.record(actor.name, "user.change", name, **differences)
+        AuditEntry.record(actor.name, "user.change", name, **_for_audit(differences))
         refresh_browsers()
 
 
@@ -87,3 +94,14 @@ def reset_authenticator(name: str, actor: Actor) -> None:
             raise Conflict(Text("%(name)s has no authenticator.", name=name))
         user.end_logins()
         AuditEntry.record(actor.name, "user.reset_totp", name)
+
+
+def _for_audit(settings: dict[str, Any]) -> dict[str, Any]:
+    """Write each list of accounts as text, since the audit trail reads a list as before and after."""
+
+    def shown(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [shown(each) for each in value]
+        return (", ".join(value) or "*") if isinstance(value, list) else value
+
+    return {key: shown(value) for key, value in settings.items()}

@@ -15,8 +15,9 @@ from console.capacity import refusals, workloads
 from console.capacity.direct import DirectRoutes
 from console.capacity.in_flight import IN_FLIGHT, InFlight
 from console.capacity.workloads import SHARES, Workload
-from console.errors import Refusal, TooMany
+from console.errors import Busy, Refusal, TooMany
 from console.postgresql import pools
+from console.signals import order_turned_away
 
 Application = Callable[[Any, Any, Any], Awaitable[None]]
 
@@ -40,6 +41,7 @@ class Admission:
                 try:
                     stack.enter_context(self._in_flight.order(_sender_of(scope)))
                 except TooMany as error:
+                    order_turned_away.send(None, secret=_sender_of(scope), error=error)
                     return await _refuse(scope, send, partial(_explain, error))
             await self._direct.serve(scope, receive, send, otherwise=application)
 
@@ -48,6 +50,7 @@ class Admission:
             async with asyncio.timeout(SHARES[Workload.ORDERS].wait_seconds):
                 await self._order_threads.acquire()
         except TimeoutError:
+            order_turned_away.send(None, secret=_sender_of(scope), error=Busy(views.BUSY))
             cause = views.database_unavailable if pools.is_cut_off(Workload.ORDERS) else views.busy
             return await _refuse(scope, send, cause)
         try:

@@ -94,6 +94,7 @@ class TokenStream(AsyncWebsocketConsumer):
         try:
             if not self.keeps_to_lines:
                 found.actor.require_every_line()
+                found.actor.require_every_account()
             query = dict(parse_qsl(scope["query_string"].decode(), keep_blank_values=self.explains_refusals))
             self.begin(found.actor, query, **scope["url_route"]["kwargs"])
         except (ValueError, PermissionDenied, Refusal) as error:

@@ -28,6 +28,15 @@ class Grantee(models.Model):
         extras = {Permission.KILL_SWITCH: self.may_kill, Permission.RISK: self.may_set_risk}
         return frozenset(GRANTS[Role(self.role)] | {each for each, is_held in extras.items() if is_held})
 
+    def _actor(
+        self,
+        name: str,
+        granted: frozenset[Permission],
+        lines: frozenset[str] | None = None,
+        issuer: str | None = None,
+    ) -> Actor:
+        return Actor(name, granted, lines, issuer, frozenset(self.accounts) or None, self.may_force_close)
+
 
 class User(Grantee, AbstractUser):
     # Adding one ends all of the user's logins, as a change of password does.
@@ -46,7 +55,8 @@ class User(Grantee, AbstractUser):
 
     @property
     def actor(self) -> Actor:
-        return Actor(self.username, frozenset(Permission) if self.is_superuser else self.granted)
+        granted = frozenset(Permission) if self.is_superuser else self.granted
+        return self._actor(self.username, granted)
 
 
 class ApiToken(Grantee):
@@ -65,7 +75,7 @@ class ApiToken(Grantee):
 
     @property
     def actor(self) -> Actor:
-        return Actor(f"token:{self.name}", self.granted, frozenset(self.lines) or None, self.issued_by)
+        return self._actor(f"token:{self.name}", self.granted, frozenset(self.lines) or None, self.issued_by)
 
     @property
     def has_expired(self) -> bool:

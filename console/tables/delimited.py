@@ -8,7 +8,15 @@ from contextlib import suppress
 
 from console.errors import Invalid
 from console.inputs import decode_text
-from console.tables.grid import LAST_ROW, MAX_COLUMNS, Sheet, too_many_columns, too_many_rows
+from console.tables.grid import (
+    LAST_ROW,
+    MAX_COLUMNS,
+    USUAL_SIZE,
+    Sheet,
+    Size,
+    too_many_columns,
+    too_many_rows,
+)
 from console.tables.guards import unguarded
 from protocols.text import Text
 
@@ -17,7 +25,7 @@ SAMPLE_LENGTH = 32_768
 DECLARATION = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 
 
-def read(raw: bytes, is_header: Callable[[str], bool]) -> Sheet:
+def read(raw: bytes, is_header: Callable[[str], bool], size: Size = USUAL_SIZE) -> Sheet:
     text = decode_text(raw).rstrip("\0")
     if declared := DECLARATION.match(text):
         text, delimiter = text[declared.end() :], declared[1]
@@ -25,8 +33,8 @@ def read(raw: bytes, is_header: Callable[[str], bool]) -> Sheet:
         delimiter = max(DELIMITERS, key=lambda each: _most_headers(text[:SAMPLE_LENGTH], each, is_header))
     # People who line up columns by hand leave spaces after a closing quote.
     text = re.sub(rf'(?<=[^"]") +(?={re.escape(delimiter)}|\n|\Z)', "", text)
-    sheet = Sheet()
-    for number, row in _numbered(_rows(text, delimiter, strict=True)):
+    sheet = Sheet(size=size)
+    for number, row in _numbered(_rows(text, delimiter, strict=True), size):
         if not "".join(row).strip():
             continue
         if "".join(row[MAX_COLUMNS:]).strip():
@@ -43,13 +51,13 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
     )
 
 
-def _numbered(rows: Iterable[list[str]]) -> Iterator[tuple[int, list[str]]]:
+def _numbered(rows: Iterable[list[str]], size: Size) -> Iterator[tuple[int, list[str]]]:
     """Number the rows. A quote left open would swallow the rows below it, so it is an error."""
     number = 0
     try:
         for number, row in enumerate(rows, 1):
             if number > LAST_ROW:
-                raise too_many_rows()
+                raise too_many_rows(size)
             yield number, row
     except csv.Error:
         text = Text("Row %(row)s has a quotation mark out of place, or a very long cell.", row=number + 1)

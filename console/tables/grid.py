@@ -21,12 +21,26 @@ Cell = str | Text
 Cells = dict[int, Cell]
 
 
+@dataclass(frozen=True)
+class Size:
+    """The largest file that one kind of table may be."""
+
+    most_bytes: int = MAX_BYTES
+    most_rows: int = MAX_ROWS
+    # How many times the usual number of bytes and tags its workbook may unpack to.
+    unpacking: int = 1
+
+
+USUAL_SIZE = Size()
+
+
 @dataclass
 class Sheet:
     name: str = ""
     is_hidden: bool = False
     # By the number that a spreadsheet shows. Empty rows are left out.
     rows: dict[int, Cells] = field(default_factory=dict)
+    size: Size = USUAL_SIZE
 
     def put(self, row: int, column: int, cell: Cell) -> None:
         if isinstance(cell, str) and not (cell := trimmed(cell)):
@@ -34,8 +48,8 @@ class Sheet:
         if column > MAX_COLUMNS:
             raise too_many_columns(row)
         self.rows.setdefault(row, {})[column] = cell
-        if len(self.rows) > MAX_ROWS + SPARE_ROWS:
-            raise too_many_rows()
+        if len(self.rows) > self.size.most_rows + SPARE_ROWS:
+            raise too_many_rows(self.size)
 
 
 def trimmed(text: str) -> str:
@@ -47,5 +61,5 @@ def too_many_columns(row: int) -> Invalid:
     return Invalid(Text("Row %(row)s has more than %(most)s columns.", row=row, most=MAX_COLUMNS))
 
 
-def too_many_rows() -> Invalid:
-    return Invalid(Text("The file has more than %(most)s rows.", most=format(MAX_ROWS, ",")))
+def too_many_rows(size: Size = USUAL_SIZE) -> Invalid:
+    return Invalid(Text("The file has more than %(most)s rows.", most=format(size.most_rows, ",")))

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from xml.parsers import expat
 
 from console.errors import Invalid
+from console.tables.grid import USUAL_SIZE, Size
 from protocols.text import Text
 
 # Enough for 10,000 rows with every column filled.
@@ -27,13 +28,14 @@ Visitor = Callable[[str, Attributes, str, str], None]
 
 
 class Package:
-    def __init__(self, raw: bytes) -> None:
+    def __init__(self, raw: bytes, size: Size = USUAL_SIZE) -> None:
+        self.size = size
         # Opening a zip reads its whole directory, where each part has this mark.
         if raw.count(b"PK\x01\x02") > MAX_PARTS:
-            raise _too_large()
+            raise _too_large(self.size)
         self._zip = zipfile.ZipFile(io.BytesIO(raw))
         self._parts = {part.filename.replace("\\", "/").lower(): part for part in self._zip.infolist()}
-        self._bytes_left, self._tags_left = MAX_UNPACKED_BYTES, MAX_TAGS
+        self._bytes_left, self._tags_left = MAX_UNPACKED_BYTES * size.unpacking, MAX_TAGS * size.unpacking
 
     def __contains__(self, path: str) -> bool:
         return path.lower() in self._parts
@@ -80,12 +82,12 @@ class Package:
             raise ValueError("unknown compression")
         self._bytes_left -= part.file_size
         if self._bytes_left < 0:
-            raise _too_large()
+            raise _too_large(self.size)
         with self._zip.open(part) as file:
             xml = file.read(part.file_size)
         self._tags_left -= xml.count(b"<")
-        if self._tags_left < 0 or xml.count(b"=") > MAX_TAGS:
-            raise _too_large()
+        if self._tags_left < 0 or xml.count(b"=") > MAX_TAGS * self.size.unpacking:
+            raise _too_large(self.size)
         return xml
 
 
@@ -93,7 +95,9 @@ def _refuse_doctype(*_: object) -> None:
     raise ValueError("only a DOCTYPE can define entities, and no workbook has one")
 
 
-def _too_large() -> Invalid:
-    return Invalid(
-        Text("The workbook unpacks to more than 10,000 rows can need. Copy the table into a new workbook.")
+def _too_large(size: Size) -> Invalid:
+    text = Text(
+        "The workbook unpacks to more than %(most)s rows can need. Copy the table into a new workbook.",
+        most=format(size.most_rows, ","),
     )
+    return Invalid(text)

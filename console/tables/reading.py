@@ -8,13 +8,13 @@ from difflib import get_close_matches
 from console.errors import Invalid
 from console.tables import delimited
 from console.tables.grid import (
-    MAX_BYTES,
     MAX_CELL_LENGTH,
-    MAX_ROWS,
     SPARE_ROWS,
+    USUAL_SIZE,
     Cell,
     Cells,
     Sheet,
+    Size,
     too_many_rows,
 )
 from protocols.text import NO_TEXT, Text
@@ -43,6 +43,7 @@ class Columns:
     name: str
     # From each header's folded spelling to its key.
     keys: Mapping[str, str]
+    size: Size = USUAL_SIZE
 
     def key_of(self, header: Cell) -> str | None:
         return self.keys.get(fold(header)) if isinstance(header, str) else None
@@ -125,8 +126,8 @@ def is_workbook(raw: bytes) -> bool:
 
 
 def _sheets(raw: bytes, columns: Columns) -> list[Sheet]:
-    if len(raw) > MAX_BYTES:
-        raise Invalid(Text("The file is larger than %(most)s MB.", most=MAX_BYTES // 2**20))
+    if len(raw) > (most := columns.size.most_bytes):
+        raise Invalid(Text("The file is larger than %(most)s MB.", most=most // 2**20))
     if raw.startswith(COMPOUND_FILE_MARK):
         raise Invalid(
             Text("This is an old .xls workbook, or one with a password. Save it as plain xlsx or CSV.")
@@ -134,8 +135,8 @@ def _sheets(raw: bytes, columns: Columns) -> list[Sheet]:
     if raw.startswith(ZIP_MARK):
         from console.tables import workbook  # here, as openpyxl is slow to load and no worker needs it
 
-        return [sheet for sheet in workbook.read(raw) if sheet.rows or sheet.is_hidden]
-    return [delimited.read(raw, lambda cell: columns.key_of(cell) is not None)]
+        return [sheet for sheet in workbook.read(raw, columns.size) if sheet.rows or sheet.is_hidden]
+    return [delimited.read(raw, lambda cell: columns.key_of(cell) is not None, columns.size)]
 
 
 def _header_row(sheet: Sheet, columns: Columns, *, is_alone: bool) -> int | None:
@@ -170,8 +171,8 @@ def _read_rows(sheet: Sheet, top: int, name: str, columns: Columns, table: Table
             problems += unread
             if record.cells and not unread:
                 table.records.append(record)
-    if len(table.records) > MAX_ROWS:
-        raise too_many_rows()
+    if len(table.records) > columns.size.most_rows:
+        raise too_many_rows(columns.size)
     table.problems += problems
 
 

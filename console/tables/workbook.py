@@ -16,10 +16,11 @@ from console.tables.grid import (
     LAST_ROW,
     MAX_CELL_LENGTH,
     MAX_COLUMNS,
-    MAX_ROWS,
     SPARE_ROWS,
+    USUAL_SIZE,
     Cell,
     Sheet,
+    Size,
     too_many_rows,
     trimmed,
 )
@@ -35,9 +36,9 @@ REFERENCE = re.compile(r"([A-Z]{1,3})([0-9]{1,7})")
 LITERALS = re.compile(r'"[^"]*"|\[[^\[\]]*\]|[\\_*].|general', re.IGNORECASE)
 
 
-def read(raw: bytes) -> list[Sheet]:
+def read(raw: bytes, size: Size = USUAL_SIZE) -> list[Sheet]:
     try:
-        package = Package(raw)
+        package = Package(raw, size)
         if WORKBOOK not in package:
             raise Invalid(Text("This is not an xlsx workbook. Save it as xlsx or CSV."))
         return _Workbook(package).sheets()
@@ -57,14 +58,17 @@ class _Workbook:
         if len(entries := self._package.find(WORKBOOK, "sheet")) > MAX_SHEETS:
             raise Invalid(Text("The workbook has more than %(most)s sheets.", most=MAX_SHEETS))
         sheets: list[Sheet] = []
+        size = self._package.size
         for entry in entries:
             link = {name.rpartition(":")[2]: value for name, value in entry.items()}["id"]
             kind, path = self._links[link]
-            sheets.append(sheet := Sheet(entry["name"], entry.get("state", "visible") != "visible"))
+            sheets.append(
+                sheet := Sheet(entry["name"], entry.get("state", "visible") != "visible", size=size)
+            )
             if kind == "worksheet" and not sheet.is_hidden:
                 self._package.walk(path, _SheetReader(self, sheet).visit)
-            if sum(len(each.rows) for each in sheets) > MAX_ROWS + SPARE_ROWS:
-                raise too_many_rows()
+            if sum(len(each.rows) for each in sheets) > size.most_rows + SPARE_ROWS:
+                raise too_many_rows(size)
         return sheets
 
 
@@ -155,7 +159,7 @@ class _SheetReader:
         below = range(top + 1, min(bottom, self._row) + 1)
         self._workbook.merged_cells_left -= len(below)
         if self._workbook.merged_cells_left < 0:
-            raise too_many_rows()
+            raise too_many_rows(self._sheet.size)
         for number in below:
             if number in rows:
                 rows[number][left] = cell

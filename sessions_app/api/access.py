@@ -1,4 +1,4 @@
-"""What a token that is limited to named lines may touch. Routes that admit one find their rows here."""
+"""What a token that is limited to named lines or accounts may touch. Routes find their rows here."""
 
 from typing import TypeVar
 
@@ -10,8 +10,8 @@ from django.utils.translation import gettext as _
 from console.access import Actor, Permission, actor_of
 from console.api import TokenAuth
 from sessions_app.lines import board
-from sessions_app.models import Line, Order
-from sessions_app.orders import changing
+from sessions_app.models import BlockTrade, Line, Order
+from sessions_app.orders import changing, ownership
 
 Row = TypeVar("Row", bound=Model)
 
@@ -43,6 +43,7 @@ def order(request: HttpRequest, order_id: int) -> Order:
 def order_for(actor: Actor, order_id: int) -> Order:
     found = changing.get(order_id)
     _require(actor, found.line)
+    require_account(actor, ownership.has_order(actor, found))
     return found
 
 
@@ -56,7 +57,23 @@ def _require(actor: Actor, owner: Line) -> None:
         raise PermissionDenied(_("This belongs to a line that %(name)s may not use.") % {"name": actor.name})
 
 
+def require_account(actor: Actor, is_its_own: bool) -> None:
+    """The refusal does not name the account."""
+    if not is_its_own:
+        raise PermissionDenied(
+            _("This belongs to an account that %(name)s may not use.") % {"name": actor.name}
+        )
+
+
 def own(request: HttpRequest, rows: QuerySet[Row], *, also: Q | None = None) -> QuerySet[Row]:
-    if (names := actor_of(request).lines) is None:
+    """Keep the rows that the token may see, and those that `also` matches."""
+    if (actor := actor_of(request)).lines is None and actor.accounts is None:
         return rows
-    return rows.filter(Q(line__name__in=names) | (also or Q()))
+    visible = Q() if actor.lines is None else Q(line__name__in=actor.lines)
+    if issubclass(rows.model, Order):
+        visible &= ownership.matching(actor)
+    elif issubclass(rows.model, BlockTrade):
+        visible &= ownership.block_trades(actor)
+    elif actor.accounts is not None:
+        visible = Q(pk__in=[])
+    return rows.filter(visible | (also or Q()))

@@ -16,9 +16,9 @@ from console.capacity import workloads
 from console.capacity.direct import Answer, Call
 from console.capacity.in_flight import IN_FLIGHT
 from console.capacity.workloads import SHARES, Workload
-from console.errors import Invalid, Refusal
+from console.errors import Busy, Invalid, Refusal
 from protocols.text import Text
-from sessions_app.api import access, orders
+from sessions_app.api import access, orders, unread
 from sessions_app.lines import board
 from sessions_app.orders import intake, placing, tickets
 
@@ -106,12 +106,14 @@ class Changes:
 
 def _answer(action: str, call: Call, deadline: float | None) -> Answer:
     with call.speaking():
-        if deadline and time.monotonic() > deadline:
-            return Answer(503, {"detail": views.busy_text()})
         try:
+            if deadline and time.monotonic() > deadline:
+                raise Busy(views.BUSY)
             actor = trader(call.token)
             return _quote(actor, call) if action == "quote" else _change(actor, action, call)
         except Exception as error:
+            purpose = "quote.new" if action == "quote" else f"order.{action} {call.arguments['order_id']}"
+            unread.report_calls(purpose, [(call, error)])
             return Answer.of_error(error)
 
 

@@ -9,6 +9,7 @@ from django.utils.translation import gettext
 from ninja import Schema
 from psycopg.rows import namedtuple_row
 
+from console.account_lists import split
 from console.bulk import fast_cursor
 from protocols.text import NO_TEXT, Text
 from sessions_app.models import Line, Order, OrderEvent, OrderState
@@ -26,9 +27,10 @@ _ENDS = """
         ) AS scanned
     ) AS last_scanned
 """
+_ACCOUNTS = "SELECT * FROM unnest(%(numbers)s::int8[], %(brokers)s::text[])"
 # OFFSET 0 keeps the planner to one index look-up for each event, whatever the tables' statistics say.
 # A trade number comes twice if the trade was voided and reported again: the nth event has the nth fill.
-_EVENTS = """
+_EVENTS = f"""
     SELECT event.*, terms.*, fill.* FROM sessions_app_orderevent AS event
     CROSS JOIN LATERAL (
         SELECT client_id, account, symbol, side, order_no, decimals, business, line_id,
@@ -50,6 +52,8 @@ _EVENTS = """
     ) AS fill ON true
     WHERE event.id > %(after)s AND event.id <= %(end)s
         AND (%(lines)s::text[] IS NULL OR terms.line = ANY(%(lines)s::text[]))
+        AND (%(brokers)s::text[] IS NULL OR (account, '') IN ({_ACCOUNTS})
+            OR (account, terms.broker::text) IN ({_ACCOUNTS}))
     ORDER BY event.id LIMIT %(limit)s
 """
 
@@ -98,8 +102,10 @@ class Batch(NamedTuple):
         return self.cursor < self.newest
 
 
-def read(after: int | None, lines: Collection[str] | None, limit: int) -> Batch:
-    """Read the events of these lines, or of all, that follow a cursor. With none, start at the oldest kept.
+def read(
+    after: int | None, lines: Collection[str] | None, limit: int, accounts: Collection[str] | None = None
+) -> Batch:
+    """Read the events of these lines and accounts, or of all, that follow a cursor, or else the oldest kept.
 
     The cursor that it returns is a committed event's, so no crash can give its number to another.
     """
@@ -113,7 +119,11 @@ def read(after: int | None, lines: Collection[str] | None, limit: int) -> Batch:
         if end:
             cursor.row_factory = namedtuple_row
             names = None if lines is None else list(lines)
-            rows = cursor.execute(_EVENTS, {**terms, "end": end, "lines": names}).fetchall()
+            brokers, numbers = (
+                map(list, zip(*map(split, accounts), strict=True)) if accounts else (None, None)
+            )
+            own = {"lines": names, "brokers": brokers, "numbers": numbers}
+            rows = cursor.execute(_EVENTS, {**terms, **own, "end": end}).fetchall()
     # Checked last, since retention may have dropped events during the read.
     Gaps.load().check(after, position.last_taken)
     reached = rows[-1].id if len(rows) == limit else end or after

@@ -19,7 +19,8 @@ from console.capacity import workloads
 from console.capacity.direct import Answer, Call
 from console.capacity.in_flight import IN_FLIGHT
 from console.capacity.workloads import SHARES, Workload
-from sessions_app.api import access, orders
+from console.errors import Busy
+from sessions_app.api import access, orders, unread
 from sessions_app.orders import placing
 from sessions_app.orders.submissions import Submission
 
@@ -70,6 +71,7 @@ class Gateway:
             if each.deadline > now:
                 group.append(each)
                 continue
+            unread.turn_away(each.call, Busy(views.BUSY))
             with each.call.speaking():
                 each.answer.set_result(Answer(503, {"detail": views.busy_text()}))
         return group
@@ -80,6 +82,8 @@ class Gateway:
         try:
             with self._cache.in_use():
                 read = [_read(call) for call in calls]
+                pairs = zip(calls, read, strict=True)
+                unread.report_calls("order.new", [(call, e) for call, e in pairs if isinstance(e, Exception)])
                 placing.place_all([each for each in read if isinstance(each, Submission)])
         except Exception as error:
             read = [error] * len(calls)

@@ -107,6 +107,7 @@ def fail_over(
 
 @router.get("/lines/{name}/reports", response=Page[ReportOut])
 def list_reports(request: HttpRequest, name: str, query: Query[ReportQuery]) -> dict[str, Any]:
+    actor_of(request).require_every_account()
     line = access.line(request, name)
     start = reading.Cursor.at(line, query.after, query.numbering, query.trading_session)
     found = reading.reports(line, start, query.limit + 1)

@@ -23,7 +23,7 @@ from console.capacity.workloads import Workload
 from console.errors import Refusal, TooMany
 from console.live import stream
 from protocols.text import Text
-from sessions_app.api import entry_requests, gateway
+from sessions_app.api import entry_requests, gateway, unread
 from sessions_app.api.entry_requests import ACTIONS, Changes, in_thread, trader
 from sessions_app.api.order_events import refuse_unknown
 
@@ -111,7 +111,7 @@ class OrderEntry:
 
     def _take(self, message: str | bytes) -> bool:
         """Start on a request. Returns False if it was refused on sight."""
-        client_id, counted = None, ExitStack()
+        client_id, counted, body, arguments = None, ExitStack(), {}, dict[str, str]()
         try:
             body = entry_requests.parse(message)
             if type(body.get("client_id")) in (str, int):
@@ -120,6 +120,7 @@ class OrderEntry:
             if ACTIONS[action] is not Workload.CANCELS:
                 counted.enter_context(IN_FLIGHT.order(self._token))
         except Refusal as error:
+            unread.turn_away(Call(self._token, self._language, arguments, body), error)
             self._outbox.put_nowait({"client_id": client_id, **_failure(self._explain(error))})
             return False
         call = Call(self._token, self._language, arguments, body)

@@ -55,7 +55,8 @@ class OrderEventPage(Page[OrderEventOut]):
 def list_order_events(request: HttpRequest, query: Query[EventQuery]) -> dict[str, Any]:
     """Every change of every order, oldest first. The same address is a WebSocket."""
     refuse_unknown(request.GET, EventQuery.model_fields)
-    batch = event_reading.read(query.after, actor_of(request).lines, query.limit)
+    actor = actor_of(request)
+    batch = event_reading.read(query.after, actor.lines, query.limit, actor.accounts)
     following = link_to(request, after=batch.cursor) if batch.has_more else None
     return {"items": batch.items, "next": following, "cursor": batch.cursor, "newest": batch.newest}
 
@@ -70,15 +71,18 @@ class OrderEventStream(TokenStream):
             self._cursor = self._told = Start.model_validate(query).after
         except pydantic.ValidationError:
             raise Invalid(Text("after must be a cursor: a whole number, 0 or more.")) from None
-        self._lines = actor.lines
+        self._lines, self._accounts = actor.lines, actor.accounts
+        self._is_limited = bool(actor.lines or actor.accounts)
         self._checkpoint_at, self._retry_seconds = 0.0, FIRST_RETRY_SECONDS
 
     def next_messages(self) -> list[str]:
-        self._batch = batch = event_reading.read(self._cursor, self._lines, BATCH)
+        self._batch = batch = event_reading.read(self._cursor, self._lines, BATCH, self._accounts)
         self._cursor, messages = batch.cursor, batch.items
         if messages:
             self._told = messages[-1]["cursor"]
-        elif self._lines and self._cursor != (self._told or 0) and time.monotonic() >= self._checkpoint_at:
+        elif (
+            self._is_limited and self._cursor != (self._told or 0) and time.monotonic() >= self._checkpoint_at
+        ):
             self._told, self._checkpoint_at = self._cursor, time.monotonic() + CHECKPOINT_SECONDS
             messages = [{"cursor": self._cursor, "type": "checkpoint"}]
         return [json.dumps(message, cls=DjangoJSONEncoder) for message in messages]

@@ -19,7 +19,7 @@ from sessions_app.api.access import may_view
 from sessions_app.interfaces.tickets import ChangeTerms, OrderTerms, Ticket
 from sessions_app.lines import board
 from sessions_app.models import Fill, Order, OrderState, Reply, Request
-from sessions_app.orders import changing, listing, placing, pools, queue, settling, tickets, trail
+from sessions_app.orders import changing, listing, ownership, placing, pools, queue, settling, tickets, trail
 from sessions_app.orders.submissions import Receipt, Submission
 
 router = Router(tags=["orders"], auth=may_view)
@@ -280,5 +280,6 @@ def change_for(actor: Actor, order_id: int, action: str, body: dict[str, Any]) -
 def get_request(request: HttpRequest, id: int) -> dict[str, Any]:
     if found := Request.objects.filter(pk=id).first():
         access.require(request, found.order.line if found.order else found.line)
+        access.require_account(actor := actor_of(request), ownership.has_request(actor, found))
         return present_request(found)
     raise NotFound(Text("There is no request %(id)s.", id=id))

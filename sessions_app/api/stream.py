@@ -18,6 +18,7 @@ class ReportStream(TokenStream):
 
     def begin(self, actor: Actor, query: dict[str, str], **route: str) -> None:
         actor.require_line(route["name"])
+        actor.require_every_account()
         start = ReportQuery.model_validate(query)
         self._line = board.line_named(route["name"])
         self._cursor = reading.Cursor.at(self._line, start.after, start.numbering, start.trading_session)

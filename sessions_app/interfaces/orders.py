@@ -11,6 +11,7 @@ from django.utils import timezone
 from protocols.link import Link, Now, Outgoing
 from protocols.orders import Action
 from protocols.text import Text
+from sessions_app.interfaces.accounts import AccountRules
 from sessions_app.interfaces.tickets import AccountTerms, ChangeTerms, OrderTerms
 from sessions_app.models import BlockTrade, Line, Order, Request
 
@@ -59,6 +60,7 @@ class OrderRules(ABC):
 
     ticket: type[OrderTerms] = OrderTerms
     change_ticket: type[ChangeTerms] = ChangeTerms
+    accounts = AccountRules()
     sender: Sender
     # Whether `new` also takes a two-sided quote.
     takes_quotes = False

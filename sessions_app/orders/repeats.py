@@ -7,6 +7,7 @@ from typing import Any
 from console.errors import Conflict
 from protocols.text import Text
 from sessions_app.models import Request
+from sessions_app.orders import ownership
 from sessions_app.orders.submissions import Receipt, Submission
 
 # A JSON list of [a submission's place in the batch, the earlier request's id, what that asked], or null.
@@ -45,6 +46,7 @@ def settle(submissions: Sequence[Submission], found: list[Any] | None) -> None:
     for place, request_id, before in found:
         submission, earlier = submissions[place], requests[request_id]
         is_visible = earlier.line in submission.lines or submission.actor.may_use(earlier.line.name)
+        is_visible = is_visible and ownership.has_request(submission.actor, earlier)
         if is_visible and _is_repeat(submission.asked, before, earlier):
             submission.receipt = Receipt(earlier, is_new=False)
         else:
@@ -53,7 +55,8 @@ def settle(submissions: Sequence[Submission], found: list[Any] | None) -> None:
 
 def _is_repeat(asked: dict[str, Any], before: dict[str, Any], earlier: Request) -> bool:
     """Spelling out a value that the first call left to its default does not make a different request."""
-    spelled_out = {key for key in asked.keys() - before.keys() if earlier.body.get(key) == asked[key]}
+    used = earlier.body | ({"broker": earlier.order.number_scope.broker} if earlier.order else {})
+    spelled_out = {key for key in asked.keys() - before.keys() if used.get(key) == asked[key]}
     return before == {key: value for key, value in asked.items() if key not in spelled_out}
 
 

@@ -1,6 +1,6 @@
 """A caller's request on its way into the queue, and the checks that other apps add to that way."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -70,6 +70,18 @@ class Submission:
         )
 
 
+class Unread(NamedTuple):
+    """A call that was refused before it became a submission, as for its terms."""
+
+    sender: str
+    # As a submission's.
+    purpose: str
+    # The name of its line or pool, if it gave one.
+    destination: str
+    terms: Mapping[str, Any]
+    error: Exception
+
+
 class Check:
     """What another app adds to intake, by appending one to `CHECKS`. It refuses by setting `error`.
 
@@ -85,8 +97,12 @@ class Check:
     def on_refused(self, submissions: Sequence[Submission]) -> None:
         """Hear of submissions that were refused, by anything, once their transaction has ended."""
 
+    def on_unread(self, calls: Sequence[Unread]) -> None:
+        """Hear of calls that never became submissions. Like `on_refused`, it must not raise."""
+
 
 CHECKS: list[Check] = []
+_REPORTED = "is_reported"
 
 
 def unsettled(submissions: Sequence[Submission]) -> list[Submission]:
@@ -105,5 +121,14 @@ def judge(submissions: Sequence[Submission]) -> None:
 
 def report_refusals(submissions: Sequence[Submission]) -> None:
     if refused := [each for each in submissions if each.error]:
+        for each in refused:
+            vars(each.error)[_REPORTED] = True
         for check in CHECKS:
             check.on_refused(refused)
+
+
+def report_unread(calls: Sequence[Unread]) -> None:
+    """A route may pass any error that it catches. One that a submission was refused with is left out."""
+    if unread := [each for each in calls if _REPORTED not in vars(each.error)]:
+        for check in CHECKS:
+            check.on_unread(unread)

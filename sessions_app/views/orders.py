@@ -14,6 +14,7 @@ from django.views.decorators.http import require_POST
 from console.access import Permission, actor_of, requires
 from console.errors import Invalid, Refusal
 from console.exports import Rows, csv_response
+from console.signals import request_refused
 from console.views import go_back
 from protocols.orders import Action
 from protocols.text import Text
@@ -89,6 +90,7 @@ def ticket(request: HttpRequest) -> HttpResponse:
         try:
             return _send(request, form)
         except Refusal as refusal:
+            request_refused.send(None, request=request, error=refusal)
             form.add_error(None, refusal.text.render(gettext))
     context = {"form": form, "kind": kind, "kinds": {key: each.title for key, each in forms.items()}}
     return render(request, "sessions_app/ticket.html", context)

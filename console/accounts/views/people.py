@@ -49,6 +49,7 @@ def add_user(request: HttpRequest) -> HttpResponse:
 def edit_user(request: HttpRequest, pk: int) -> HttpResponse:
     person = _person(pk)
     initial = {key: getattr(person, column) for key, column in users.SETTINGS.items()}
+    initial["no_forced_close"] = not person.may_force_close
     if (form := forms.UserForm(request.POST or None, initial=initial)).is_valid():
         with _refusals_shown_in(form):
             users.change(person.username, actor_of(request), **form.cleaned_data)

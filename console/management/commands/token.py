@@ -4,9 +4,10 @@ from typing import Any
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from console import account_lists
 from console.access import Role, command_line
 from console.accounts import tokens
-from console.errors import NotFound
+from console.errors import Invalid, NotFound
 from console.management.base import DatabaseCommand
 from console.models import ApiToken
 from protocols.text import Text
@@ -25,6 +26,10 @@ class Command(DatabaseCommand):
         create.add_argument(
             "--line", action="append", default=[], help=_("limit a trader to this line; may be repeated")
         )
+        create.add_argument(
+            "--account", action="append", default=[], help=_("limit it to this account; may be repeated")
+        )
+        create.add_argument("--no-forced-close", action="store_true", help=_("May not send forced_close"))
         create.add_argument("--days", type=int, help=_("let it expire after this many days"))
         actions.add_parser("list", help=_("print each token's name, role, expiry and lines"))
         actions.add_parser("revoke", help=_("end every token of this name")).add_argument("name")
@@ -34,6 +39,9 @@ class Command(DatabaseCommand):
             return "\n".join(map(_describe, ApiToken.objects.order_by("name", "id")))
         if action == "create":
             terms = {"kill_switch": options["kill_switch"], "lines": options["line"], "days": options["days"]}
+            if options["account"] and not account_lists.read(options["account"]):
+                raise Invalid(Text("%(field)s is missing.", field="--account"))
+            terms |= {"accounts": options["account"], "forced_close": not options["no_forced_close"]}
             return tokens.create(name, options["role"], command_line(), risk=options["risk"], **terms)
         tokens.check_name(name)
         if not tokens.revoke(ApiToken.objects.filter(name=name), command_line()):
@@ -44,4 +52,5 @@ class Command(DatabaseCommand):
 def _describe(token: ApiToken) -> str:
     role = token.role + "+kill-switch" * token.may_kill + "+risk" * token.may_set_risk
     expiry = f"{timezone.localtime(token.expires_at):%Y-%m-%d %H:%M}" if token.expires_at else "-"
-    return "\t".join([token.name, role, expiry, ", ".join(token.lines) or "*"])
+    limits = [", ".join(token.accounts), "" if token.may_force_close else "no-forced-close"]
+    return "\t".join([token.name, role, expiry, ", ".join(token.lines) or "*", *filter(None, limits)])

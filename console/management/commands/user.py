@@ -4,11 +4,14 @@ from typing import Any
 
 from django.utils.translation import gettext as _
 
+from console import account_lists
 from console.access import Role, command_line
 from console.accounts import policy, throttle, users
 from console.accounts.users import SETTINGS
+from console.errors import Invalid
 from console.management.base import DatabaseCommand
 from console.models import User
+from protocols.text import Text
 
 RULES = ("require_totp", "second_approver")
 
@@ -33,6 +36,18 @@ class Command(DatabaseCommand):
             action.add_argument(
                 "--risk", action=BooleanOptionalAction, help=_("also grant the risk permission")
             )
+            action.add_argument("--forced-close", action=BooleanOptionalAction, help=_("allow forced_close"))
+            accounts = action.add_mutually_exclusive_group()
+            accounts.add_argument(
+                "--account", action="append", help=_("limit it to this account; may be repeated")
+            )
+            accounts.add_argument(
+                "--all-accounts",
+                dest="accounts",
+                action="store_const",
+                const=[],
+                help=_("allow every account"),
+            )
         change.add_argument("--active", action=BooleanOptionalAction, help=_("allow logins"))
         actions.add_parser("list", help=_("print each user's name, role and state"))
         rules = actions.add_parser("policy", help=_("print or change the site's rules"))
@@ -49,6 +64,10 @@ class Command(DatabaseCommand):
 
     def handle(self, *args: Any, action: str, name: str = "", **options: Any) -> str:
         actor = command_line()
+        if options.get("account"):
+            options["accounts"] = account_lists.read(options["account"])
+            if not options["accounts"]:
+                raise Invalid(Text("%(field)s is missing.", field="--account"))
         match action:
             case "create":
                 return users.create(name, actor, **_given(options, SETTINGS))
@@ -77,6 +96,8 @@ def _describe(user: User, locked: set[str]) -> str:
     marks = {
         "kill-switch": user.may_kill,
         "risk": user.may_set_risk,
+        "no-forced-close": not user.may_force_close,
+        ", ".join(user.accounts): bool(user.accounts),
         "totp": user.has_authenticator,
         "locked": user.username in locked,
         "disabled": not user.is_active,

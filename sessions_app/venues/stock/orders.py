@@ -22,6 +22,7 @@ from sessions_app.interfaces.tickets import AccountTerms, ChangeTerms, refuse_te
 from sessions_app.models import Line, Order, Request
 from sessions_app.orders import queue, tickets
 from sessions_app.venues.stock import backup_site, bid_orders, day, doubts, listings, sockets
+from sessions_app.venues.stock.accounts import StockAccountRules
 from sessions_app.venues.stock.sending import StockSender
 from sessions_app.venues.stock.settings import SocketSettings, business_now
 from sessions_app.venues.stock.tickets import StockOrderTicket
@@ -40,6 +41,7 @@ MAX_ODD_LOT, PRICE_LIMIT = order_checks.MAX_ODD_LOT, 100_000
 class StockOrderRules(OrderRules):
     ticket = StockOrderTicket
     sender = StockSender()
+    accounts = StockAccountRules()
     chores_when_up_to_date = (backup_site.settle, doubts.close_gone_orders)
     chores_always = (doubts.ask_about_doubts,)
 

@@ -1,7 +1,8 @@
 """Auctions, lending and tenders. A caller gives the body, which is checked where a manual has its layout."""
 
 from console.access import Actor
-from console.errors import Conflict, Invalid
+from console.account_lists import spell
+from console.errors import Conflict, Forbidden, Invalid
 from protocols.records import ENCODING
 from protocols.text import Text
 from protocols.twse import bids, codec
@@ -23,9 +24,11 @@ def pass_through(line: Line, ticket: MessageTicket, actor: Actor) -> Receipt:
         body = _body(ticket)
         if bid_format := bids.format_of(sockets.market_of(line), business):
             if ticket.message_type == codec.REQUEST:
-                return bid_orders.draft(
+                request = bid_orders.draft(
                     line, business, bid_format, ticket.function_code, body, ticket.client_id, actor.name
                 )
+                _require_account(actor, request.number_scope.broker, int(request.body["IVACNO"]))
+                return request
             if (
                 ticket.function_code
                 or body
@@ -34,6 +37,8 @@ def pass_through(line: Line, ticket: MessageTicket, actor: Actor) -> Receipt:
                 raise Invalid(
                     Text("message_type is 0, or else 2 or 4 with function_code 0 and an empty body.")
                 )
+        if actor.is_token:
+            actor.require_every_account()  # the reply may be about anyone's bid
         subsystem = business.subsystem(sockets.market_of(line))
         codes = {"FUNCTION-CODE": ticket.function_code, "MESSAGE-TYPE": ticket.message_type}
         return Request(
@@ -48,6 +53,13 @@ def pass_through(line: Line, ticket: MessageTicket, actor: Actor) -> Receipt:
         )
 
     return intake.submit(line, ticket, actor, "message.pass", draft)
+
+
+def _require_account(actor: Actor, broker: str, number: int) -> None:
+    """A token sees only its accounts' bids, so it cannot cancel or query another's either."""
+    if actor.is_token and not actor.may_use_account(broker, number):
+        account = spell(broker, number)
+        raise Forbidden(Text("%(name)s may not use account %(account)s.", name=actor.name, account=account))
 
 
 def _body(ticket: MessageTicket) -> bytes:

@@ -18,7 +18,7 @@ from sessions_app.api.orders import (
     present_fill,
     receipt_of,
 )
-from sessions_app.orders import placing
+from sessions_app.orders import ownership, placing
 from sessions_app.venues.taifex import drop_copies, quote_requests
 from sessions_app.venues.taifex.tickets import QuoteRequestTicket, QuoteTicket
 
@@ -61,10 +61,11 @@ def list_mismatches(request: HttpRequest, paging: Query[Paging]) -> dict[str, An
         }
 
     actor = actor_of(request)
-    most_orders = paging.offset + paging.limit + 1 if actor.lines is None else drop_copies.unmatched().count()
+    sees_all = actor.lines is None and actor.accounts is None
+    most_orders = paging.offset + paging.limit + 1 if sees_all else drop_copies.unmatched().count()
     found = [
         lone
         for lone in drop_copies.lone_fills(most_orders)
-        if actor.lines is None or actor.may_use(lone.order.line.name)
+        if sees_all or (actor.may_use(lone.order.line.name) and ownership.has_order(actor, lone.order))
     ]
     return paginate(request, found, paging, present_lone)

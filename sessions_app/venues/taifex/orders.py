@@ -21,6 +21,7 @@ from sessions_app.models import BlockTrade, FiledReport, Frame, Line, Order, Req
 from sessions_app.models.orders import FILED, STEP, Branch
 from sessions_app.orders import changing, doubts, queue, tickets
 from sessions_app.venues.taifex import branches
+from sessions_app.venues.taifex.accounts import TaifexAccountRules
 from sessions_app.venues.taifex.block_trades import replies as block_replies
 from sessions_app.venues.taifex.block_trades.sending import act, query_block_trades
 from sessions_app.venues.taifex.kill_rules import BUSY
@@ -52,6 +53,7 @@ class TaifexOrderRules(OrderRules):
     ticket, change_ticket = TaifexOrderTicket, ChangeTicket
     takes_quotes, quote_ticket = True, QuoteTicket
     sender = queue.PipelinedSender()
+    accounts = TaifexAccountRules()
     # The exchange takes one R13 in ten seconds (2.6.1). The rest is for the network.
     spacing = timedelta(seconds=10.3)
     chores = (

@@ -48,6 +48,7 @@ def present(trade: BlockTrade) -> dict[str, Any]:
 def find(request: HttpRequest, trade_id: int) -> BlockTrade:
     found = sending.get(trade_id)
     access.require(request, found.line)
+    access.require_account(actor_of(request), access.own(request, BlockTrade.objects.all()).contains(found))
     return found
 
 

@@ -10,6 +10,7 @@ from django.views.decorators.http import require_POST
 from console import layouts
 from console.access import Permission, actor_of, requires
 from console.errors import Refusal
+from console.signals import request_refused
 from console.views import go_back
 from protocols.records import Field, Group, Layout
 from sessions_app.interfaces.tickets import Ticket
@@ -57,6 +58,7 @@ def write(request: HttpRequest, pk: int | None = None) -> HttpResponse:
                 receipt = sending.submit(board.line_named(request.POST.get("line", "")), ticket, actor)
             return redirect("block-trade", receipt.request.block_trade_id)
         except Refusal as refusal:
+            request_refused.send(None, request=request, error=refusal)
             problem = refusal.text.render(gettext)
     context = {
         "trade": trade,

@@ -1,0 +1,1 @@
+"""The register of the firm's accounts, and its check of orders."""

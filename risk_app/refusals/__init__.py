@@ -1,0 +1,1 @@
+"""Keeps the orders that twlink refused."""
