@@ -65,4 +65,5 @@ def get_cancellation(request: HttpRequest, id: int) -> dict[str, Any]:
     mass_cancel, actor = cancellations.get(id), actor_of(request)
     if mass_cancel.started_by != actor.name:
         actor.require_every_line()
+        actor.require_every_account()
     return present(mass_cancel)

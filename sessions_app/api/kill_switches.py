@@ -1,7 +1,7 @@
 from datetime import datetime
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext
 from ninja import Query, Router, Schema, Status
@@ -11,6 +11,7 @@ from console.api import Page, Paging, TokenAuth, paginate
 from sessions_app.api import access
 from sessions_app.kill_switch import sweep, switches, targets
 from sessions_app.models import KillLeg, KillSwitch
+from sessions_app.orders import ownership, selectors
 
 router = Router(tags=["kill switches"], auth=access.may_view)
 may_kill = TokenAuth(Permission.KILL_SWITCH, keeps_to_lines=True)
@@ -64,9 +65,15 @@ def present(switch: KillSwitch) -> dict[str, Any]:
 
 
 def _seen_by(request: HttpRequest) -> QuerySet[KillSwitch]:
-    if (names := actor_of(request).lines) is None:
-        return KillSwitch.objects.all()
-    return KillSwitch.objects.filter(pk__in=KillLeg.objects.filter(lines__name__in=names).values("switch"))
+    found, actor = KillSwitch.objects.all(), actor_of(request)
+    if actor.accounts is not None:
+        own = ownership.matching(actor, broker="branch") | Q(branch="", account__in=ownership.numbers(actor))
+        names = [actor.name, actor.name.removeprefix(selectors.TOKEN)]
+        found = found.exclude(Q(scope=KillSwitch.Scope.ACCOUNT) & ~own)
+        found = found.exclude(Q(scope=KillSwitch.Scope.SENDER) & ~Q(target__in=names))
+    if actor.lines is None:
+        return found
+    return found.filter(pk__in=KillLeg.objects.filter(lines__name__in=actor.lines).values("switch"))
 
 
 def _require_scope(request: HttpRequest, scope: str, target: str) -> None:
@@ -98,6 +105,7 @@ def engage_switch(request: HttpRequest, body: SwitchIn) -> dict[str, Any]:
 def get_switch(request: HttpRequest, id: int) -> dict[str, Any]:
     if not _seen_by(request).contains(switch := switches.get(id)):
         actor_of(request).require_every_line()
+        actor_of(request).require_every_account()
     return present(switch)
 
 

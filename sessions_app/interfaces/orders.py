@@ -123,6 +123,10 @@ class OrderRules(ABC):
         """Say whether the venue has this product, or may have it where no reference file can tell."""
         return False
 
+    def is_overnight(self, market: str) -> bool:
+        """Say whether this market's sessions belong to the trading day after the one on which they begin."""
+        return False
+
     def lots(self, order: Order) -> int:
         """Return its size, to compare with the line's `max_quantity`."""
         return order.quantity

@@ -19,7 +19,7 @@ from console.runtime.signals import notify
 from protocols.text import Text
 from sessions_app.models import Line, MassCancel, MassCancelOrder, Order, OrderState, Request
 from sessions_app.models.orders import WORKING
-from sessions_app.orders import coverage, listing, queue
+from sessions_app.orders import coverage, listing, ownership, queue
 from sessions_app.orders.listing import Filters
 
 MAX_REASON = 500
@@ -117,6 +117,8 @@ def _cancellable(filters: Filters, actor: Actor) -> QuerySet[Order]:
     found = listing.unfinished(filters).filter(
         RawSQL(coverage.own_sql("sessions_app_order"), [], BooleanField())
     )
+    if actor.is_token:  # a person sees every order, and so may cancel any
+        found = found.filter(ownership.matching(actor))
     if actor.lines is None:
         return found
     # What a line only hears of would be cancelled through some other line.

@@ -13,13 +13,17 @@ def matching(actor: Actor, account: str = "account", broker: str = "number_scope
     """Match the rows of its accounts, given the names of their two fields."""
     if actor.accounts is None:
         return Q()
-    numbers = defaultdict(list)
+    by_branch = defaultdict(list)
     for code, number in map(account_lists.split, actor.accounts):
-        numbers[code].append(number)
+        by_branch[code].append(number)
     found = Q(pk__in=[])
-    for code, at_branch in numbers.items():
+    for code, at_branch in by_branch.items():
         found |= Q(**{f"{account}__in": at_branch}) & (Q(**{broker: code}) if code else Q())
     return found
+
+
+def numbers(actor: Actor) -> set[int]:
+    return {account_lists.split(name)[1] for name in actor.accounts or ()}
 
 
 def has_order(actor: Actor, order: Order) -> bool:

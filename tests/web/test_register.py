@@ -174,6 +174,18 @@ def test_a_limited_token_works_its_own_accounts(desk, client, name):
     assert desk.api.post(f"/block-trades/{trade['id']}/cancel").status_code in (200, 201)
 
 
+def test_a_limited_token_mass_cancels_and_sees_switches_of_its_own_accounts_only(desk, client):
+    desk.open(account=OTHER), desk.open()
+    boss, own = desk.api, limited(client, f"{HEAD}/{OWN}")
+    assert own.post("/order-cancellations", reason="x").json()["total"] == 1
+    theirs = boss.post("/order-cancellations", reason="x").json()["id"]
+    assert own.get(f"/order-cancellations/{theirs}").status_code == 403
+    targets = [("account", OWN), ("account", OTHER), ("account", f"{NORTH}/{OWN}"), ("sender", "admin")]
+    for scope, target in (*targets, ("sender", "trader"), ("product", "TXF")):
+        assert boss.post("/kill-switches", scope=scope, target=target, reason="x").status_code == 201
+    assert {each["target"] for each in own.get("/kill-switches").json()["items"]} == {OWN, "trader", "TXF"}
+
+
 def test_a_limited_user_may_cancel_any_order_but_trades_only_their_own(desk, admin):
     order = desk.open()
     user = User.objects.create_user("ann", role="trader")

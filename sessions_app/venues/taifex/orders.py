@@ -12,7 +12,7 @@ from console.errors import Conflict, Invalid
 from protocols.link import Outgoing
 from protocols.orders import Action, Side
 from protocols.taifex import codec, symbols
-from protocols.taifex.systems import FIRM_CODE_LENGTH
+from protocols.taifex.systems import FIRM_CODE_LENGTH, SystemType
 from protocols.taifex.wire import Fields
 from protocols.text import Text
 from sessions_app.interfaces import OrderRules
@@ -170,6 +170,9 @@ class TaifexOrderRules(OrderRules):
 
     def may_list(self, product: str) -> bool:
         return contracts.is_listed(product)
+
+    def is_overnight(self, market: str) -> bool:
+        return any(each.is_night and market == products.market(each) for each in SystemType)
 
     def means_later(self, cancel: Request) -> bool:
         return cancel.status in BUSY
