@@ -113,6 +113,14 @@ def lines() -> list[Row]:
     ]
 
 
+def pools() -> list[Row]:
+    """The `[[pool]]` rows: futures and options, each by day and by night."""
+    names = [each.name for each in SAMPLES if each.kind == "tmp"]
+    return [
+        {"name": key, "lines": [name for name in names if name.startswith(key)]} for key in ("fut", "opt")
+    ]
+
+
 def name_servers(folder: DataFolder) -> list[Row]:
     return [{"name": "taifex", "servers": _servers(folder, "dns", 3)}]
 

@@ -72,6 +72,11 @@ def addresses(folder: DataFolder) -> list[Row]:
     ]
 
 
+def pools() -> list[Row]:
+    sockets = [each for each in SAMPLES if each.function == "order" and each.business != "lending"]
+    return [{"name": "stocks", "lines": [f"{each.market}-{each.name}" for each in sockets]}]
+
+
 def lines(folder: DataFolder) -> list[Row]:
     """The `[[line]]` rows.
 

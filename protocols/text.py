@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any
 
 
@@ -57,6 +58,13 @@ class Text:
 
 
 NO_TEXT = Text()
+
+
+def joined(sentences: Iterable[Text]) -> Text:
+    """Return one or more sentences as one text, without repeats."""
+    return reduce(
+        lambda one, other: Text("%(one)s %(other)s", one=one, other=other), dict.fromkeys(sentences)
+    )
 
 
 class TextError(Exception):

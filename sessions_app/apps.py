@@ -48,3 +48,4 @@ class SessionsConfig(AppConfig):
         registry.sockets[r"^api/v1/order-entry$"] = "sessions_app.api.order_entry.OrderEntry"
         registry.header_templates.append("sessions_app/kill_button.html")
         registry.menu.append(MenuItem(_("Orders"), "orders", order=10))
+        registry.menu.append(MenuItem(_("Pools"), "pools", order=51))

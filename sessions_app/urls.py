@@ -1,7 +1,7 @@
 from django.urls import include, path
 
 from sessions_app.interfaces import FAMILIES
-from sessions_app.views import assignments, kill_switches, lines, orders, tables
+from sessions_app.views import assignments, kill_switches, lines, orders, pools, tables
 
 urlpatterns = [
     path("lines/<int:pk>", lines.detail, name="line"),
@@ -13,6 +13,10 @@ urlpatterns = [
     path("lines.xlsx", tables.export, {"kind": "xlsx"}, name="lines-xlsx"),
     path("assignments/new", assignments.edit, name="line-add"),
     path("assignments/<int:pk>", assignments.edit, name="line-edit"),
+    path("pools", pools.overview, name="pools"),
+    path("pools/new", pools.edit, name="pool-add"),
+    path("pools/<int:pk>/edit", pools.edit, name="pool-edit"),
+    path("pools/<int:pk>/delete", pools.delete, name="pool-delete"),
     path("kill-switch", kill_switches.overview, name="kill-switches"),
     path("kill-switch/engage", kill_switches.engage, name="kill-switch-engage"),
     path("kill-switch/<int:pk>", kill_switches.detail, name="kill-switch"),

@@ -23,6 +23,7 @@ from sessions_app.journal import progress
 from sessions_app.kill_switch import switches
 from sessions_app.lines import board
 from sessions_app.models import KillSwitch, Line, LineState, Order, OrderState
+from sessions_app.orders import pool_status
 from sessions_app.venues.taifex import drop_copies
 
 FAILED_FILE_MEMORY = timedelta(hours=12)
@@ -51,6 +52,13 @@ def lines_down() -> Iterator[Cause]:
             yield Cause(view.line.pk, view.line.name, sentences.why_down(view), view.line.get_absolute_url())
         elif view.line.is_in_hours and (reason := view.budget.reason_to_refuse()):  # down for new orders
             yield Cause(view.line.pk, view.line.name, reason, view.line.get_absolute_url())
+
+
+def pools_down() -> Iterator[Cause]:
+    """Unlike `lines_down`, this counts lines that someone has stopped: the order system still sends."""
+    for view in pool_status.views():
+        if view.outage:
+            yield Cause(view.pool.pk, view.pool.name, view.outage, reverse("pools"))
 
 
 def bad_files() -> Iterator[Cause]:
@@ -184,6 +192,7 @@ def failing_channels() -> Iterator[Cause]:
 
 CONDITIONS = {
     Kind.LINE_DOWN: Condition(lines_down, Severity.CRITICAL, grace_seconds=10),
+    Kind.POOL_DOWN: Condition(pools_down, Severity.CRITICAL, grace_seconds=10),
     Kind.FILE: Condition(bad_files, Severity.CRITICAL, grace_seconds=30),
     Kind.PICKUP: Condition(failing_pickups, Severity.WARNING, grace_seconds=60),
     Kind.FEED_SILENT: Condition(silent_feeds, Severity.CRITICAL, grace_seconds=10),

@@ -22,7 +22,7 @@ from protocols.text import Text
 CLEAR_AFTER = timedelta(seconds=15)
 # After a start or an outage, lines and workers have this much longer to come up.
 WARM_UP = timedelta(seconds=20)
-COMING_UP = (Kind.LINE_DOWN, Kind.FEED_SILENT, Kind.NO_WORKER, Kind.WORKER_LOST)
+COMING_UP = (Kind.LINE_DOWN, Kind.POOL_DOWN, Kind.FEED_SILENT, Kind.NO_WORKER, Kind.WORKER_LOST)
 NEVER = datetime.fromtimestamp(0, UTC)
 Causes = dict[tuple[str, str], Cause]
 

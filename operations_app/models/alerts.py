@@ -24,6 +24,7 @@ class Severity(models.TextChoices):
 
 class Kind(StrEnum):
     LINE_DOWN = "line_down"
+    POOL_DOWN = "pool_down"
     FILE = "file"
     PICKUP = "pickup"
     FEED_SILENT = "feed_silent"
@@ -44,6 +45,7 @@ class Kind(StrEnum):
 
 TITLES = {
     Kind.LINE_DOWN: Text("Line down"),
+    Kind.POOL_DOWN: Text("Pool cannot trade"),
     Kind.FILE: Text("File late or failed"),
     Kind.PICKUP: Text("Pickup failing"),
     Kind.FEED_SILENT: Text("Feed silent"),

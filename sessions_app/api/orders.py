@@ -186,9 +186,7 @@ def submission_for(actor: Actor, body: dict[str, Any], *, line: str = "", pool: 
     if not pool:
         actor.require_line(line)
         return placing.submission_for([board.line_named(line)], body, actor)
-    found, lines = pools.named(pool)
-    for each in lines:
-        actor.require_line(each.name)
+    found, lines = pools.for_orders(actor, pool)
     return placing.submission_for(lines, body, actor, found)
 
 

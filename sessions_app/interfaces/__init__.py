@@ -3,6 +3,7 @@
 from sessions_app.interfaces.families import FAMILIES, Family, register
 from sessions_app.interfaces.kill_switch import Block, KillRules, Target, Verdict
 from sessions_app.interfaces.orders import Opening, OrderRules, Sender
+from sessions_app.interfaces.routing import Routing
 from sessions_app.interfaces.session import NO_LIMIT, Arrival, LockOuts, Reading, Settings, Venue
 from sessions_app.models.lines import VENUES
 
@@ -18,6 +19,7 @@ __all__ = [
     "Opening",
     "OrderRules",
     "Reading",
+    "Routing",
     "Sender",
     "Settings",
     "Target",

@@ -28,6 +28,11 @@ class Migration(migrations.Migration):
                 related_name="requests", to="sessions_app.pool",
             ),
         ),
+        migrations.AddField(
+            model_name='request',
+            name='ticket',
+            field=models.JSONField(null=True),
+        ),
         migrations.AddConstraint(
             model_name="request",
             constraint=models.UniqueConstraint(

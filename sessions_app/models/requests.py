@@ -61,6 +61,8 @@ class Request(HasOldFields):
     )
     # The caller's own terms, to tell a repeat of this request from another with the same client_id.
     asked = models.JSONField(default=dict)
+    # For a pool's order: its terms with all that was filled in, to write its message for another line.
+    ticket = models.JSONField(null=True)
     message = models.CharField(max_length=8)
     body = models.JSONField()
     # Whom and what it is for, if it has no order to say so: a list of {"account": number, "symbol": text}.

@@ -29,6 +29,10 @@ TERMS = {
 }
 
 
+class _Moved(Exception):
+    """A pool has just given the order another line. A cancel by any other could overtake it."""
+
+
 def get(order_id: int) -> Order:
     if order := Order.objects.select_related("line", "number_scope").filter(pk=order_id).first():
         return order
@@ -54,12 +58,18 @@ def change(order: Order, action: Action, ticket: ChangeTerms, actor: Actor) -> R
         if action is Action.CANCEL and (earlier := _cancel_here(order, line, actor)):
             return earlier
         order.refresh_from_db()
+        if order.line_id != owner_id:
+            raise _Moved
         _check(order, action, line)
         adds_risk, broker = action is Action.REPRICE, order.number_scope.broker
         intake.admit(line, action, adds_risk=adds_risk, owner_id=order.line_id, owner_broker=broker)
         return request_for(order, action, line, ticket)
 
-    return intake.submit(_carrier(order, action, ticket), ticket, actor, f"order.{action} {order.pk}", draft)
+    owner_id, carrier = order.line_id, _carrier(order, action, ticket)
+    try:
+        return intake.submit(carrier, ticket, actor, f"order.{action} {order.pk}", draft)
+    except _Moved:
+        return change(order, action, ticket, actor)
 
 
 def request_for(order: Order, action: Action, line: Line, ticket: ChangeTerms | None = None) -> Request:

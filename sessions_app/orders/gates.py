@@ -8,9 +8,11 @@ from typing import Any
 
 from django.utils import timezone
 
+from console import statements
 from console.bulk import as_array
 from console.caching import cached
 from console.errors import Conflict, TooMany
+from protocols.flow import FlowLimiter, Priority
 from protocols.text import NO_TEXT, Text
 from sessions_app.lines import blocking
 from sessions_app.lines.lockouts import LockoutCounters
@@ -24,19 +26,21 @@ READ = f"""
     SELECT json_agg(json_build_array(
         status.line_id, {blocking.switch_on("status.line_id")}, status.state,
         status.state = 'live' AND status.lease_until > statement_timestamp(), status.is_impaired,
-        status.field_errors, coalesce(status.gauges -> 'flow_limit', '0'), (
-            SELECT count(*) FROM sessions_app_request
-            WHERE line_id = status.line_id AND state = 'queued' AND kind = ANY(%(kinds)s::text[])
-              AND adds_risk = %(adds_risk)s AND send_by > %(now)s
-        )
-    )) FROM sessions_app_linestatus AS status WHERE status.line_id = ANY(%(lines)s::int8[])
+        status.field_errors, coalesce(status.gauges -> 'flow_limit', '0'), queued.alike,
+        coalesce(status.gauges -> 'flow_used', '0'), queued.total - queued.alike
+    )) FROM sessions_app_linestatus AS status, LATERAL (
+        SELECT count(*) AS total, count(*) FILTER (WHERE adds_risk = %(adds_risk)s) AS alike
+        FROM sessions_app_request
+        WHERE line_id = status.line_id AND state = 'queued' AND kind = ANY(%(kinds)s::text[])
+          AND send_by > %(now)s
+    ) AS queued WHERE status.line_id = ANY(%(lines)s::int8[])
 """
 _UNSPACED = "{" + ",".join(kind for kind in Request.Kind.values if kind not in queue.SPACED) + "}"
 
 
 @dataclass(eq=False)
 class Gate:
-    """How one line stands, for one kind of request. It is read under the line's lock."""
+    """How one line stands, for one kind of request. Intake reads it under the line's lock."""
 
     line: Line
     now: datetime
@@ -49,6 +53,24 @@ class Gate:
     flow_limit: int
     # How many requests of this kind are queued on it.
     waiting: int
+    # What else uses its flow limit: the messages of the last second, and the rest of its queue.
+    flow_used: int
+    others_waiting: int
+
+    @property
+    def load(self) -> int:
+        return self.flow_used + self.waiting + self.others_waiting
+
+    @cached_property
+    def capacity(self) -> int:
+        """How many orders its flow limit allows in a second."""
+        return FlowLimiter(self.flow_limit).room(Priority.ORDINARY, 0)
+
+    @cached_property
+    def is_sound(self) -> bool:
+        """Whether an order that is queued on it will leave, and the venue is not turning them away."""
+        is_kept_for_cancels = self.field_errors and self._counters.reason_to_refuse()
+        return bool(self.is_live) and not (self.is_impaired or self._closure or is_kept_for_cancels)
 
     def check(self, kind: str, *, adds_risk: bool) -> None:
         """Raise a Refusal if the line cannot take such a request."""
@@ -107,6 +129,12 @@ def from_rows(lines: Collection[Line], rows: list[Any] | None) -> dict[int, Gate
     """Make the gates, by line id, from the result of `READ`."""
     by_id, now = {line.pk: line for line in lines}, timezone.now()
     return {line_id: Gate(by_id[line_id], now, *values) for line_id, *values in rows or ()}
+
+
+def for_new_orders(lines: Collection[Line]) -> dict[int, Gate]:
+    """Read the lines' gates without their locks."""
+    ((rows,),) = statements.execute(READ, parameters(lines, Request.Kind.NEW, adds_risk=True))
+    return from_rows(lines, rows)
 
 
 def blocked_by(switch_id: int) -> Conflict:

@@ -13,11 +13,12 @@ from console.errors import Invalid, Refusal
 from console.live.refresh import refresh_browsers
 from console.models import AuditEntry
 from console.runtime.signals import CHANNEL
+from protocols.link import Outgoing
 from protocols.text import Text
 from sessions_app.interfaces import FAMILIES
 from sessions_app.interfaces.tickets import AccountTerms, OrderTerms
 from sessions_app.lines import blocking
-from sessions_app.models import Line, Pool, Request
+from sessions_app.models import Line, Order, Pool, Request
 from sessions_app.orders import gates, intake, numbers, pools, queue, repeats, state, submissions, tickets
 from sessions_app.orders.gates import Gate
 from sessions_app.orders.submissions import Receipt, Submission, unsettled
@@ -112,57 +113,60 @@ def _place(batch: list[Submission]) -> None:
     ((rows, earlier, serials),) = statements.execute(
         _READ, terms | repeats.parameters(batch) | {"count": len(batch)}
     )
-    by_line = gates.from_rows(lines, rows)
+    chooser = pools.Chooser(by_line := gates.from_rows(lines, rows))
     repeats.settle(batch, earlier)
     submissions.complete(batch)
     for submission, serial in zip(unsettled(batch), serials, strict=False):
-        _draft(submission, by_line, serial)
+        _draft(submission, chooser, serial)
     claimed: set[tuple[int, str]] = set()
     drafts = unsettled(batch)
     while drafts := _reserve(drafts, claimed):
         for submission in drafts:
             by_line[_request_of(submission).line_id].waiting -= 1
-            _draft(submission, by_line, None)
+            _draft(submission, chooser, None)
         drafts = unsettled(drafts)
     submissions.judge(batch)
     if accepted := unsettled(batch):
         _store(accepted)
 
 
-def _draft(submission: Submission, by_line: Mapping[int, Gate], serial: int | None) -> None:
-    """Draft it on the best line that can take it, or else give it that line's refusal."""
-    refusals = []
-    for gate in pools.best_first(by_line[line.pk] for line in submission.lines):
-        try:
-            _draft_on(gate, submission, serial)
-        except (Refusal, PermissionDenied) as error:
-            refusals.append(error)
-        else:
-            gate.waiting += 1
-            return
-    submission.error = refusals[0]
+def _draft(submission: Submission, chooser: pools.Chooser, serial: int | None) -> None:
+    try:
+        chooser.draft(submission, lambda gate: _draft_on(gate, submission, serial))
+    except (Refusal, PermissionDenied) as error:
+        submission.error = error
 
 
 def _draft_on(gate: Gate, submission: Submission, serial: int | None) -> None:
     line, ticket = gate.line, cast(AccountTerms, submission.ticket)
-    rules = intake.rules_of(line)
+    intake.rules_of(line)
     scope = gate.scope(ticket.broker)
     gate.check(Request.Kind.NEW, adds_risk=True)
     if serial is None or ticket.order_no:
         order_no = numbers.choose(line, scope, ticket.order_no)
     else:
         order_no = numbers.spell(line, serial)
-    (message, body), orders = rules.new(line, ticket, order_no)
+    (message, body), orders = compose(line, ticket, order_no)
     for order in orders:
-        if rules.lots(order) > line.max_quantity:
-            raise Invalid(Text("The quantity is over this line's limit of %(most)s.", most=line.max_quantity))
         order.line, order.number_scope, order.order_no = line, scope, order_no
         order.client_id, order.sender = ticket.client_id, submission.actor.name
     place = {"line": line, "pool": submission.pool, "number_scope": scope, "order_no": order_no}
     terms = {"business": orders[0].business, "message": message, "body": body}
     submission.sign(request := Request(**place, **terms, kind=Request.Kind.NEW, adds_risk=True))
+    if submission.pool:
+        request.ticket = ticket.model_dump(mode="json", exclude_defaults=True)
     intake.set_deadline(request)
     submission.orders = orders
+    gate.waiting += 1
+
+
+def compose(line: Line, ticket: AccountTerms, order_no: str) -> tuple[Outgoing, list[Order]]:
+    """Return the message as this line must send it, and its unsaved orders. Raises a Refusal."""
+    rules = intake.rules_of(line)
+    outgoing, orders = rules.new(line, ticket, order_no)
+    if any(rules.lots(order) > line.max_quantity for order in orders):
+        raise Invalid(Text("The quantity is over this line's limit of %(most)s.", most=line.max_quantity))
+    return outgoing, orders
 
 
 def _reserve(drafts: list[Submission], claimed: set[tuple[int, str]]) -> list[Submission]:

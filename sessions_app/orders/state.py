@@ -299,5 +299,18 @@ def sent_sql(condition: str) -> str:
     """
 
 
+def rerouted_sql(moves: str) -> str:
+    """Return WITH clauses that give queued orders another line. `moves` has order_id, line_id and note."""
+    return f"""
+        rerouted AS (
+            UPDATE sessions_app_order AS stored SET line_id = move.line_id FROM {moves} AS move
+            WHERE stored.id = move.order_id RETURNING stored.*, move.note
+        ), rerouted_events AS (
+            INSERT INTO sessions_app_orderevent (order_id, type, state, price, quantity, filled, leaves, note)
+            SELECT id, '{RESTATED}', state, price, quantity, filled, leaves, note FROM rerouted ORDER BY id
+        )
+    """
+
+
 _LOCK_IF_FREE = "SELECT FROM sessions_app_order WHERE id = %s FOR NO KEY UPDATE SKIP LOCKED"
 _LOG_QUEUED = _log_sql(QUEUED, "sessions_app_order WHERE id = ANY(%s)")

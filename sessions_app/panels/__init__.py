@@ -5,13 +5,15 @@ from typing import Any
 
 from console import registry
 from console.registry import Panel
-from sessions_app.panels import kill_switches, lines, orders
+from sessions_app.panels import kill_switches, lines, orders, pools
 
 
 def register() -> None:
     for name, load, slot, order in (
         ("kill-banner", kill_switches.banner, "banner", 10),
         ("order-banner", orders.banner, "banner", 30),
+        ("pool-outages", pools.outages, "dashboard", 8),
+        ("pools", pools.table, None, 0),
         ("lines", lines.table, "dashboard", 10),
         ("trading", orders.summary, "dashboard", 20),
         ("line", lines.detail, None, 0),

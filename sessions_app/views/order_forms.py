@@ -11,11 +11,13 @@ from django_stubs_ext import StrOrPromise
 from pydantic import BaseModel
 
 from console.access import Actor
-from sessions_app.models import Line, Order, OrderState
-from sessions_app.orders import intake, placing, tickets
+from sessions_app.models import Line, Order, OrderState, Pool
+from sessions_app.orders import intake, placing, pools, tickets
 from sessions_app.orders.intake import Receipt
 
 T = TypeVar("T", bound=BaseModel)
+# Starts a pool's name among a ticket's lines. No line's name holds it.
+POOL_MARK = "/"
 
 
 def new_client_id() -> str:
@@ -33,6 +35,15 @@ def line_choices(test: Callable[[Line], object]) -> list[tuple[str, str]]:
         for line in Line.objects.all()
         if test(line)
     ]
+
+
+def destinations(test: Callable[[Line], object]) -> list[tuple[Any, Any]]:
+    """Return the choices for an order: the pools that have a line that passes the test, and those lines."""
+    found = [pool for pool in Pool.objects.prefetch_related("lines") if any(map(test, pool.lines.all()))]
+    if not found:
+        return list(line_choices(test))
+    choices = [(POOL_MARK + pool.name, f"{pool.name} · {gettext('Pool')}") for pool in found]
+    return [(gettext("Pools"), choices), (gettext("Lines"), line_choices(test))]
 
 
 def price_field(label: Any, **options: Any) -> forms.CharField:
@@ -56,6 +67,11 @@ class TicketForm(forms.Form):
 
     def send(self, line: Line, values: dict[str, Any], actor: Actor) -> Receipt:
         return placing.place(line, read_ticket(intake.rules_of(line).ticket, values), actor)
+
+    def send_to_pool(self, name: str, values: dict[str, Any], actor: Actor) -> Receipt:
+        pool, lines = pools.for_orders(actor, name)
+        ticket = read_ticket(intake.rules_of(lines[0]).ticket, values)
+        return placing.place_one(placing.submission_for(lines, ticket, actor, pool))
 
 
 def side_field() -> forms.ChoiceField:

@@ -22,7 +22,7 @@ from sessions_app.interfaces import FAMILIES
 from sessions_app.lines import board
 from sessions_app.models import Order
 from sessions_app.orders import changing, listing, settling
-from sessions_app.views.order_forms import FilterForm, TicketForm, new_client_id, read_ticket
+from sessions_app.views.order_forms import POOL_MARK, FilterForm, TicketForm, new_client_id, read_ticket
 
 EXPORT_PAGE = 2000
 EXPORT_COLUMNS = (
@@ -98,7 +98,10 @@ def ticket(request: HttpRequest) -> HttpResponse:
 
 def _send(request: HttpRequest, form: TicketForm) -> HttpResponse:
     values = dict(form.cleaned_data)
-    receipt = form.send(board.line_named(values.pop("line")), values, actor_of(request))
+    if (name := values.pop("line")).startswith(POOL_MARK):
+        receipt = form.send_to_pool(name.removeprefix(POOL_MARK), values, actor_of(request))
+    else:
+        receipt = form.send(board.line_named(name), values, actor_of(request))
     if not receipt.is_new:
         messages.info(request, gettext("This ticket had been sent already. It was not sent again."))
     return redirect(receipt.request.order or form.outcome_page)

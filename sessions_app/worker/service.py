@@ -25,6 +25,7 @@ from sessions_app.worker.dialling import can_bind
 from sessions_app.worker.gate import OpenLines
 from sessions_app.worker.journal_writer import JournalWriter
 from sessions_app.worker.kill_sender import KillSwitchSender
+from sessions_app.worker.mover import keep_moving
 from sessions_app.worker.order_sender import OrderSender
 from sessions_app.worker.runner import LineRunner, Shared
 
@@ -62,7 +63,7 @@ class LineService:
         self._host = host
         self._runners: dict[int, LineRunner] = {}
         self._free_since: dict[int, float] = {}
-        disk_store = DiskStore()
+        self._disk_store = disk_store = DiskStore()
         self._break_glass = BreakGlassServer(host, self._runners, disk_store)
         self._kill_sender = KillSwitchSender(host, self._runners, self._break_glass)
         self._order_sender = OrderSender(host, OpenLines(host, self._runners, disk_store))
@@ -78,6 +79,7 @@ class LineService:
                     self._shared.writer.run(),
                     self._kill_sender.run(),
                     self._pass_on_host_failures(),
+                    keep_moving(self._disk_store),
                 )
             ]
             background.append(tasks.create_task(self._break_glass.run()))

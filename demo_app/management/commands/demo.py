@@ -48,6 +48,8 @@ class Command(LaunchCommand):
         known = set(Line.objects.values_list("name", flat=True))
         moved = [row for row in stock_sample.addresses(self.folder) if row["name"] in known]
         document["line"] = document.get("line", []) + (moved or stock_sample.lines(self.folder))
+        new = {row["name"] for row in document["line"]} - known
+        document["pool"] = [row for row in sample.pools() + stock_sample.pools() if new >= set(row["lines"])]
         document["feed"] = data_sample.feeds(self.folder, set(Feed.objects.values_list("name", flat=True)))
         document["depository"] = data_sample.depositories(self.folder)
         sections.apply(document, command_line())

@@ -13,7 +13,7 @@ from sessions_app.venues.stock.settings import Function, business_now
 from sessions_app.views.order_forms import (
     TicketForm,
     branch_field,
-    line_choices,
+    destinations,
     price_field,
     side_field,
     time_in_force_field,
@@ -30,7 +30,7 @@ class StockOrderForm(TicketForm):
 
     line = forms.ChoiceField(
         label=_("Line"),
-        choices=lambda: line_choices(_takes_tickets),
+        choices=lambda: destinations(_takes_tickets),
     )
     business = forms.ChoiceField(
         label=_("Business"),

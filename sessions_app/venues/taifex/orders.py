@@ -28,6 +28,7 @@ from sessions_app.venues.taifex.kill_rules import BUSY
 from sessions_app.venues.taifex.market import states
 from sessions_app.venues.taifex.reference import contracts, products
 from sessions_app.venues.taifex.reference.products import Tradable, refusing_unfit
+from sessions_app.venues.taifex.routing import TaifexRouting
 from sessions_app.venues.taifex.settings import FAMILY, TaifexSettings
 from sessions_app.venues.taifex.tickets import (
     DEFAULT_INFO_SOURCE,
@@ -54,6 +55,7 @@ class TaifexOrderRules(OrderRules):
     takes_quotes, quote_ticket = True, QuoteTicket
     sender = queue.PipelinedSender()
     accounts = TaifexAccountRules()
+    routing = TaifexRouting
     # The exchange takes one R13 in ten seconds (2.6.1). The rest is for the network.
     spacing = timedelta(seconds=10.3)
     chores = (

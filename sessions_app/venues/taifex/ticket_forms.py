@@ -16,6 +16,7 @@ from sessions_app.venues.taifex.settings import ORDER_LINE
 from sessions_app.views.order_forms import (
     TicketForm,
     branch_field,
+    destinations,
     line_choices,
     price_field,
     read_ticket,
@@ -55,6 +56,9 @@ class OrderForm(QuoteRequestForm):
     title = _("New order")
     field_order = ("line", "symbol", "side", "quantity", "price", "account", "broker", "investor_flag")
 
+    line = forms.ChoiceField(
+        label=_("Line"), choices=lambda: destinations(lambda line: line.protocol == ORDER_LINE)
+    )
     side = side_field()
     quantity = Number(label=_("Quantity"))
     price = price_field(_("Price"), required=False, help_text=_("Empty for a market order."))
