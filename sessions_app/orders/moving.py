@@ -12,6 +12,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from console import statements
+from console.bulk import as_array
 from console.caching import Cache, cached
 from console.errors import Refusal
 from console.live.refresh import refresh_browsers
@@ -155,7 +156,7 @@ def _may_use(sender: str, line_name: str) -> bool:
 @transaction.atomic
 def commit(moves: Sequence[Move]) -> int:
     """Make those of the moves that still hold, and return how many they were."""
-    statements.execute(intake.LOCK_LINES, {"lines": gates.id_array({move.line for move in moves})})
+    statements.execute(intake.LOCK_LINES, {"lines": as_array({move.line.pk for move in moves})})
     # Else a switch on the old line could be committed between the check and the move, and miss the order.
     if not Lock.KILL_SWITCHES.try_for_transaction():
         return 0

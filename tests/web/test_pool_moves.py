@@ -77,7 +77,7 @@ def test_a_stopped_lines_orders_keep_the_terms_that_they_were_given(api, pair, m
             for each in waiting:
                 each.ticket = each.ticket.model_copy(update={"investor_flag": "1"})
 
-    a, b = pair
+    _, b = pair
     monkeypatch.setattr(submissions, "CHECKS", [GivesAFlag()])
     post(api)
     api.post("/lines/a/stop")
