@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,7 +55,7 @@ def simulating(tree: Path | None = None, /, **venues: Any) -> Iterator[tuple[Ins
 
     The instance runs the code in `tree`, if one is given. The simulator is always today's.
     """
-    code = {"PYTHONPATH": str(tree), "PYTHONSAFEPATH": "1"} if tree else {}
+    code = {"PYTHONPATH": str(tree)} if tree else {}
     with tempfile.TemporaryDirectory(prefix="twlink-bench-") as name:
         (Path(name) / "venues.toml").write_text(tomli_w.dumps(venues))
         with subprocess.Popen(
@@ -63,7 +63,7 @@ def simulating(tree: Path | None = None, /, **venues: Any) -> Iterator[tuple[Ins
         ) as simulator:
             try:
                 until((Path(name) / control.CONTROL_FILE).exists)
-                with Instance(Path(name), **code) as instance:
+                with chdir(tree or Path.cwd()), Instance(Path(name), **code) as instance:
                     yield instance, Path(name)
             finally:
                 simulator.kill()
