@@ -1,3 +1,4 @@
+import gc
 import os
 
 import django
@@ -21,3 +22,6 @@ sockets.install()
 connection.reserve_connections()  # type: ignore[attr-defined]
 
 application = ProtocolTypeRouter({"http": Admission(http), "websocket": URLRouter(websocket_routes())})
+
+# A full collection would otherwise walk all that was imported, and hold up orders meanwhile.
+gc.freeze()

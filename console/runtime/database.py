@@ -33,6 +33,7 @@ class Database:
     def __init__(self, name: str, *settings: str) -> None:
         self._name = name
         self._settings = "; ".join([SESSION_LIMITS, *settings])
+        self._prepares = BY_INDEX in settings
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=name)
         self._failing = False
 
@@ -59,6 +60,8 @@ class Database:
             if db.connection.connection is None:
                 with db.connection.cursor() as cursor:
                     cursor.execute(self._settings)
+                    if self._prepares:  # a kept plan is safe here, so keep every `fast_cursor` query's
+                        cursor.connection.prepare_threshold = 2
             result = work()
         except (db.Error, psycopg.Error) as error:
             if not self._failing:

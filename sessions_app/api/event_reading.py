@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from django.utils.translation import gettext
@@ -13,6 +14,7 @@ from console.account_lists import split
 from console.bulk import fast_cursor
 from protocols.text import NO_TEXT, Text
 from sessions_app.models import Line, Order, OrderEvent, OrderState
+from sessions_app.models.orders import unscale
 from sessions_app.orders import events
 from sessions_app.orders.cursors import Gaps
 
@@ -132,11 +134,22 @@ def read(
     return Batch(items, reached, max(newest or 0, reached), position.is_held_back)
 
 
+@lru_cache(4096)
+def _terms(account: int, side: int, symbol: str) -> Order:
+    """An order to word these terms. Making one costs more than the rest of an event."""
+    return Order(account=account, side=side, symbol=symbol)
+
+
+@lru_cache(4096)
+def _shown_price(price: int, decimals: int | None) -> str | None:
+    return None if decimals is None else str(unscale(price, decimals))
+
+
 def _present(row: Any, line: Line | None) -> dict[str, Any]:
-    order = Order(account=row.account, side=row.side, symbol=row.symbol, decimals=row.decimals)
+    order = _terms(row.account, row.side, row.symbol)
 
     def shown(price: int) -> str | None:
-        return None if row.decimals is None else str(order.unscale(price))
+        return _shown_price(price, row.decimals)
 
     is_trade = row.traded_at is not None
     legs = (row.fill_price, row.second_leg_price)[: 1 + order.is_spread]

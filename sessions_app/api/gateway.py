@@ -20,12 +20,15 @@ from console.capacity.direct import Answer, Call
 from console.capacity.in_flight import IN_FLIGHT
 from console.capacity.workloads import SHARES, Workload
 from console.errors import Busy
+from console.runtime.pacing import Pacer
 from sessions_app.api import access, orders, unread
 from sessions_app.orders import placing
 from sessions_app.orders.submissions import Submission
 
 # A cancel waits for at most one group on its line.
 MAX_GROUP = 64
+# On a busy gateway, a group that is not full starts at most this often.
+GATHER_SECONDS = 0.01
 
 
 class _Waiting(NamedTuple):
@@ -38,6 +41,7 @@ class Gateway:
     def __init__(self) -> None:
         self._waiting: deque[_Waiting] = deque()
         self._cache = Cache()
+        self._pacer = Pacer(slow=200, least=0, fast=500, most=GATHER_SECONDS)
         self._thread = ThreadPoolExecutor(1, "gateway", workloads.current.set, (Workload.GATEWAY,))
         self._running: asyncio.Task[None] | None = None
 
@@ -56,11 +60,14 @@ class Gateway:
         while self._waiting:
             await IN_FLIGHT.let_switches_pass()
             if group := self._next_group():
+                next_at = time.monotonic() + self._pacer.pause_after(len(group))
                 stored = self._thread.submit(self.answer_all, [each.call for each in group])
                 self._thread.submit(_return_connection)
                 for each, answer in zip(group, await asyncio.wrap_future(stored), strict=True):
                     if not each.answer.done():
                         each.answer.set_result(answer)
+                if len(self._waiting) < MAX_GROUP:
+                    await asyncio.sleep(next_at - time.monotonic())
 
     def _next_group(self) -> list[_Waiting]:
         """Leave out a call whose caller has gone, and refuse one that has grown stale."""

@@ -1,7 +1,6 @@
 """Every order's events under one cursor: a page at a time by HTTP, or as they happen on a WebSocket."""
 
 import asyncio
-import json
 import time
 from collections.abc import Collection, Iterable
 from typing import Any
@@ -31,6 +30,8 @@ CHECKPOINT_SECONDS = 1.0
 GATHER_SECONDS = 0.005
 # A writer that holds readers back sends no signal if it rolls back. So they look again, ever less often.
 FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 0.002, 0.05
+
+_ENCODER = DjangoJSONEncoder()
 
 router = Router(tags=["orders"], auth=may_view)
 # A new order's commit already wakes the workers, so its `queued` event needs no signal of its own.
@@ -85,7 +86,7 @@ class OrderEventStream(TokenStream):
         ):
             self._told, self._checkpoint_at = self._cursor, time.monotonic() + CHECKPOINT_SECONDS
             messages = [{"cursor": self._cursor, "type": "checkpoint"}]
-        return [json.dumps(message, cls=DjangoJSONEncoder) for message in messages]
+        return [_ENCODER.encode(message) for message in messages]
 
     async def follow(self) -> None:
         with listener.subscribe() as self._wakeup:

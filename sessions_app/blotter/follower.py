@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 from django.db import IntegrityError, InterfaceError, OperationalError, transaction
 
@@ -24,21 +23,11 @@ logger = logging.getLogger(__name__)
 _BEHIND = Statement(lambda: progress.marks_behind().select_related("line__status"))
 
 
-class Step(NamedTuple):
-    frames: int
-    has_more: bool
-
-
 def step(ahead: ReadAhead | None = None) -> bool:
     """Returns whether there is more to read."""
-    return take_step(ahead).has_more
-
-
-def take_step(ahead: ReadAhead | None = None) -> Step:
     with Lock.BLOTTER.transaction():
         if marks := _BEHIND():
             store.tune_transaction()
-        frames = 0
         for mark in marks:
             line, length = mark.line, max(100, FRAMES_A_STEP // len(marks))
             stretch = Stretch(line, mark.position, min(line.status.position, mark.position + length))
@@ -47,9 +36,9 @@ def take_step(ahead: ReadAhead | None = None) -> Step:
             if ahead and stretch.end + length <= line.status.position:
                 before_write = partial(ahead.begin, Stretch(line, stretch.end, stretch.end + length))
             _follow_past_faults(stretch, contents, before_write)
-            frames, mark.position = frames + stretch.end - stretch.start, stretch.end
+            mark.position = stretch.end
             statements.update(mark, "position")
-    return Step(frames, any(mark.position < mark.line.status.position for mark in marks))
+    return any(mark.position < mark.line.status.position for mark in marks)
 
 
 def _follow_past_faults(

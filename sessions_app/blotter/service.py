@@ -13,11 +13,9 @@ from django.utils import timezone
 from console import statements
 from console.caching import Cache
 from console.locks import Lock
-from console.runtime.database import RETRY_SECONDS, Database, Unavailable
+from console.runtime.database import BY_INDEX, RETRY_SECONDS, Database, Unavailable
 from console.runtime.host import Host
-from console.runtime.pacing import Pacer
 from sessions_app.blotter import follower
-from sessions_app.blotter.follower import Step
 from sessions_app.blotter.reading import ReadAhead
 from sessions_app.blotter.throttle import Throttle
 from sessions_app.interfaces import FAMILIES
@@ -28,7 +26,8 @@ from sessions_app.orders import doubts, events, expiry, queue
 
 CHORES_SECONDS = 0.5
 # A step costs much the same for one report as for a hundred, so a busy blotter lets a few gather.
-LEAST_GATHER_SECONDS, GATHER_SECONDS = 0.015, 0.15
+# It rests for a multiple of the time that it worked, but starts a step at least this often.
+REST_RATIO, GATHER_SECONDS = 2, 0.15
 CHORES = (
     queue.withdraw_blocked,
     queue.withdraw_late,
@@ -72,25 +71,25 @@ class Blotter:
 
     def __init__(self, host: Host) -> None:
         self._host, self._cache, self._is_behind = host, Cache(), True
-        self._database, self._reader = Database("blotter"), Database("read-ahead")
+        self._database, self._reader = Database("blotter", BY_INDEX), Database("read-ahead")
         self._ahead = ReadAhead(self._reader)
 
     async def follow(self) -> None:
         throttle = Throttle()
-        pacer = Pacer(slow=1000, least=LEAST_GATHER_SECONDS, fast=3500, most=GATHER_SECONDS)
         while not self._host.stopping.is_set():
-            step, started = Step(0, has_more=False), time.monotonic()
+            is_behind, started = False, time.monotonic()
             with suppress(Unavailable):
                 is_allowed = await throttle.allows_a_step(self._database)
-                step = await self._database.run(self._step) if is_allowed else Step(0, has_more=True)
-            self._is_behind, pause = step.has_more, pacer.pause_after(step.frames)
-            if not step.has_more:
-                await asyncio.sleep(started + pause - time.monotonic())
+                is_behind = not is_allowed or await self._database.run(self._step)
+            self._is_behind = is_behind
+            if not is_behind:
+                worked = time.monotonic() - started
+                await asyncio.sleep(min(REST_RATIO * worked, GATHER_SECONDS - worked))
                 await self._host.wakeups[JOURNAL].wait(RETRY_SECONDS)
 
-    def _step(self) -> Step:
+    def _step(self) -> bool:
         with self._cache.in_use():
-            return follower.take_step(self._ahead)
+            return follower.step(self._ahead)
 
     async def keep_up_chores(self) -> None:
         while not self._host.stopping.is_set():

@@ -24,6 +24,8 @@ class Throttle:
 
     async def allows_a_step(self, database: Database) -> bool:
         """If not, it has waited a little. A kill switch's count of open orders never waits."""
+        if time.monotonic() - self._looked_at < LOOK_SECONDS:
+            return True
         ((frames, is_killing),), now = await database.run(statements.execute, _JOURNAL), time.monotonic()
         is_flood = frames - self._frames > FLOOD_RATE * max(LOOK_SECONDS, now - self._looked_at)
         self._frames, self._looked_at = frames, now

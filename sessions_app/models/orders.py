@@ -252,7 +252,11 @@ class Order(HasOldFields):
         return [self.unscale(price) for price in (fill.price, fill.second_leg_price)[: 1 + self.is_spread]]
 
     def unscale(self, price: int) -> Decimal:
-        return Decimal(format(Decimal(price).scaleb(-(self.decimals or 0)).normalize(), "f"))
+        return unscale(price, self.decimals)
+
+
+def unscale(price: int, decimals: int | None) -> Decimal:
+    return Decimal(format(Decimal(price).scaleb(-(decimals or 0)).normalize(), "f"))
 
 
 class OrderEvent(models.Model):

@@ -1,6 +1,7 @@
 """Claims this worker's share of the lines, runs each, and hands them back on the way out."""
 
 import asyncio
+import gc
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -55,6 +56,7 @@ async def hold_lines(host: Host) -> None:
     """Run a line worker. An app adds a `TransferHandler` with its AppConfig's `transfer_handler`."""
     paths = [getattr(config, "transfer_handler", "") for config in apps.get_app_configs()]
     events.notifier.start()
+    gc.freeze()  # so that a full collection is short
     await LineService(host, [import_string(path) for path in paths if path]).run()
 
 
