@@ -6,7 +6,7 @@ from django.db.models.functions import Coalesce, Now
 from console.backup.safety import MAY_HAVE_GONE
 from protocols.text import NO_TEXT
 from sessions_app.interfaces import FAMILIES
-from sessions_app.models import LineState, LineStatus, Order, OrderState, Request
+from sessions_app.models import LineState, LineStatus, Order, OrderState, Presence, Request
 from sessions_app.models.requests import PENDING
 from sessions_app.orders import cursors, numbers, state
 from sessions_app.orders.doubts import HARMLESS
@@ -20,6 +20,7 @@ def make_safe() -> None:
     running = LineStatus.objects.exclude(state=LineState.NEEDS_ATTENTION)
     running.update(state=LineState.STOPPED, reason=NO_TEXT, since=Now(), gauges={})
     LineStatus.objects.update(one_more_try=False)
+    Presence.objects.all().delete()  # those senders may be connected to the original still
 
     # One that has its reply is only waiting for a line worker.
     pending = Request.objects.filter(state__in=PENDING, reply=None)

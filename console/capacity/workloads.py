@@ -16,6 +16,8 @@ class Workload(Enum):
     ORDERS = auto()
     # The one thread that stores new orders in groups.
     GATEWAY = auto()
+    # The one thread that checks the tokens of order entry's sockets, and records that they are there.
+    PRESENCE = auto()
     UPLOADS = auto()
     API = auto()
     # Also WebSockets, and whatever runs outside a request.
@@ -34,6 +36,7 @@ SHARES = {
     # More would add no speed, and a cancel waits behind those that are storing an order on its line.
     Workload.ORDERS: Share(4, 10),
     Workload.GATEWAY: Share(1, 4),
+    Workload.PRESENCE: Share(1, 4),
     # One at a time, because a view reads its whole file into memory.
     Workload.UPLOADS: Share(1, 60),
     Workload.API: Share(8, 4),

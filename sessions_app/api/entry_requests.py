@@ -35,7 +35,7 @@ ACTIONS = {
 }
 _THREADS = {
     each: ThreadPoolExecutor(SHARES[each].connections, "order-entry", workloads.current.set, (each,))
-    for each in (Workload.CANCELS, Workload.ORDERS, Workload.API)
+    for each in (Workload.CANCELS, Workload.ORDERS, Workload.API, Workload.PRESENCE)
 }
 
 

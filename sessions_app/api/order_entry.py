@@ -16,6 +16,7 @@ from django.db import OperationalError
 from django.utils import translation
 
 from console import views
+from console.access import Actor
 from console.capacity import refusals
 from console.capacity.direct import Answer, Call
 from console.capacity.in_flight import IN_FLIGHT
@@ -26,12 +27,13 @@ from protocols.text import Text
 from sessions_app.api import entry_requests, gateway, unread
 from sessions_app.api.entry_requests import ACTIONS, Changes, in_thread, trader
 from sessions_app.api.order_events import refuse_unknown
+from sessions_app.orders import presence
 
 # With this many unanswered, a socket is not read. Only cancels and reduces can get so far.
 MAX_UNANSWERED = 1024
 # Follows each message that is refused on sight, so that a flood of them leaves the event loop to others.
 REFUSAL_PAUSE_SECONDS = 0.001
-TOKEN_CHECK_SECONDS = 1.0
+CHECK_SECONDS = presence.RENEW_SECONDS
 _RESULT_KEYS = {"order": "order", "quote": "quote"}
 _ENCODER = DjangoJSONEncoder()
 
@@ -50,7 +52,8 @@ class OrderEntry:
 
     def __init__(self, scope: Any, receive: Any, send: Any) -> None:
         self._receive, self._send = receive, send
-        self._query = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
+        self._query = dict(parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True))
+        self._cancel_after: int | None = None
         kind, _, token = dict(scope["headers"]).get(b"authorization", b"").decode("latin-1").partition(" ")
         self._token = token if kind.lower() == "bearer" else ""
         with refusals.answering({**scope, "method": "GET"}):
@@ -76,17 +79,21 @@ class OrderEntry:
     async def _admit(self) -> Answer | None:
         """Take one of the places, or return the refusal."""
         try:
-            await in_thread(Workload.API, self._check_token)
-            refuse_unknown(dict(self._query), [])
+            actor = await in_thread(Workload.API, self._holder)
+            refuse_unknown(self._query, ["cancel_after"])
+            if "cancel_after" in self._query:
+                self._cancel_after = presence.read_seconds(self._query["cancel_after"])
             if len(self._open) >= (most := stream.MAX_STREAMS):
                 raise TooMany(Text("%(count)s streams of this kind are open already.", count=most))
+            self._open.add(self)
+            if self._cancel_after:
+                await in_thread(Workload.PRESENCE, presence.arrive, actor, self._cancel_after)
         except Exception as error:
             return self._explain(error)
-        self._open.add(self)
         return None
 
     async def _converse(self) -> None:
-        reading, watching = asyncio.create_task(self._read()), asyncio.create_task(self._watch_token())
+        reading, watching = asyncio.create_task(self._read()), asyncio.create_task(self._keep_checking())
         writing = asyncio.create_task(self._write())
         try:
             done, _ = await asyncio.wait((reading, watching), return_when=asyncio.FIRST_COMPLETED)
@@ -148,19 +155,24 @@ class OrderEntry:
         while message := await self._outbox.get():
             await self._say(message)
 
-    async def _watch_token(self) -> Answer:
-        """Return once the token is no longer good. While the database is away, the socket stays open."""
+    async def _keep_checking(self) -> Answer:
+        """Renew the sender's presence until its token is no longer good. It outlasts an outage."""
         while True:
-            await asyncio.sleep(TOKEN_CHECK_SECONDS)
+            await asyncio.sleep(CHECK_SECONDS)
             try:
                 with suppress(OperationalError):
-                    await in_thread(Workload.API, self._check_token)
+                    await in_thread(Workload.PRESENCE, self._check)
             except Exception as error:
                 return self._explain(error)
 
-    def _check_token(self) -> None:
+    def _check(self) -> None:
+        actor = self._holder()
+        if self._cancel_after:
+            presence.renew(actor, self._cancel_after)
+
+    def _holder(self) -> Actor:
         with translation.override(self._language):
-            trader(self._token)
+            return trader(self._token)
 
     def _explain(self, error: Exception) -> Answer:
         with translation.override(self._language):

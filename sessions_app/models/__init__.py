@@ -8,6 +8,7 @@ from sessions_app.models.lines import Line, LineState, LineStatus, Route
 from sessions_app.models.market import MarketState, Notice, TradeStatus
 from sessions_app.models.orders import Order, OrderEvent, OrderEventGap, OrderNumberScope, OrderState
 from sessions_app.models.pools import Pool
+from sessions_app.models.presence import Presence
 from sessions_app.models.reference import (
     AddressList,
     BrokerNumber,
@@ -47,6 +48,7 @@ __all__ = [
     "OrderNumberScope",
     "OrderState",
     "Pool",
+    "Presence",
     "Product",
     "ReferenceTable",
     "Reply",

@@ -20,7 +20,7 @@ from sessions_app.lines import failover
 from sessions_app.lines.controls import LINES, announce_change
 from sessions_app.models import Line, LineState
 from sessions_app.orders import events
-from sessions_app.worker import leases
+from sessions_app.worker import away_watch, leases
 from sessions_app.worker.break_glass import BreakGlassServer
 from sessions_app.worker.dialling import can_bind
 from sessions_app.worker.gate import OpenLines
@@ -82,6 +82,7 @@ class LineService:
                     self._kill_sender.run(),
                     self._pass_on_host_failures(),
                     keep_moving(self._disk_store),
+                    away_watch.keep_watching(),
                 )
             ]
             background.append(tasks.create_task(self._break_glass.run()))
