@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from drills.evidence import Evidence
+from drills.evidence import Evidence, Key, OrderState
 
 
 def reports_are_kept_once(found: Evidence) -> Iterator[str]:
@@ -28,11 +28,29 @@ def orders_are_sent_once(found: Evidence) -> Iterator[str]:
 
 
 def blotter_equals_book(found: Evidence) -> Iterator[str]:
-    for key in found.book.keys() | found.blotter.keys():
-        theirs, ours = found.book.get(key), found.blotter.get(key)
+    return _differences(found.book, found.blotter, "the blotter")
+
+
+def events_tell_the_book(found: Evidence) -> Iterator[str]:
+    return _differences(found.book, found.from_events, "the order system's book")
+
+
+def _differences(book: dict[Key, OrderState], own: dict[Key, OrderState], name: str) -> Iterator[str]:
+    for key in book.keys() | own.keys():
+        theirs, ours = book.get(key), own.get(key)
         never_arrived = theirs is None and ours == ("rejected", 0, 0)
         if theirs != ours and not never_arrived:
-            yield f"Order {key[1]} is {theirs or 'unknown'} at {key[0]}, and {ours or 'not'} in the blotter."
+            yield f"Order {key[1]} is {theirs or 'unknown'} at {key[0]}, and {ours or 'not'} in {name}."
+
+
+def the_order_system_is_answered(found: Evidence) -> Iterator[str]:
+    for client_id in found.unanswered:
+        yield f"client_id {client_id} has no answer."
+    for client_id, refusal in found.refused.items():
+        if found.client_ids[client_id]:
+            yield f"client_id {client_id} was refused, and has an order."
+        elif not (refusal.startswith("409") and "kill switch" in refusal):
+            yield f"A pool refused an order: {refusal}"
 
 
 def no_request_is_left_waiting(found: Evidence) -> Iterator[str]:
@@ -63,6 +81,8 @@ CHECKS = (
     reports_are_kept_once,
     orders_are_sent_once,
     blotter_equals_book,
+    events_tell_the_book,
+    the_order_system_is_answered,
     no_request_is_left_waiting,
     lines_have_one_owner_and_no_lock,
     lines_are_live,

@@ -137,7 +137,7 @@ def set_up(folder: Path, seed: int) -> Iterator[Environment]:
                 instance.run("files", "import", str(products))
                 failing_writes.install(env.sql)
                 expect("the simulator", (folder / control.CONTROL_FILE).exists)
-                instance.apply(line=topology.settings())
+                instance.apply(line=topology.settings(), pool=topology.pools())
                 instance.stop_applying()
                 instance.get("/lines")  # makes the token, while the database is sure to be there
                 env.wait_until_live()

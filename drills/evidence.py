@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from drills.environment import Environment
+from drills.gateway import Gateway
 from drills.topology import COPY, MARKETS, ORDER, REPORT, STOCK_BROKER, TAIFEX, Line
 
 # An exchange and an order number.
@@ -19,6 +20,11 @@ FINISHED = "finished"
 _ORDERS = """
     SELECT split_part(protocol, '-', 1), order_no, client_id, holds_number, state, filled, leaves
     FROM sessions_app_order JOIN sessions_app_line AS line ON line.id = line_id
+"""
+# It leaves out the orders that, by their events, were withdrawn before they left.
+_OWN_BOOK = """
+    SELECT line, order_no, state, filled, leaves FROM book
+    WHERE was_sent OR NOT was_queued OR state NOT IN ('rejected', 'cancelled')
 """
 _PENDING = (
     "SELECT kind, order_no, state FROM sessions_app_request WHERE state IN ('queued', 'sent', 'in_doubt')"
@@ -40,6 +46,11 @@ class Evidence:
     entries: Counter[Key] = field(default_factory=Counter)
     book: dict[Key, OrderState] = field(default_factory=dict)
     blotter: dict[Key, OrderState] = field(default_factory=dict)
+    # The order system's own book, from events alone, and its requests that it has no answer to.
+    from_events: dict[Key, OrderState] = field(default_factory=dict)
+    unanswered: list[str] = field(default_factory=list)
+    # Why its orders were refused, by client id.
+    refused: dict[str, str] = field(default_factory=dict)
     # The client ids that twlink said yes to, and how many orders it has for each.
     accepted: set[str] = field(default_factory=set)
     client_ids: Counter[str] = field(default_factory=Counter)
@@ -49,15 +60,15 @@ class Evidence:
     shown: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
-def gather(env: Environment, accepted: set[str], checked: Counter[str]) -> Evidence:
+def gather(env: Environment, gateway: Gateway, accepted: set[str], checked: Counter[str]) -> Evidence:
     """Read both sides' records. `checked` is how many of each line's reports earlier drills have compared."""
-    found = Evidence(accepted=set(accepted), pending=env.sql(_PENDING))
+    found = Evidence(accepted=set(accepted))
+    _read_order_system(gateway, found)
+    found.pending = env.sql(_PENDING)
     for exchange, order_no, client_id, holds_number, state, filled, leaves in env.sql(_ORDERS):
-        if exchange != TAIFEX and state in ("filled", "cancelled"):
-            state = FINISHED
         found.client_ids[client_id] += bool(client_id)
-        if holds_number and (exchange == TAIFEX or not order_no.startswith(ELSEWHERE)):
-            found.blotter[exchange, order_no] = OrderState(state, filled, leaves)
+        if holds_number:
+            _enter(found.blotter, exchange, order_no, OrderState(state, filled, leaves))
     found.at_exchange = {line.name: status for line, status in env.at_exchanges().items()}
     found.shown = {line["name"]: line for line in env.instance.get("/lines")["items"]}
     for line in env.topology.lines:
@@ -72,9 +83,34 @@ def gather(env: Environment, accepted: set[str], checked: Counter[str]) -> Evide
     return found
 
 
+def _read_order_system(gateway: Gateway, found: Evidence) -> None:
+    for client_id, action, refusal in gateway.read("SELECT client_id, action, refusal FROM request"):
+        if refusal is None:
+            found.unanswered.append(client_id)
+        elif action == "place" and refusal:
+            found.refused[client_id] = refusal
+        elif action == "place":
+            found.accepted.add(client_id)
+    for line, order_no, *standing in gateway.read(_OWN_BOOK):
+        _enter(found.from_events, line.partition("-")[0], order_no, OrderState(*standing))
+
+
+def _enter(book: dict[Key, OrderState], exchange: str, order_no: str, order: OrderState) -> None:
+    if exchange == TAIFEX:
+        book[exchange, order_no] = order
+    elif not order_no.startswith(ELSEWHERE):
+        is_finished = order.state in ("filled", "cancelled")
+        book[exchange, order_no] = order._replace(state=FINISHED) if is_finished else order
+
+
 def _stored(env: Environment, line: Line, after: int) -> list[Report]:
-    page = env.instance.get(f"/lines/{line.name}/reports", after=after, numbering=0, limit=10_000)
-    return [(each["seq"], _comparable(line, bytes.fromhex(each["hex"]))) for each in page["items"]]
+    stored: list[Report] = []
+    while True:
+        page = env.instance.get(f"/lines/{line.name}/reports", after=after, numbering=0, limit=10_000)
+        stored += [(each["seq"], _comparable(line, bytes.fromhex(each["hex"]))) for each in page["items"]]
+        if not (page["next"] and page["items"]):
+            return stored
+        after = stored[-1][0]
 
 
 def _sent(env: Environment, line: Line, after: int, found: Evidence) -> list[Report]:

@@ -10,7 +10,7 @@ def describe(result: Result) -> str:
     fault = FAULTS[result.fault]
     figure = "" if result.figure is None else f"{fault.figure} {result.figure:.2f} s"
     mark = "FAIL" if result.problems else "SLOW" if _is_slow(result) else "ok"
-    counts = f"{result.seconds:4.1f} s {result.orders:4} orders {result.reports:5} reports"
+    counts = f"{result.seconds:4.1f} s {result.orders:5} orders {result.reports:5} reports"
     lines = [f"{mark:4} seed {result.seed} {result.fault:8} {counts}  {figure:16} {result.detail}".rstrip()]
     if result.problems:
         lines += result.problems[:PROBLEMS_SHOWN]
@@ -28,6 +28,10 @@ def summarize(results: list[Result]) -> str:
         f"{len(results) - len(failed)} of {len(results)} drills passed, "
         f"with {orders:,} orders and {reports:,} reports compared."
     ]
+    if seconds := sum(each.trading_seconds for each in results):
+        lines.append(
+            f"{orders / seconds:.0f} orders a second were accepted, outages and kill switches included."
+        )
     if failed:
         lines.append(f"Seeds that failed: {', '.join(failed)}.")
     for name, fault in FAULTS.items():

@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from random import Random
@@ -13,11 +14,14 @@ from drills import checks, evidence
 from drills.environment import TIMEOUT_SECONDS, Environment, Failed, set_up
 from drills.evidence import Evidence
 from drills.faults import FAULTS, FaultRun
+from drills.gateway import ORDERS_A_SECOND, Gateway
 from drills.kill_switch import KillSwitchRun
 from drills.traffic import Traffic
 
 SWITCH_CHANCE = 0.4
 LOOK_SECONDS = 0.25
+# Every look compares every order, so past this many the series goes on with a fresh instance.
+MOST_ORDERS = 40_000
 
 
 @dataclass
@@ -30,27 +34,32 @@ class Result:
     seconds: float = 0
     orders: int = 0
     reports: int = 0
+    # How long the orders flowed.
+    trading_seconds: float = 0
     problems: list[str] = field(default_factory=list)
     # Of a failure: where the instance's data and output are kept.
     folder: Path | None = None
 
 
 class Drills:
-    def __init__(self, env: Environment) -> None:
-        self._env, self._traffic = env, Traffic(env)
+    def __init__(self, env: Environment, rate: float = ORDERS_A_SECOND) -> None:
+        self._env, self._traffic, self._gateway = env, Traffic(env), Gateway(env, rate)
         self._checked: Counter[str] = Counter()
         self.evidence = Evidence()
 
+    def close(self) -> None:
+        self._gateway.close()
+
     def run(self, name: str, seed: int) -> Result:
         result, began = Result(name, seed), time.monotonic()
-        orders, reports = len(self._traffic.accepted), self._checked.total()
+        orders, reports = len(self.evidence.accepted), self._checked.total()
         try:
             self._run_fault(result)
         except Failed as failure:
             result.problems.append(str(failure))
         except Exception as error:  # whatever twlink did to cause it, the run goes on
             result.problems.append(f"The drill broke off: {error!r}")
-        result.orders, result.reports = len(self._traffic.accepted) - orders, self._checked.total() - reports
+        result.orders, result.reports = len(self.evidence.accepted) - orders, self._checked.total() - reports
         result.seconds = time.monotonic() - began
         return result
 
@@ -62,8 +71,8 @@ class Drills:
         env.reset_lockout_counters()
         if fault.needs_a_standby:
             env.wait_for_a_standby()
-        before = env.at_exchanges()
-        with self._traffic.flowing(result.seed):
+        before, began = env.at_exchanges(), time.monotonic()
+        with self._traffic.flowing(result.seed), self._gateway.flowing(result.seed):
             time.sleep(random.uniform(0.5, 1))
             try:
                 result.figure = fault.cause(run)
@@ -73,6 +82,7 @@ class Drills:
             if kill_switch:
                 kill_switch.confirm_and_release()
             time.sleep(0.3)
+        result.trading_seconds = time.monotonic() - began
         result.problems += self._settle()
         for line, status in env.at_exchanges().items():
             if fault.drops_no_line and status["logons"] != before[line]["logons"]:
@@ -86,20 +96,21 @@ class Drills:
         deadline = time.monotonic() + TIMEOUT_SECONDS
         while True:
             time.sleep(LOOK_SECONDS)
-            self.evidence = evidence.gather(self._env, self._traffic.accepted, self._checked)
+            self.evidence = evidence.gather(self._env, self._gateway, self._traffic.accepted, self._checked)
             if not (problems := checks.problems(self.evidence)) or time.monotonic() > deadline:
                 self._checked.update({name: len(sent) for name, sent in self.evidence.sent.items()})
                 return problems
 
 
-def run_series(names: Sequence[str], seed: int, count: int) -> Iterator[Result]:
+def run_series(
+    names: Sequence[str], seed: int, count: int, rate: float = ORDERS_A_SECOND
+) -> Iterator[Result]:
     plan = deque((names[index % len(names)], seed + index) for index in range(count))
     while plan:
         folder, has_failed = Path(tempfile.mkdtemp(prefix="twlink-drill-")), False
         try:
-            with set_up(folder, plan[0][1]) as env:
-                drills = Drills(env)
-                while plan and not has_failed:
+            with set_up(folder, plan[0][1]) as env, closing(Drills(env, rate)) as drills:
+                while plan and not has_failed and len(drills.evidence.book) < MOST_ORDERS:
                     result = drills.run(*plan.popleft())
                     if has_failed := bool(result.problems):
                         result.folder = folder

@@ -15,10 +15,14 @@ TICKETS: dict[str, dict[str, Any]] = {
     "twse": {"symbol": "2330", "price": "1000", "account": "1234563"},
     "tpex": {"symbol": "6488", "price": "364.5", "account": "1234563"},
 }
+# The name of the pool that has an exchange's order lines.
+POOLS = {TAIFEX: "futures", "twse": "stocks"}
 # Far shorter than the exchanges' own, so that a fault of a few seconds reaches them.
 HEARTBEAT_SECONDS = 1
 SOCKET_TIMERS = {"silence_seconds": 5, "reply_seconds": 5}
 FILL_CHANCE = 0.3
+# Messages a second on each TAIFEX line. One alone cannot carry the pool's orders.
+FLOW_LIMIT = 250
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Topology:
         """The simulator's venues.toml."""
         rules = {"heartbeat_seconds": HEARTBEAT_SECONDS, "fill_chance": FILL_CHANCE, "seed": seed}
         taifex = {
-            "rules": rules,
+            "rules": rules | {"flow_limit": FLOW_LIMIT},
             "host": [_host(line) for line in self.at(TAIFEX)],
             "session": [
                 _session(line) | {"password": 1234, "host": line.name, "kind": _kind(line)}
@@ -77,6 +81,13 @@ class Topology:
         """twlink's `[[line]]` tables."""
         common = {"host": LOOPBACK, "password": "1234", "enabled": True}
         return [{"name": line.name, **common, **self._own_settings(line)} for line in self.lines]
+
+    def pools(self) -> list[dict[str, Any]]:
+        """twlink's `[[pool]]` tables."""
+        return [
+            {"name": name, "lines": [line.name for line in self.at(exchange, ORDER)]}
+            for exchange, name in POOLS.items()
+        ]
 
     def _own_settings(self, line: Line) -> dict[str, Any]:
         if line.is_taifex:

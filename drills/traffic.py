@@ -20,6 +20,8 @@ from simulator.control import ControlError
 ORDERS_A_SECOND, BURSTS_A_SECOND = 6, 10
 RETRY_SECONDS = 0.1
 RESTING = 4
+# The statuses that are worth another try, with the cause that each must name.
+PASSING = {429: "queue", 503: "database"}
 
 Step = Callable[[Random], None]
 
@@ -30,12 +32,12 @@ def post_until_answered(env: Environment, path: str, **body: Any) -> httpx.Respo
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
             response = env.instance.api.post(path, json=body)
-            if response.status_code < 500:
+            if response.status_code < 500 and response.status_code != 429:
                 return response
-            if response.status_code != 503 or "database" not in response.text:
+            if not (cause := PASSING.get(response.status_code)) or cause not in response.text:
                 raise Failed(f"POST {path} was not refused clearly: {response.status_code} {response.text}")
         time.sleep(RETRY_SECONDS)
-    raise Failed(f"POST {path} got no answer but 503 in {TIMEOUT_SECONDS} s.")
+    raise Failed(f"POST {path} got no answer but 429 or 503 in {TIMEOUT_SECONDS} s.")
 
 
 class Traffic:

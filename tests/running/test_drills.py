@@ -1,6 +1,7 @@
 """Each fault once. A drill's own checks are the assertions; how long anything took is not."""
 
 import copy
+from contextlib import closing
 
 import pytest
 
@@ -10,6 +11,8 @@ from drills.evidence import OrderState
 from drills.faults import FAULTS
 from drills.series import Drills, Result
 
+# Orders a second through the pools. `./run drill` sends more.
+RATE = 40
 # Short ones. Those under 20 bring a kill switch, by break-glass in `postgres` and `daphne`.
 SEEDS = dict.fromkeys(FAULTS, 22) | {
     "kill": 4,
@@ -23,8 +26,8 @@ SEEDS = dict.fromkeys(FAULTS, 22) | {
 
 @pytest.fixture(scope="module")
 def drills(tmp_path_factory):
-    with set_up(tmp_path_factory.mktemp("drills"), seed=0) as env:
-        yield Drills(env)
+    with set_up(tmp_path_factory.mktemp("drills"), seed=0) as env, closing(Drills(env, RATE)) as drills:
+        yield drills
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -56,9 +59,20 @@ FALSEHOODS = {
     "2 times": lambda found: found.entries.update([an_order(found)]),
     "has 2 orders": lambda found: found.client_ids.update([min(found.accepted)]),
     "has 0 orders": lambda found: found.accepted.add("forgotten"),
-    "filled=99": lambda found: found.book.update({an_order(found): OrderState("filled", 99, 0)}),
+    "filled=99, leaves=0) in the blotter": lambda found: found.blotter.update(
+        {an_order(found): OrderState("filled", 99, 0)}
+    ),
     "not in the blotter": lambda found: found.blotter.pop(an_order(found)),
-    "is unknown at": lambda found: found.book.pop(an_order(found)),
+    "is unknown at": lambda found: found.blotter.update({("taifex", "?????"): OrderState("open", 0, 1)}),
+    "filled=99, leaves=0) in the order system's book": lambda found: found.from_events.update(
+        {an_order(found): OrderState("filled", 99, 0)}
+    ),
+    "not in the order system's book": lambda found: found.from_events.pop(an_order(found)),
+    "has no answer": lambda found: found.unanswered.append("forgotten"),
+    "refused, and has an order": lambda found: found.refused.update(
+        {min(found.accepted): "409: kill switch"}
+    ),
+    "A pool refused": lambda found: found.refused.update(other="422: No such product."),
     "still in_doubt": lambda found: found.pending.append(("new", "T0001", "in_doubt")),
     "two owners": lambda found: found.at_exchange["twse-order-1"].update(second_callers=1),
     "locked out": lambda found: found.at_exchange["taifex-order-2"].update(locked=True),
