@@ -2,14 +2,14 @@
 an app's `urls.urlpatterns`, and its `api.router`.
 """
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from django.conf import settings
 from django_stubs_ext import StrOrPromise
 
-from console.access import Permission
+from console.access import Actor, Permission
 
 if TYPE_CHECKING:
     from console.config.sections import Section
@@ -36,6 +36,16 @@ class MenuItem:
     permission: Permission = Permission.VIEW
 
 
+@dataclass(frozen=True)
+class SentOrders:
+    """Lets the console offer to cancel the orders of a token that it revokes."""
+
+    # The number of unfinished orders, by `Actor.name`.
+    count: Callable[[], Mapping[str, int]]
+    # Takes an `Actor.name`, a reason and who asks. Returns how many orders, and the page that follows them.
+    cancel: Callable[[str, str, Actor], tuple[int, str]]
+
+
 SETUP_ORDER = 50
 
 panels: dict[str, Panel] = {}
@@ -56,6 +66,8 @@ schedule_corrections: list[Callable[[dict[str, Any]], dict[str, Any]]] = []
 sockets: dict[str, str] = {}
 # The import paths of coroutines that answer a POST ahead of Django, by its path. See `capacity.direct`.
 direct_routes: dict[str, str] = {}
+# By the name of the app that sends them.
+sent_orders: dict[str, SentOrders] = {}
 # By Celery queue: a worker that consumes the queue runs the service until it stops.
 services: dict[str, Callable[["Host"], Coroutine[Any, Any, None]]] = {}
 

@@ -25,12 +25,13 @@ class SessionsConfig(AppConfig):
 
     def ready(self) -> None:
         from console import registry
-        from console.registry import MenuItem
+        from console.registry import MenuItem, SentOrders
         from console.signals import request_refused
         from sessions_app import capacity, panels, signals, tasks, venues
         from sessions_app.blotter.service import keep_blotter
         from sessions_app.kill_switch import switches
         from sessions_app.lines import config, pool_config
+        from sessions_app.orders import cancellations
         from sessions_app.worker.service import hold_lines
 
         venues.register_all()
@@ -46,6 +47,9 @@ class SessionsConfig(AppConfig):
         registry.sockets[r"^api/v1/lines/(?P<name>[^/]+)/reports$"] = "sessions_app.api.stream.ReportStream"
         registry.sockets[r"^api/v1/order-events$"] = "sessions_app.api.order_events.OrderEventStream"
         registry.sockets[r"^api/v1/order-entry$"] = "sessions_app.api.order_entry.OrderEntry"
+        registry.sent_orders[self.name] = SentOrders(
+            cancellations.count_by_sender, cancellations.cancel_for_sender
+        )
         registry.header_templates.append("sessions_app/kill_button.html")
         registry.menu.append(MenuItem(_("Orders"), "orders", order=10))
         registry.menu.append(MenuItem(_("Pools"), "pools", order=51))

@@ -1,7 +1,7 @@
 from django.urls import include, path
 
 from sessions_app.interfaces import FAMILIES
-from sessions_app.views import assignments, kill_switches, lines, orders, pools, tables
+from sessions_app.views import assignments, cancellations, kill_switches, lines, orders, pools, tables
 
 urlpatterns = [
     path("lines/<int:pk>", lines.detail, name="line"),
@@ -18,6 +18,7 @@ urlpatterns = [
     path("pools/<int:pk>/edit", pools.edit, name="pool-edit"),
     path("pools/<int:pk>/delete", pools.delete, name="pool-delete"),
     path("kill-switch", kill_switches.overview, name="kill-switches"),
+    path("kill-switch/preview", kill_switches.preview, name="kill-switch-preview"),
     path("kill-switch/engage", kill_switches.engage, name="kill-switch-engage"),
     path("kill-switch/<int:pk>", kill_switches.detail, name="kill-switch"),
     path("kill-switch/<int:pk>/release", kill_switches.release, name="kill-switch-release"),
@@ -27,6 +28,9 @@ urlpatterns = [
         "kill-switch/<int:pk>/release-by-phone", kill_switches.release_by_phone, name="kill-switch-by-phone"
     ),
     path("orders", orders.blotter, name="orders"),
+    path("order-cancellations", cancellations.overview, name="mass-cancels"),
+    path("order-cancellations/new", cancellations.new, name="mass-cancel-new"),
+    path("order-cancellations/<int:pk>", cancellations.detail, name="mass-cancel"),
     path("orders.csv", orders.export, name="orders-export"),
     path("orders/new", orders.ticket, name="ticket"),
     path("orders/<int:pk>", orders.detail, name="order"),

@@ -1,11 +1,13 @@
 """Issuing and revoking API tokens."""
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import timedelta
 
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
+from django.utils.translation import gettext
 
 from console import account_lists, registry
 from console.access import Actor, Role
@@ -64,6 +66,20 @@ def revoke(tokens: QuerySet[ApiToken], actor: Actor) -> bool:
     for name in names:
         AuditEntry.record(actor.name, "token.revoke", name)
     return bool(names)
+
+
+def count_orders() -> Counter[str]:
+    """Count unfinished orders by token name. An order does not say which token of that name sent it."""
+    counts = sum((Counter(each.count()) for each in registry.sent_orders.values()), Counter[str]())
+    return Counter(
+        {name.removeprefix("token:"): n for name, n in counts.items() if name.startswith("token:")}
+    )
+
+
+def cancel_orders(name: str, actor: Actor) -> list[tuple[int, str]]:
+    """Cancel the orders of a token that has been revoked. Returns each app's count, and its page."""
+    reason = gettext("The token %(name)s was revoked.") % {"name": name}
+    return [each.cancel(f"token:{name}", reason, actor) for each in registry.sent_orders.values()]
 
 
 def check_name(name: str) -> None:

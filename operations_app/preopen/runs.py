@@ -16,6 +16,7 @@ from operations_app.preopen import checklist, openings
 from operations_app.preopen.results import Outcome
 from protocols.text import Text
 from sessions_app.kill_switch import switches
+from sessions_app.models.kill_switch import SELECTIVE
 
 # Sooner while something is wrong, since somebody is then waiting to see it put right.
 ROUTINE, WHILE_FAILING = timedelta(seconds=30), timedelta(seconds=10)
@@ -40,7 +41,7 @@ def _is_outdated(run: PreopenRun) -> bool:
     trouble = Alert.objects.filter(
         severity=Severity.CRITICAL, seen_at__gt=run.at, gone_at=None, cleared_at=None
     )
-    return trouble.exists() or switches.active().exists()
+    return trouble.exists() or switches.active().exclude(scope__in=SELECTIVE).exists()
 
 
 def before_opens() -> QuerySet[PreopenRun]:

@@ -12,15 +12,14 @@ from protocols.text import Text
 from sessions_app.kill_switch import cancelling
 from sessions_app.kill_switch.machine import cancels
 from sessions_app.models import MassCancel
-from sessions_app.orders import cancellations
+from sessions_app.orders import cancellations, coverage
 
 # Longer than a kill switch's, since every order waits its turn under the lines' flow limits.
 ALARM_AFTER = timedelta(seconds=30)
 
-_WITHOUT_CANCEL = cancelling.without_cancel_sql("""
+_WITHOUT_CANCEL = cancelling.without_cancel_sql(f"""
     id IN (SELECT order_id FROM sessions_app_masscancelorder WHERE mass_cancel_id = %s)
-    AND number_scope_id = ANY(ARRAY(
-        SELECT id FROM sessions_app_ordernumberscope WHERE ends_at > statement_timestamp()))
+    AND {coverage.in_session_sql("open")}
 """)
 
 
@@ -30,6 +29,9 @@ def without_cancel(mass_cancel: MassCancel) -> list[int]:
 
 def settle(mass_cancel: MassCancel) -> None:
     """End it once no order is open, or each that is has used up its tries."""
+    if mass_cancel.gathers_until:
+        cancellations.gather(mass_cancel)
+        return
     ids = list(cancellations.open_orders(mass_cancel).values_list("pk", flat=True))
     for order, earlier in cancelling.histories(ids, first_batch=1):
         if not (cancels.has_given_up(earlier, mass_cancel.started_at) or cancelling.is_second_side(order)):

@@ -53,10 +53,14 @@ def open_orders(switch: KillSwitch) -> QuerySet[Order]:
 
 
 def open_block_orders(switch: KillSwitch) -> QuerySet[BlockTrade]:
+    return coverage.covered_block_trades(switch) & resting_block_trades()
+
+
+def resting_block_trades() -> QuerySet[BlockTrade]:
     resting = Q(pk__in=[])
     for family in FAMILIES.values():
         resting |= family.order_rules.resting_block_trades()
-    return coverage.covered_block_trades(switch).filter(resting)
+    return BlockTrade.objects.filter(resting)
 
 
 def run_once() -> None:

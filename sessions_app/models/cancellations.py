@@ -21,6 +21,8 @@ class MassCancel(models.Model):
     reason = models.TextField()
     started_by = models.CharField(max_length=200)
     started_at = models.DateTimeField(default=timezone.now)
+    # While set, matching orders that were placed before this time still join it.
+    gathers_until = models.DateTimeField(null=True)
     # How many orders the search found. Later ones are no part of it.
     total = models.PositiveIntegerField()
     state = models.CharField(max_length=16, choices=State, default=State.RUNNING)

@@ -3,12 +3,14 @@ the rest, so it goes on through a restart.
 """
 
 from collections import Counter
+from datetime import timedelta
 from typing import NamedTuple
 
 from django.db import transaction
 from django.db.models import BooleanField, Count, Q, QuerySet
 from django.db.models.expressions import RawSQL
 from django.db.models.functions import Now
+from django.utils import timezone
 
 from console import statements
 from console.access import Actor
@@ -23,10 +25,13 @@ from sessions_app.orders import coverage, listing, ownership, queue
 from sessions_app.orders.listing import Filters
 
 MAX_REASON = 500
+# Longer than an order takes from its token's check to its commit.
+GATHER_FOR = timedelta(seconds=2)
 # The signal that wakes the sweep.
 SWEEP = "sweep"
 
 _ADD = "INSERT INTO sessions_app_masscancelorder (mass_cancel_id, order_id) SELECT %s, unnest(%s::int8[])"
+_IS_OWN = RawSQL(coverage.own_sql("sessions_app_order"), [], BooleanField())
 _IS_OPEN = Q(state__in=WORKING, leaves__gt=0, number_scope__ends_at__gt=Now())
 
 
@@ -61,11 +66,18 @@ def matching(filters: Filters, actor: Actor) -> list[int]:
 
 
 def start(
-    filters: Filters, reason: str, actor: Actor, *, newest: int | None = None, at_most: int | None = None
+    filters: Filters,
+    reason: str,
+    actor: Actor,
+    *,
+    newest: int | None = None,
+    at_most: int | None = None,
+    gathers: bool = False,
 ) -> MassCancel:
     """Cancel every unfinished order that matches now. The caller checks the actor's permission.
 
     `newest` leaves out orders with a higher id. With more than `at_most` orders, it cancels none.
+    `gathers` also takes the orders that are on their way in, for an actor who may use every line.
     """
     reason = reason.strip()
     if not 0 < len(reason) <= MAX_REASON:
@@ -80,7 +92,10 @@ def start(
         raise Conflict(text)
     chosen = filters.model_dump(mode="json", exclude_none=True)
     mass_cancel = MassCancel(filters=chosen, reason=reason, started_by=actor.name, total=len(ids))
-    if not ids:
+    if gathers:
+        actor.require_every_line()
+        mass_cancel.gathers_until = mass_cancel.started_at + GATHER_FOR
+    elif not ids:
         mass_cancel.state, mass_cancel.finished_at = MassCancel.State.DONE, mass_cancel.started_at
     with transaction.atomic():
         mass_cancel.save()
@@ -90,6 +105,22 @@ def start(
         notify(SWEEP)
         refresh_browsers()
     return mass_cancel
+
+
+@transaction.atomic
+def gather(mass_cancel: MassCancel) -> None:
+    """Add the orders that have come since it started. The sweep calls this while `gathers_until` is set."""
+    stored = MassCancel.objects.select_for_update().get(pk=mass_cancel.pk)
+    if not (until := stored.gathers_until):
+        return
+    if timezone.now() > until:
+        stored.gathers_until = None
+    found = listing.unfinished(Filters(**stored.filters)).filter(_IS_OWN, created_at__lt=until)
+    ids = set(found.values_list("pk", flat=True)) - set(stored.members.values_list("order", flat=True))
+    statements.execute(_ADD, [stored.pk, list(ids)])
+    _withdraw_queued(stored, ids)
+    stored.total += len(ids)
+    stored.save(update_fields=["total", "gathers_until"])
 
 
 def open_orders(mass_cancel: MassCancel) -> QuerySet[Order]:
@@ -114,9 +145,7 @@ def _orders(mass_cancel: MassCancel) -> QuerySet[Order]:
 
 
 def _cancellable(filters: Filters, actor: Actor) -> QuerySet[Order]:
-    found = listing.unfinished(filters).filter(
-        RawSQL(coverage.own_sql("sessions_app_order"), [], BooleanField())
-    )
+    found = listing.unfinished(filters).filter(_IS_OWN)
     if actor.is_token:  # a person sees every order, and so may cancel any
         found = found.filter(ownership.matching(actor))
     if actor.lines is None:
@@ -147,3 +176,15 @@ def _record_start(mass_cancel: MassCancel) -> None:
             reason=reason,
         )
         mass_cancel.event(Level.WARNING, text).save()
+
+
+def count_by_sender() -> dict[str, int]:
+    """Count the unfinished orders of each `Actor.name`."""
+    found = listing.unfinished(Filters()).filter(_IS_OWN)
+    return dict(found.values_list("sender").annotate(Count("id")))
+
+
+def cancel_for_sender(name: str, reason: str, actor: Actor) -> tuple[int, str]:
+    """Cancel the orders of a sender that has just lost its access. Return how many, and the page to watch."""
+    mass_cancel = start(Filters(sender=name), reason, actor, gathers=True)
+    return mass_cancel.total, mass_cancel.get_absolute_url()

@@ -5,12 +5,16 @@ from datetime import datetime
 
 from django.db.models import BooleanField, Q, QuerySet
 from django.db.models.expressions import RawSQL
-from django.db.models.functions import Now
 
 from protocols.text import Text
 from sessions_app.lines import blocking
 from sessions_app.models import BlockTrade, KillSwitch, MassCancel, Order, Request
 from sessions_app.models.requests import AWAITED, OWN_ACTOR
+
+
+def in_session_sql(table: str) -> str:
+    return f"""{table}.number_scope_id = ANY(ARRAY(
+        SELECT id FROM sessions_app_ordernumberscope WHERE ends_at > statement_timestamp()))"""
 
 
 def _covered_sql(table: str, switch_id: str, *, or_else: str = "false") -> str:
@@ -19,8 +23,7 @@ def _covered_sql(table: str, switch_id: str, *, or_else: str = "false") -> str:
     Going by number scope counts orders seen only on a drop copy, but not those of firms that we merely clear.
     """
     return f"""(
-        {table}.number_scope_id = ANY(ARRAY(
-            SELECT id FROM sessions_app_ordernumberscope WHERE ends_at > statement_timestamp()))
+        {in_session_sql(table)}
         AND {table}.created_at < (
             SELECT coalesce(released_at, 'infinity') FROM sessions_app_killswitch WHERE id = {switch_id})
         AND ({table}.line_id IN ({_lines_sql(switch_id)}) OR {table}.number_scope_id IN (
@@ -57,8 +60,7 @@ def orders_sql(table: str, switch_id: str) -> str:
 def own_sql(table: str) -> str:
     """Return SQL that matches this trading session's orders, less those of firms that we merely clear."""
     return f"""(
-        {table}.number_scope_id = ANY(ARRAY(
-            SELECT id FROM sessions_app_ordernumberscope WHERE ends_at > statement_timestamp()))
+        {in_session_sql(table)}
         AND ({table}.client_id <> '' OR {table}.number_scope_id IN (
             SELECT id FROM sessions_app_ordernumberscope AS numbers
             WHERE ends_at > statement_timestamp() AND firm <> '' AND EXISTS (
@@ -80,22 +82,31 @@ def picked_orders_sql(table: str, switch_id: str) -> str:
     return f"({_picked_sql(table, table, switch_id)} AND {own_sql(table)})"
 
 
-def covered_orders(switch: KillSwitch) -> QuerySet[Order]:
-    """The result cannot be used as a subquery, since its SQL names the table."""
-    sql = picked_orders_sql if switch.is_selective else orders_sql
-    return Order.objects.filter(RawSQL(sql("sessions_app_order", f"{switch.pk:d}"), [], BooleanField()))
+def orders_condition(switch: KillSwitch, switch_id: str) -> str:
+    """Return SQL that matches the rows of the orders table that a switch of this one's scope covers."""
+    return (picked_orders_sql if switch.is_selective else orders_sql)("sessions_app_order", switch_id)
 
 
-def covered_block_trades(switch: KillSwitch) -> QuerySet[BlockTrade]:
-    table, switch_id = "sessions_app_blocktrade", f"{switch.pk:d}"
+def block_trades_condition(switch: KillSwitch, switch_id: str) -> str:
+    table = "sessions_app_blocktrade"
     if not switch.is_selective:
-        return BlockTrade.objects.filter(RawSQL(_covered_sql(table, switch_id), [], BooleanField()))
-    condition = f"""EXISTS (
+        return _covered_sql(table, switch_id)
+    return f"""({in_session_sql(table)} AND EXISTS (
         SELECT FROM sessions_app_request AS request, LATERAL {blocking.terms_of("request")} AS terms
         WHERE request.block_trade_id = {table}.id AND request.adds_risk
           AND {_picked_sql(table, "terms", switch_id)}
-    )"""
-    return BlockTrade.objects.filter(RawSQL(condition, [], BooleanField()), number_scope__ends_at__gt=Now())
+    ))"""
+
+
+def covered_orders(switch: KillSwitch) -> QuerySet[Order]:
+    """The result cannot be used as a subquery, since its SQL names the table."""
+    return Order.objects.filter(RawSQL(orders_condition(switch, f"{switch.pk:d}"), [], BooleanField()))
+
+
+def covered_block_trades(switch: KillSwitch) -> QuerySet[BlockTrade]:
+    return BlockTrade.objects.filter(
+        RawSQL(block_trades_condition(switch, f"{switch.pk:d}"), [], BooleanField())
+    )
 
 
 def cancelled_by_switches(

@@ -5,7 +5,7 @@ from typing import Any
 
 from console import registry
 from console.registry import Panel
-from sessions_app.panels import kill_switches, lines, orders, pools
+from sessions_app.panels import cancellations, kill_switches, lines, orders, pools
 
 
 def register() -> None:
@@ -19,6 +19,8 @@ def register() -> None:
         ("line", lines.detail, None, 0),
         ("kill-switches", kill_switches.recent, None, 0),
         ("kill-switch", kill_switches.detail, None, 0),
+        ("mass-cancels", cancellations.recent, None, 0),
+        ("mass-cancel", cancellations.detail, None, 0),
         ("blotter", orders.blotter, None, 0),
         ("order", orders.detail, None, 0),
     ):

@@ -7,15 +7,27 @@ from sessions_app.kill_switch import sweep, switches
 from sessions_app.models import KillCommand, KillSwitch
 
 RECENT_SWITCHES = 20
+SELECTIVE_IN_BANNER = 2
 SHOWN_ROWS = 50
 
 
 def banner(argument: str) -> dict[str, Any]:
-    return {"switches": [(switch, sweep.count_open(switch)) for switch in switches.active()]}
+    """Many accounts may be stopped at once, and must not push the page out of sight."""
+    active = list(switches.active())
+    quiet = [each for each in active if each.is_selective and each.state == KillSwitch.State.CONFIRMED]
+    busy = [each for each in active if each.is_selective and each not in quiet]
+    shown = [*(each for each in active if not each.is_selective), *[*busy, *quiet][:SELECTIVE_IN_BANNER]]
+    return {
+        "switches": [(each, 0 if each in quiet else sweep.count_open(each)) for each in shown],
+        "more": len(active) - len(shown),
+    }
 
 
 def recent(argument: str) -> dict[str, Any]:
-    return {"switches": list(KillSwitch.objects.all()[:RECENT_SWITCHES])}
+    """Every switch that is in force, and the latest of the others."""
+    active = list(switches.active().prefetch_related("legs"))
+    released = KillSwitch.objects.filter(state=KillSwitch.State.RELEASED)[:RECENT_SWITCHES]
+    return {"switches": [*active, *released]}
 
 
 def detail(argument: str) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from urllib.parse import parse_qsl, urlencode
 from django.db.models import Count
 from django.db.models.functions import Now
 
-from console.errors import NotFound
+from console.errors import Refusal
 from console.live.topics import row_id
 from sessions_app.journal import progress
 from sessions_app.models import Order
@@ -30,7 +30,7 @@ def blotter(argument: str) -> dict[str, Any]:
     before = row_id(query.pop("before", ""))
     try:
         orders, older = listing.page(listing.Filters.model_validate(query), before)
-    except (ValueError, NotFound):
+    except (ValueError, Refusal):
         return {}
     return {"orders": orders, "older": urlencode({**query, "before": older}) if older else ""}
 

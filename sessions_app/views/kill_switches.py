@@ -1,49 +1,42 @@
-from collections import defaultdict
-from typing import NamedTuple
+from typing import Any
 
-from django.db.models.functions import Now
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_POST
 
 from console.access import Permission, actor_of, requires
-from console.errors import Invalid
+from console.errors import Invalid, Refusal
 from protocols.text import Text
-from sessions_app.kill_switch import switches
-from sessions_app.models import KillSwitch, Line, OrderNumberScope
-
-
-class BrokerChoice(NamedTuple):
-    code: str
-    is_whole_firm: bool
-    has_venue_switch: bool
+from sessions_app.kill_switch import preview as previews
+from sessions_app.kill_switch import switches, targets
+from sessions_app.models import KillSwitch
+from sessions_app.views import kill_choices
 
 
 def overview(request: HttpRequest) -> HttpResponse:
-    lines = [line for line in Line.objects.all() if line.venue.order_rules]
-    context = {
-        "lines": lines,
-        "brokers": _broker_choices(lines),
-        "chosen": request.GET.get("line"),
-        "max_reason": switches.MAX_REASON,
-    }
+    scope = next((each for each in KillSwitch.Scope.values if each in request.GET), "")
+    context: dict[str, Any] = {"max_reason": switches.MAX_REASON}
+    if Permission.KILL_SWITCH in actor_of(request).permissions:
+        context |= kill_choices.context(scope, request.GET.get(scope, ""))
     return render(request, "sessions_app/kill_switches.html", context)
 
 
-def _broker_choices(lines: list[Line]) -> list[BrokerChoice]:
-    """List each firm, and then each of its branches that has a line or has traded in this session."""
-    by_firm = defaultdict(list)
-    for line in lines:
-        by_firm[line.venue.firm(line.broker)].append(line)
-    scopes = OrderNumberScope.objects.filter(ends_at__gt=Now()).exclude(broker="")
-    traded, choices = set(scopes.values_list("firm", "broker")), []
-    for firm, own in sorted(by_firm.items()):
-        venue, offices = own[0].venue, {line.broker for line in own}
-        codes = sorted(offices | {code for its_firm, code in traded if its_firm == firm})
-        whole = [code for code in codes if venue.means_whole_firm(code, offices)]
-        choices.append(BrokerChoice(whole[0] if len(whole) == 1 else firm, True, bool(venue.kill_rules)))
-        choices += [BrokerChoice(code, False, bool(venue.kill_rules)) for code in codes if code not in whole]
-    return choices
+@requires(Permission.KILL_SWITCH)
+def preview(request: HttpRequest) -> HttpResponse:
+    """The part of the form that says what the chosen switch would cancel."""
+    try:
+        context: dict[str, Any] = previews.of(*_chosen(request.GET))._asdict()
+    except Refusal as refusal:
+        context = {"problem": refusal.text}
+    return render(request, "sessions_app/kill_preview.html", context)
+
+
+def _chosen(form: QueryDict) -> tuple[str, str]:
+    """Return the scope and target. A target that was typed comes in a field named for its scope."""
+    scope, _, target = form.get("covers", "").partition(":")
+    if scope not in KillSwitch.Scope.values:
+        raise Invalid(Text("Choose what to block."))
+    return scope, target or form.get(scope, "")
 
 
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
@@ -53,9 +46,8 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 @requires(Permission.KILL_SWITCH)
 def engage(request: HttpRequest) -> HttpResponse:
-    scope, _, target = request.POST.get("covers", "").partition(":")
-    if scope not in KillSwitch.Scope.values:
-        raise Invalid(Text("Choose what to block."))
+    scope, target = _chosen(request.POST)
+    targets.require_known(scope, target)
     return redirect(switches.engage(scope, target, request.POST.get("reason", ""), actor_of(request)))
 
 

@@ -11,8 +11,9 @@ from django_stubs_ext import StrOrPromise
 from pydantic import BaseModel
 
 from console.access import Actor
+from console.errors import Invalid
 from sessions_app.models import Line, Order, OrderState, Pool
-from sessions_app.orders import intake, placing, pools, tickets
+from sessions_app.orders import intake, placing, pools, products, selectors, tickets
 from sessions_app.orders.intake import Receipt
 
 T = TypeVar("T", bound=BaseModel)
@@ -89,6 +90,19 @@ def branch_field() -> forms.CharField:
     return forms.CharField(label=_("Branch"), max_length=7, required=False, help_text=help_text)
 
 
+def _short_field(label: StrOrPromise, max_length: int, read: Callable[[str], object]) -> forms.CharField:
+    def validate(value: str) -> None:
+        try:
+            read(value)
+        except Invalid as refusal:
+            raise forms.ValidationError(refusal.text.render(gettext)) from None
+
+    widget = forms.TextInput({"class": "short"})
+    return forms.CharField(
+        label=label, required=False, max_length=max_length, validators=[validate], widget=widget
+    )
+
+
 class FilterForm(forms.Form):
     q = forms.CharField(
         label=_("Search"),
@@ -101,6 +115,9 @@ class FilterForm(forms.Form):
         required=False,
         choices=lambda: [("", _("All")), *((name, name) for name, _label in line_choices(bool))],
     )
+    account = _short_field(_("Account"), 32, selectors.read_account)
+    sender = _short_field(_("Sender"), selectors.MAX_SENDER, selectors.read_sender)
+    product = _short_field(_("Product"), 64, products.read)
     state = forms.ChoiceField(
         label=_("State"),
         required=False,
@@ -118,3 +135,13 @@ class FilterForm(forms.Form):
     @property
     def chosen(self) -> dict[str, Any]:
         return {key: value for key, value in self.cleaned_data.items() if value} if self.is_valid() else {}
+
+
+def describe_filters(chosen: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+    """Return the label and the value of each filter, as the search form shows them."""
+    described = []
+    for name, value in chosen.items():
+        field = FilterForm.base_fields.get(name)
+        labels = dict(getattr(field, "choices", ()))
+        described.append((field.label if field else name, labels.get(value, str(value))))
+    return described

@@ -27,14 +27,18 @@ from sessions_app.views.order_forms import POOL_MARK, FilterForm, TicketForm, ne
 EXPORT_PAGE = 2000
 EXPORT_COLUMNS = (
     *("id", "created_at", "trading_session", "line", "client_id", "order_no", "symbol", "side", "price"),
-    *("quantity", "filled", "leaves", "state", "account", "fills", "reason", "business", "broker"),
+    *("quantity", "filled", "leaves", "state", "account", "fills", "reason", "business", "broker", "sender"),
 )
 
 
 def blotter(request: HttpRequest) -> HttpResponse:
     filters = FilterForm(request.GET)
     before = {"before": request.GET["before"][:20]} if "before" in request.GET else {}
-    context = {"filters": filters, "query": urlencode(filters.chosen | before)}
+    context = {
+        "filters": filters,
+        "query": urlencode(filters.chosen | before),
+        "search": urlencode(filters.chosen),
+    }
     return render(request, "sessions_app/blotter.html", context)
 
 
@@ -75,7 +79,7 @@ def _row(order: Order) -> list[object]:
         ),
         *(order.shown_price if is_scaled else "", order.quantity, order.filled, order.leaves, order.state),
         *(order.shown_account, "; ".join(fills), order.reason.render(gettext), order.business),
-        order.number_scope.broker,
+        *(order.number_scope.broker, order.sender),
     ]
 
 
@@ -113,8 +117,8 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 @require_POST
-@requires(Permission.TRADE)
 def change(request: HttpRequest, pk: int, action: str) -> HttpResponse:
+    actor_of(request).require_for_change(action)
     if action not in changing.TERMS:
         raise Http404
     kind = changing.rules_for(order := changing.get(pk)).change_ticket

@@ -120,3 +120,16 @@ def test_a_stock_switch_covers_one_branch_or_the_whole_firm(instance, market, en
     assert [order["leaves"] for order in market.book] == [0, 0, 0]
     for order in orders.values():
         assert_cancelled_by(instance, order, switch)
+
+
+def test_one_product_is_stopped_and_a_search_is_cancelled(instance, market, line, engage):
+    (socket,) = market.open("order")
+    stock, future = socket.open(), open_order(line, line.venue.broker)
+    instance.wait_for(switch := engage("product", instance.get(stock)["symbol"]), state="confirmed")
+    assert_cancelled_by(instance, stock, switch)
+    later = open_order(line, line.venue.broker)
+
+    started = instance.post("/order-cancellations", line=instance.get(future)["line"], reason="drill")
+    instance.wait_for(f"/order-cancellations/{started['id']}", state="done", cancelled=2)
+    assert all("mass cancel" in instance.get(each)["reason"] for each in (future, later))
+    assert commands(line) == []

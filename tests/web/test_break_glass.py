@@ -149,3 +149,11 @@ def test_the_released_names_still_work(line):
     result = importlib.import_module("sessions_app.break_glass.appealing").engage(demand=demand, wait=0)
     importlib.import_module("sessions_app.break_glass.storing").store_all()
     assert (result.is_confirmed, blocking(line).reason) == (False, "fire")
+
+
+def test_a_record_for_one_account_blocks_it_as_soon_as_the_database_is_back(desk):
+    desk.post()
+    Record(request=SwitchRequest(actor="shell:ops", scope="account", target="1234567", reason="fire")).sync()
+    storing.store_all()
+    assert (Order.objects.get().state, desk.post().status_code) == ("cancelled", 409)
+    assert (desk.post(account="1234570").status_code, send(desk.line)) == (201, [])

@@ -97,9 +97,9 @@ def change_policy(request: HttpRequest) -> HttpResponse:
 
 @for_admins
 def token_list(request: HttpRequest) -> HttpResponse:
-    return render(
-        request, "console/accounts/tokens.html", {"tokens": ApiToken.objects.order_by("name", "id")}
-    )
+    counts = tokens.count_orders()
+    rows = [(token, counts[token.name]) for token in ApiToken.objects.order_by("name", "id")]
+    return render(request, "console/accounts/tokens.html", {"tokens": rows})
 
 
 @for_admins
@@ -114,8 +114,11 @@ def add_token(request: HttpRequest) -> HttpResponse:
 @require_POST
 @for_admins
 def revoke_token(request: HttpRequest, pk: int) -> HttpResponse:
-    tokens.revoke(ApiToken.objects.filter(pk=pk), actor_of(request))
+    token, actor = ApiToken.objects.filter(pk=pk).first(), actor_of(request)
+    tokens.revoke(ApiToken.objects.filter(pk=pk), actor)
     messages.success(request, _("Revoked."))
+    if token and "cancel_orders" in request.POST and (started := tokens.cancel_orders(token.name, actor)):
+        return redirect(started[0][1])
     return redirect("tokens")
 
 

@@ -32,7 +32,11 @@ class Command(DatabaseCommand):
         create.add_argument("--no-forced-close", action="store_true", help=_("May not send forced_close"))
         create.add_argument("--days", type=int, help=_("let it expire after this many days"))
         actions.add_parser("list", help=_("print each token's name, role, expiry and lines"))
-        actions.add_parser("revoke", help=_("end every token of this name")).add_argument("name")
+        revoke = actions.add_parser("revoke", help=_("end every token of this name"))
+        revoke.add_argument("name")
+        revoke.add_argument(
+            "--cancel-orders", action="store_true", help=_("also cancel its unfinished orders")
+        )
 
     def handle(self, *args: Any, action: str, name: str = "", **options: Any) -> str:
         if action == "list":
@@ -43,10 +47,24 @@ class Command(DatabaseCommand):
                 raise Invalid(Text("%(field)s is missing.", field="--account"))
             terms |= {"accounts": options["account"], "forced_close": not options["no_forced_close"]}
             return tokens.create(name, options["role"], command_line(), risk=options["risk"], **terms)
-        tokens.check_name(name)
-        if not tokens.revoke(ApiToken.objects.filter(name=name), command_line()):
-            raise NotFound(Text("No token is named %(name)s.", name=name))
-        return _("Revoked.")
+        return _revoke(name, cancels_orders=options.get("cancel_orders", False))
+
+
+def _revoke(name: str, *, cancels_orders: bool) -> str:
+    tokens.check_name(name)
+    was_found = tokens.revoke(ApiToken.objects.filter(name=name), command_line())
+    count = tokens.count_orders()[name]
+    # The orders of one that was revoked earlier can still be cancelled.
+    if not (was_found or (cancels_orders and count)):
+        raise NotFound(Text("No token is named %(name)s.", name=name))
+    lines = [_("Revoked.")]
+    if cancels_orders:
+        text = _("Orders being cancelled: %(count)s. Watch them at %(page)s")
+        lines += [text % {"count": n, "page": page} for n, page in tokens.cancel_orders(name, command_line())]
+    elif count:
+        text = _("Its orders still open: %(count)s. To cancel them, run this again with --cancel-orders.")
+        lines.append(text % {"count": count})
+    return "\n".join(lines)
 
 
 def _describe(token: ApiToken) -> str:

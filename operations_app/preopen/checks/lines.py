@@ -106,7 +106,7 @@ def kill_switches(scope: Scope) -> Iterator[Finding]:
             name=switch.engaged_by,
             scope=switch.scope_text,
         )
-        yield fail(f"#{switch.pk}", text, switch.get_absolute_url())
+        yield (warn if switch.is_selective else fail)(f"#{switch.pk}", text, switch.get_absolute_url())
     if not standing:
         yield passed(Text("None is engaged."))
 

@@ -10,7 +10,7 @@ from django import db
 
 from console.access import command_line
 from protocols.text import NO_TEXT, Text
-from sessions_app.kill_switch import switches
+from sessions_app.kill_switch import switches, targets
 from sessions_app.kill_switch.break_glass.records import SwitchRequest
 from sessions_app.kill_switch.switches import GIVEN_UP, LegState
 from sessions_app.models import KillLeg
@@ -59,6 +59,7 @@ def engage(request: SwitchRequest, wait: float) -> Result:
 
 
 def _follow(request: SwitchRequest, wait: float) -> Iterator[Result]:
+    targets.require_known(request.scope, request.target)
     switch = switches.engage(request.scope, request.target, request.reason, command_line())
     deadline = time.monotonic() + wait
     heading = Text("Kill switch %(id)s is engaged, the ordinary way.", id=switch.pk)

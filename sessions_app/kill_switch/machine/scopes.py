@@ -74,7 +74,7 @@ def select(scope: str, target: str, lines: Sequence[Line], branches: Branches) -
     if scope == Scope.ACCOUNT:
         return Selection(scope, str(_account(target, lines)))
     if scope in SELECTIVE:
-        return Selection(scope, (products.read if scope == Scope.PRODUCT else selectors.read_sender)(target))
+        return Selection(scope, read_target(scope, target))
     if scope == Scope.LINE:
         if any(line.name == target for line in lines):
             return Selection(scope, target)
@@ -89,6 +89,13 @@ def select(scope: str, target: str, lines: Sequence[Line], branches: Branches) -
             if code in offices or any(_branch_blocks(line, code, branches) for line in of_firm):
                 return Selection(scope, code)
     raise NotFound(Text("No order line belongs to broker %(code)s.", code=target.upper()))
+
+
+def read_target(scope: str, typed: str) -> str:
+    """Return an account, a sender or a product as it is stored. Raise `Invalid` if it has the wrong form."""
+    if scope == Scope.ACCOUNT:
+        return str(selectors.read_account(typed))
+    return selectors.read_sender(typed) if scope == Scope.SENDER else products.read(typed)
 
 
 def plan_legs(selection: Selection, lines: Sequence[Line], branches: Branches) -> list[LegPlan]:

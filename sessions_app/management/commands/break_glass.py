@@ -10,7 +10,9 @@ from console.errors import Invalid, NotFound
 from protocols.text import Text, TextError
 from sessions_app.kill_switch.break_glass import direct, ordinary, records
 from sessions_app.kill_switch.break_glass.records import MAX_WAIT, Scope, SwitchRequest
+from sessions_app.kill_switch.machine import scopes
 from sessions_app.kill_switch.switches import MAX_REASON
+from sessions_app.models.kill_switch import SELECTIVE
 
 
 class Command(BaseCommand):
@@ -19,7 +21,9 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--scope", required=True, choices=Scope.values)
-        parser.add_argument("--target", default="", help=_("the line's name, or the broker's code"))
+        parser.add_argument(
+            "--target", default="", help=_("the line, broker code, account, sender or product")
+        )
         parser.add_argument("--reason", required=True)
         parser.add_argument("--wait", type=float, default=10, help=_("seconds to wait for the exchanges"))
 
@@ -52,7 +56,9 @@ class Command(BaseCommand):
 
 def _request(scope: Scope, target: str, reason: str) -> SwitchRequest:
     if bool(target) == (scope == Scope.ALL):
-        raise Invalid(Text("Give --target with the scopes line and broker, and only with those."))
+        raise Invalid(Text("Give --target with every scope but all."))
+    if scope in SELECTIVE:
+        target = scopes.read_target(scope, target)
     try:
         return SwitchRequest(actor=command_line().name, scope=scope, target=target, reason=reason)
     except ValidationError as error:

@@ -8,7 +8,7 @@ from ninja import Query, Router, Schema
 from console.access import actor_of
 from console.api import Page, Paging, paginate
 from sessions_app.api import access
-from sessions_app.api.access import may_trade
+from sessions_app.api.access import may_change, may_trade
 from sessions_app.api.orders import RequestOut, or_repeated, present_request, receipt_of, spelled_out
 from sessions_app.interfaces.tickets import Ticket
 from sessions_app.models import BlockTrade
@@ -77,7 +77,7 @@ def confirm_block_trade(request: HttpRequest, id: int, body: BlockTicket) -> Any
     return _result(sending.confirm(find(request, id), body, actor_of(request)))
 
 
-@router.post("/block-trades/{int:id}/{action}", response=or_repeated(BlockTradeOut), auth=may_trade)
+@router.post("/block-trades/{int:id}/{action}", response=or_repeated(BlockTradeOut), auth=may_change)
 def change_block_trade(
     request: HttpRequest, id: int, action: sending.BlockAction, body: Ticket | None = None
 ) -> Any:

@@ -98,8 +98,8 @@ def _typed(layout: Layout, data: QueryDict, prefix: str = "") -> dict[str, Any]:
 
 
 @require_POST
-@requires(Permission.TRADE)
 def act(request: HttpRequest, pk: int, action: sending.BlockAction) -> HttpResponse:
+    actor_of(request).require_for_change(action)
     if action not in get_args(sending.BlockAction):
         raise Http404
     sending.act(sending.get(pk), action, Ticket(), actor_of(request))
