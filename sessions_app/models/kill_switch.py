@@ -15,6 +15,9 @@ from sessions_app.models.lines import Line
 
 # Then it must be asked for again: what was safe to release at nine may not be at noon.
 APPROVE_WITHIN = timedelta(minutes=15)
+# How a switch on an account, a sender or a product stands.
+_CANCELLING = _("Blocked; cancelling its open orders")
+_NONE_OPEN = _("Blocked, and none of its orders is open")
 
 
 class KillSwitch(models.Model):
@@ -91,7 +94,9 @@ class KillSwitch(models.Model):
         if self.is_releasing and self.state != self.State.REFUSED:
             return "warn", _("Release not yet confirmed by the exchange")
         if self.is_selective and self.state in (self.State.REQUESTED, self.State.SENT):
-            return "bad", _("Blocked; cancelling its open orders")
+            return "bad", _CANCELLING
+        if self.is_selective and self.state == self.State.CONFIRMED:
+            return "good", _NONE_OPEN
         if self.state == self.State.CONFIRMED:
             legs = self.legs.all()
             if any(leg.state == KillLeg.State.BLOCKED for leg in legs):
@@ -173,6 +178,8 @@ class KillLeg(models.Model):
     @property
     def progress(self) -> StrOrPromise:
         local = {"sent": _("Cancelling open orders"), "confirmed": _("Blocked, and no order of ours is open")}
+        if self.switch.is_selective and self.state != self.State.RELEASED:
+            return _NONE_OPEN if self.state == self.State.CONFIRMED else _CANCELLING
         if self.state == self.State.SENT and self.problem:
             return _("Not yet confirmed by the exchange")
         return (self.is_local and local.get(self.state)) or self.State(self.state).label

@@ -1,10 +1,9 @@
 """Accounts and senders, as people type them for a kill switch or a search. See `products` for the third."""
 
-import re
 from typing import NamedTuple
 
+from console import account_lists
 from console.errors import Invalid
-from console.fields import half_width
 from protocols.text import Text
 
 MAX_SENDER = 200
@@ -18,14 +17,14 @@ class Account(NamedTuple):
     broker: str = ""
 
     def __str__(self) -> str:
-        return f"{self.broker}/{self.number:07}" if self.broker else f"{self.number:07}"
+        return account_lists.spell(self.broker, self.number)
 
 
 def read_account(typed: str) -> Account:
-    match = re.fullmatch("(?:([0-9A-Za-z]{1,7}) */ *)?([0-9]{1,7}|[0-9]{1,6}-[0-9])", half_width(typed))
-    if not match or not (number := int(match[2].replace("-", ""))):
+    broker, number = account_lists.read_one(typed)
+    if not number:  # what orders have when their account is not known
         raise Invalid(Text("Write an account like 1234567, or with its branch like F123456/1234567."))
-    return Account(number, match[1] or "")
+    return Account(number, broker)
 
 
 def read_sender(typed: str) -> str:

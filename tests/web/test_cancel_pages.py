@@ -58,7 +58,7 @@ def test_the_blotter_and_its_export_show_and_filter_by_sender(desk, admin):
     page = admin.get("/orders", {"sender": "trader"}).text
     assert (other["order_no"] in page, own["order_no"] in page, "token:trader" in page) == (True, False, True)
     page = admin.get("/orders", {"account": "12x"}).text
-    assert ("Write an account like" in page, "Cancel all that match" in page) == (True, False)
+    assert ("12x is not an account" in page, "Cancel all that match" in page) == (True, False)
     export = b"".join(admin.get("/orders.csv", {"sender": "trader"})).decode().splitlines()
     assert [row.rpartition(",")[2] for row in export] == ["sender", "token:trader"]
 

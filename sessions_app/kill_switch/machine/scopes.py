@@ -129,11 +129,9 @@ def plan_legs(selection: Selection, lines: Sequence[Line], branches: Branches) -
 
 def _account(target: str, lines: Sequence[Line]) -> selectors.Account:
     account = selectors.read_account(target)
-    if not account.broker:
+    code = account.broker
+    if not code or any(_is_of_firm(line, code) and len(code) == len(line.broker) for line in lines):
         return account
-    for code in (account.broker, account.broker.upper()):
-        if any(_is_of_firm(line, code) and len(code) == len(line.broker) for line in lines):
-            return account._replace(broker=code)
     raise NotFound(Text("No order line belongs to broker %(code)s.", code=account.broker))
 
 

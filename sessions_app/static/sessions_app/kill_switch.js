@@ -5,7 +5,7 @@ const TYPING_MS = 250;
 const form = document.getElementById("engage");
 const find = document.getElementById("find");
 const preview = document.getElementById("preview");
-const groups = [...form.querySelectorAll("details")];
+const groups = [...document.querySelectorAll(".choices details")];
 const openAtFirst = new Set(groups.filter((group) => group.open));
 const plain = (text) => text.normalize("NFKC").toLowerCase();
 let timer;
@@ -49,7 +49,7 @@ function countAfresh(delay) {
   timer = setTimeout(count, delay);
 }
 
-if (find) {
+if (form) {
   find.addEventListener("input", narrow);
   // Enter in the search must not engage anything.
   find.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
