@@ -39,9 +39,14 @@ def set_clock(monkeypatch, hour):
 
 
 def announce(desk, trade_status):
-    for group in set(Product.objects.values_list("flow_group", flat=True)):
+    products = Product.objects.filter(table__system_type=desk.line.settings["system_type"])
+    for group in set(products.values_list("flow_group", flat=True)):
         defaults = {"trade_status": trade_status, "at": timezone.now()}
         MarketState.objects.update_or_create(line=desk.line, flow_group=group, defaults=defaults)
+
+
+def taking_orders(api):
+    return [line["name"] for line in api.get("/pools/fut").json()["lines"] if line["takes_orders"]]
 
 
 def an_option():
@@ -94,12 +99,13 @@ def test_the_product_chooses_futures_or_options_and_the_exchange_day_or_night(ap
     assert (line_for(api), line_for(api, symbol=an_option(), price="10")) == ("day", "opt")
     set_clock(monkeypatch, 15)
     assert line_for(api) == "night"
-    # This product still trades by day, and its night session has yet to begin.
     announce(day, TradeStatus.OPEN)
-    announce(night, TradeStatus.UNKNOWN)
-    assert line_for(api) == "day"
-    announce(night, TradeStatus.PRE_OPEN)
     assert line_for(api) == "night"
+    # This product still trades by day, and its night session has yet to begin.
+    announce(night, TradeStatus.UNKNOWN)
+    assert (line_for(api), taking_orders(api)) == ("day", ["day", "opt"])
+    announce(night, TradeStatus.PRE_OPEN)
+    assert (line_for(api), taking_orders(api)) == ("night", ["night", "opt"])
     api.post("/lines/night/stop")
     assert "night is stopped" in refusal(api)
     shown = api.get("/pools/fut").json()

@@ -35,7 +35,7 @@ class TaifexRouting(Routing):
         for system in reversed(ranked):
             if system.is_futures not in self._pairs:
                 self._pairs[system.is_futures] = system, None
-            elif system in in_hours and any(line.pk in live_ids for line in self._lines_of[system]):
+            elif system in in_hours and self._is_live(system):
                 self._pairs[system.is_futures] = self._pairs[system.is_futures][0], system
 
     def lines_for(self, ticket: AccountTerms) -> Sequence[Line]:
@@ -47,14 +47,21 @@ class TaifexRouting(Routing):
         return self._lines_of[self._choose(next(iter(listed)).is_futures, listed)]
 
     def systems(self) -> dict[Text, list[Line]]:
-        chosen = set()
-        for is_futures, (due, other) in self._pairs.items():
-            groups = {group for system, group in self._states if system == other} if other else set()
-            chosen |= {self._choose(is_futures, dict.fromkeys(self._lines_of, each)) for each in groups} or {
-                due
-            }
+        chosen = [system for due, other in self._pairs.values() for system in self._in_use(due, other)]
         in_hours = {key: [line for line in self._lines_of[key] if line.is_in_hours] for key in chosen}
         return {SYSTEM_NAMES[key]: in_hours[key] for key in sorted(chosen, reverse=True) if in_hours[key]}
+
+    def _in_use(self, due: SystemType, other: SystemType | None) -> list[SystemType]:
+        """Return those of the two that `_choose` may give. Each numbers its flow groups in its own way."""
+        if other is None:
+            return [due]
+        own, others = (
+            [state in IN_SESSION for (system, _), state in self._states.items() if system == each]
+            for each in (due, other)
+        )
+        if not any(others) or (all(own) if own else self._is_live(due)):
+            return [due]
+        return [other] if all(others) and not any(own) else [due, other]
 
     def _choose(self, is_futures: bool, flow_groups: Mapping[SystemType, int | None]) -> SystemType:
         """Choose day or night for a product, given its flow group at each system that lists it.
@@ -68,8 +75,14 @@ class TaifexRouting(Routing):
         others_state = self._states.get((other, flow_groups[other]))
         if due not in flow_groups:
             return due if others_state == TradeStatus.CLOSED else other
-        is_due_in_session = self._states.get((due, flow_groups[due])) in IN_SESSION
-        return other if others_state in IN_SESSION and not is_due_in_session else due
+        own_state = self._states.get((due, flow_groups[due]))
+        # A line that has just logged on has yet to hear.
+        if own_state in IN_SESSION or (own_state is None and self._is_live(due)):
+            return due
+        return other if others_state in IN_SESSION else due
+
+    def _is_live(self, system: SystemType) -> bool:
+        return any(line.pk in self.live_ids for line in self._lines_of[system])
 
     @cached_property
     def _states(self) -> dict[tuple[int, int | None], int]:
