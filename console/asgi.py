@@ -1,5 +1,6 @@
 import gc
 import os
+import threading
 
 import django
 from channels.routing import ProtocolTypeRouter, URLRouter
@@ -13,13 +14,16 @@ os.environ.setdefault("TWLINK_DATABASE_POOL", "true")
 django.setup(set_prefix=False)
 http = OneThreadHandler()
 
-from console.capacity import bodies, sockets  # noqa: E402 (models need Django set up)
+from console import registry  # noqa: E402 (models need Django set up)
+from console.capacity import bodies, sockets  # noqa: E402
 from console.capacity.admission import Admission  # noqa: E402
 from console.live.routing import websocket_routes  # noqa: E402
 
 bodies.install()
 sockets.install()
 connection.reserve_connections()  # type: ignore[attr-defined]
+for job in registry.web_threads:
+    threading.Thread(target=job, name=job.__name__, daemon=True).start()
 
 application = ProtocolTypeRouter({"http": Admission(http), "websocket": URLRouter(websocket_routes())})
 

@@ -20,6 +20,7 @@ class Lock(IntEnum):
     REPLIES = 6
     SWEEP = 7
     STOCK_DOUBTS = 8
+    LIMITS = 20
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -68,6 +68,8 @@ sockets: dict[str, str] = {}
 direct_routes: dict[str, str] = {}
 # By the name of the app that sends them.
 sent_orders: dict[str, SentOrders] = {}
+# Each runs in a thread of its own in every web process, for as long as the process does.
+web_threads: list[Callable[[], None]] = []
 # By Celery queue: a worker that consumes the queue runs the service until it stops.
 services: dict[str, Callable[["Host"], Coroutine[Any, Any, None]]] = {}
 

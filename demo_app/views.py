@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from console.access import Permission, actor_of, requires
 from console.errors import Invalid
 from console.models import AuditEntry
-from demo_app import data_faults
+from demo_app import data_faults, runaway
 from demo_app.data_faults import DEPOSITORY_FAULTS, FEED_FAULTS
 from demo_app.faults import FAULTS, SOCKET_FAULTS, Fault, faults_for, trigger
 from depository_app.models import Depository
@@ -68,6 +68,8 @@ def faults(request: HttpRequest) -> HttpResponse:
         chosen = request.GET.get("line") or request.GET.get("feed")
         return render(request, "demo_app/faults.html", {"groups": _groups(), "chosen": chosen})
     name = request.POST.get("fault", "")
+    if name == "runaway":
+        return _run_away(request)
     for group in _groups():
         if (target := request.POST.get(group.field, "")) in group.names and (fault := group.faults.get(name)):
             group.trigger(name, target)
@@ -75,3 +77,16 @@ def faults(request: HttpRequest) -> HttpResponse:
             messages.info(request, f"{target} · {fault.label} · {fault.effect}")
             return redirect(reverse("faults", query={group.field: target}))
     raise Invalid(Text("Choose a fault."))
+
+
+def _run_away(request: HttpRequest) -> HttpResponse:
+    AuditEntry.record(actor_of(request).name, "demo.fault", runaway.RUNAWAY, fault="runaway")
+    taken, switch = runaway.run()
+    text = _(
+        "Account %(runaway)s sent %(sent)s orders, and %(taken)s were taken. "
+        "Meanwhile account %(steady)s placed %(placed)s."
+    )
+    accounts = {"runaway": runaway.RUNAWAY, "steady": runaway.STEADY}
+    counts = {"sent": runaway.ORDERS, "taken": taken[runaway.RUNAWAY], "placed": taken[runaway.STEADY]}
+    messages.info(request, text % (accounts | counts))
+    return redirect(switch or "faults")

@@ -11,6 +11,7 @@ class RiskConfig(AppConfig):
         from console.capacity.workloads import allow_uploads
         from console.signals import order_turned_away
         from risk_app.accounts.check import AccountCheck
+        from risk_app.limits import setup as limits
         from risk_app.models import Register
         from risk_app.refusals import overload, recording
         from sessions_app.orders.submissions import CHECKS
@@ -18,6 +19,7 @@ class RiskConfig(AppConfig):
         # First, so that what it refuses uses up nothing of a limit.
         CHECKS.insert(0, AccountCheck())
         CHECKS.append(recording.RefusalRecorder())
+        limits.register()
         order_turned_away.connect(overload.note)
         caching.watch(Register)
         allow_uploads(Permission.RISK, "/(trading-accounts|positions)/import")

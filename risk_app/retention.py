@@ -1,7 +1,14 @@
-"""Refused orders and opening positions go with their trading days."""
+"""Refused orders, opening positions and what limits have noted go with their trading days."""
 
 from console.retention import Policy, Steps, in_batches, start_of
-from risk_app.models import OpeningPosition, PendingImport, RefusedOrder, UnkeptRefusals
+from risk_app.models import (
+    LimitBreach,
+    LimitPace,
+    OpeningPosition,
+    PendingImport,
+    RefusedOrder,
+    UnkeptRefusals,
+)
 
 
 def drop_old(policy: Policy) -> Steps:
@@ -10,3 +17,5 @@ def drop_old(policy: Policy) -> Steps:
         yield from in_batches(UnkeptRefusals.objects.filter(minute__lt=start_of(first_day)))
         yield from in_batches(OpeningPosition.objects.filter(trading_day__lt=first_day))
         yield from in_batches(PendingImport.objects.filter(created_at__lt=start_of(first_day)))
+        yield from in_batches(LimitBreach.objects.filter(at__lt=start_of(first_day)))
+        yield from in_batches(LimitPace.objects.filter(changed_at__lt=start_of(first_day)))

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from risk_app.views import accounts, positions, refusals
+from risk_app.views import accounts, limits, positions, refusals
 
 urlpatterns = [
     path("positions", positions.overview, name="positions"),
@@ -12,4 +12,9 @@ urlpatterns = [
     path("trading-accounts/<int:pk>", accounts.edit, name="trading-account"),
     path("trading-accounts/<int:pk>/delete", accounts.delete, name="trading-account-delete"),
     path("refused-orders", refusals.overview, name="refused-orders"),
+    path("limits", limits.overview, name="limits"),
+    path("limits/new", limits.edit, name="limit-add"),
+    path("limits/<int:pk>", limits.detail, name="limit"),
+    path("limits/<int:pk>/edit", limits.edit, name="limit-edit"),
+    path("limits/<int:pk>/remove", limits.remove, name="limit-remove"),
 ]

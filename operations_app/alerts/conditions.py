@@ -19,6 +19,8 @@ from operations_app import sentences, workers
 from operations_app.models import Channel, Kind, Severity
 from operations_app.preopen import runs
 from protocols.text import Text
+from risk_app.limits import usage
+from risk_app.models import LimitBreach
 from sessions_app.journal import progress
 from sessions_app.kill_switch import switches
 from sessions_app.lines import board
@@ -27,6 +29,7 @@ from sessions_app.orders import pool_status
 from sessions_app.venues.taifex import drop_copies
 
 FAILED_FILE_MEMORY = timedelta(hours=12)
+BREACH_MEMORY = timedelta(minutes=5)
 # Of causes that come in any number, only so many of a kind are alerts at once.
 MOST = 100
 
@@ -142,6 +145,24 @@ def unconfirmed_switches() -> Iterator[Cause]:
             yield Cause(switch.pk, name, text, url)
 
 
+def near_limits() -> Iterator[Cause]:
+    for use in usage.near_their_limits()[:MOST]:
+        yield Cause(" ".join(map(str, use.key)), use.limit.name, use.text, use.limit.get_absolute_url())
+    yield from _breaches(is_near=True)
+
+
+def breached_limits() -> Iterator[Cause]:
+    return _breaches(is_near=False)
+
+
+def _breaches(*, is_near: bool) -> Iterator[Cause]:
+    recent = LimitBreach.objects.filter(is_near=is_near, at__gt=timezone.now() - BREACH_MEMORY)
+    for each in recent.select_related("limit").order_by("-at")[:MOST]:
+        yield Cause(
+            f"{each.limit.pk} {each.measure}", each.limit.name, each.text, each.limit.get_absolute_url()
+        )
+
+
 def unserved_queues() -> Iterator[Cause]:
     running, lost = workers.running_and_lost()
     needed = {workers.JOBS, *(worker.queue for worker in lost)}
@@ -202,6 +223,8 @@ CONDITIONS = {
     Kind.FILL_MISMATCH: Condition(fill_mismatches, Severity.CRITICAL),
     Kind.ORDER_IN_DOUBT: Condition(orders_in_doubt, Severity.CRITICAL, grace_seconds=10),
     Kind.KILL_SWITCH: Condition(unconfirmed_switches, Severity.CRITICAL, grace_seconds=4),
+    Kind.LIMIT_NEAR: Condition(near_limits, Severity.WARNING),
+    Kind.LIMIT_BREACH: Condition(breached_limits, Severity.CRITICAL),
     Kind.NO_WORKER: Condition(unserved_queues, Severity.CRITICAL, grace_seconds=15),
     Kind.WORKER_LOST: Condition(lost_workers, Severity.WARNING, grace_seconds=15),
     Kind.BLOTTER_LATE: Condition(late_blotter, Severity.CRITICAL, grace_seconds=15),

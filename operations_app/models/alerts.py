@@ -33,6 +33,8 @@ class Kind(StrEnum):
     FILL_MISMATCH = "fill_mismatch"
     ORDER_IN_DOUBT = "order_in_doubt"
     KILL_SWITCH = "kill_switch"
+    LIMIT_NEAR = "limit_near"
+    LIMIT_BREACH = "limit_breach"
     NO_WORKER = "no_worker"
     WORKER_LOST = "worker_lost"
     BLOTTER_LATE = "blotter_late"
@@ -54,6 +56,8 @@ TITLES = {
     Kind.FILL_MISMATCH: Text("Fill mismatch"),
     Kind.ORDER_IN_DOUBT: Text("Order in doubt"),
     Kind.KILL_SWITCH: Text("Kill switch unconfirmed"),
+    Kind.LIMIT_NEAR: Text("Near a limit"),
+    Kind.LIMIT_BREACH: Text("Limit breached"),
     Kind.NO_WORKER: Text("No worker"),
     Kind.WORKER_LOST: Text("Worker lost"),
     Kind.BLOTTER_LATE: Text("Blotter behind"),

@@ -1,7 +1,7 @@
 from ninja import Router
 
-from risk_app.api import accounts, refusals
+from risk_app.api import accounts, limits, refusals
 
 router = Router()
-for part in (accounts, refusals):
+for part in (accounts, limits, refusals):
     router.add_router("", part.router)

@@ -12,6 +12,7 @@ from protocols.link import Link, Now, Outgoing
 from protocols.orders import Action
 from protocols.text import Text
 from sessions_app.interfaces.accounts import AccountRules
+from sessions_app.interfaces.instruments import Instruments
 from sessions_app.interfaces.routing import Routing
 from sessions_app.interfaces.tickets import AccountTerms, ChangeTerms, OrderTerms
 from sessions_app.models import BlockTrade, Line, Order, Request
@@ -64,6 +65,7 @@ class OrderRules(ABC):
     accounts = AccountRules()
     sender: Sender
     routing: type[Routing] = Routing
+    instruments = Instruments()
     # Whether `new` also takes a two-sided quote.
     takes_quotes = False
     # The terms of one, for order entry by WebSocket.

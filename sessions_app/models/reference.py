@@ -49,6 +49,9 @@ class Contract(models.Model):
     name = models.TextField()
     stock_id = models.TextField()
     allows_block_trades = models.BooleanField()
+    # Null where an earlier version of twlink loaded the file.
+    multiplier = models.DecimalField(max_digits=11, decimal_places=4, null=True)
+    currency = models.TextField(null=True)  # noqa: DJ001
 
 
 class BrokerNumber(models.Model):
@@ -96,6 +99,7 @@ class Stock(models.Model):
     ceiling = models.DecimalField(max_digits=9, decimal_places=4, null=True)
     floor = models.DecimalField(max_digits=9, decimal_places=4, null=True)
     shares_a_unit = models.PositiveIntegerField(null=True)
+    currency = models.TextField(null=True)  # noqa: DJ001
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["table", "symbol"], name="one_stock_a_symbol")]

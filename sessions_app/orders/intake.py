@@ -18,7 +18,7 @@ from sessions_app.interfaces import OrderRules
 from sessions_app.interfaces.tickets import Ticket
 from sessions_app.lines import blocking
 from sessions_app.models import ExtraClientId, Line, OrderNumberScope, Request
-from sessions_app.orders import gates, queue, repeats, submissions
+from sessions_app.orders import gates, queue, repeats, state, submissions
 from sessions_app.orders.gates import MAX_SPACED_QUEUE as MAX_SPACED_QUEUE
 from sessions_app.orders.submissions import Receipt as Receipt
 from sessions_app.orders.submissions import Submission
@@ -46,6 +46,7 @@ def submit(
     `draft` may return a stored request that makes a new one needless. `purpose` starts with the audit action.
     """
     submission = Submission(actor, [line], ticket, purpose)
+    submissions.prepare([submission])
     try:
         return _store(submission, draft)
     except Refusal as error:
@@ -77,6 +78,8 @@ def _store(submission: Submission, draft: Callable[[Line], Request]) -> Receipt:
     submissions.judge(batch)
     if submission.error:
         raise submission.error
+    if request.order and request.order.pk is None:
+        state.create([request.order])
     enqueue(request, audit=submission.audit_entry())
     return Receipt(request, is_new=True)
 

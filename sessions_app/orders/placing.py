@@ -75,6 +75,7 @@ def submission_for(
 
 def place_all(waiting: Sequence[Submission]) -> None:
     """Settle each submission with a receipt or an error. One that is at fault harms no other."""
+    submissions.prepare(waiting)
     for batch in _without_repeats(waiting):
         _place_or_split(batch)
     submissions.report_refusals(waiting)

@@ -85,8 +85,11 @@ class Unread(NamedTuple):
 class Check:
     """What another app adds to intake, by appending one to `CHECKS`. It refuses by setting `error`.
 
-    The first two steps run in the transaction that stores the submissions, and never see a repeat.
+    `complete` and `judge` run in the transaction that stores the submissions, and never see a repeat.
     """
+
+    def prepare(self, submissions: Sequence[Submission]) -> None:
+        """Do slow work ahead of the transaction, whose locks a cancel may be waiting for."""
 
     def complete(self, submissions: Sequence[Submission]) -> None:
         """See submissions before they are drafted. It may replace a ticket with a fuller one."""
@@ -107,6 +110,11 @@ _REPORTED = "is_reported"
 
 def unsettled(submissions: Sequence[Submission]) -> list[Submission]:
     return [each for each in submissions if not each.is_settled]
+
+
+def prepare(submissions: Sequence[Submission]) -> None:
+    for check in CHECKS:
+        check.prepare(submissions)
 
 
 def complete(submissions: Sequence[Submission]) -> None:

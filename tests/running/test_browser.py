@@ -2,6 +2,7 @@ import re
 
 from playwright.sync_api import expect
 
+from demo_app.runaway import RUNAWAY, STEADY
 from scripts.rig import free_port, until
 from simulator import control
 from tests.inbox import Inbox
@@ -294,3 +295,26 @@ def test_the_depository_answers_a_334f(page):
     page.get_by_role("button", name="Send 334F").click()
     expect(page.locator("#tdcc-state")).to_contain_text("Done")
     expect(page.locator("#tdcc-items")).to_contain_text("台積電")
+
+
+def test_a_runaway_strategy_is_suspended_and_swept_while_another_account_trades(demo, page):
+    def orders(account):
+        return demo.get("/orders", account=account)["items"]
+
+    demo.wait_for("/lines/fut-day-1", state="live")
+    until(lambda: demo.get("/products", q="TXFA7")["items"])
+    page.goto("/faults")
+    page.get_by_role("button", name="Start a runaway strategy").click()
+    expect(page.get_by_text("sent 30 orders, and 20 were taken")).to_be_visible()
+    expect(page.locator("main")).to_contain_text("It makes the working quantity 105, and the most is 100.")
+    switch = f"/kill-switches/{page.url.rpartition('/')[2]}"
+    try:
+        demo.wait_for(switch, scope="account", target=RUNAWAY, open_orders=0)
+        assert [each["state"] for each in orders(RUNAWAY)] == ["cancelled"] * 20
+        until(lambda: [each["state"] for each in orders(STEADY)] == ["open"] * 3)
+        page.goto("/alerts")
+        expect(page.locator("main")).to_contain_text("Limit breached")
+    finally:
+        demo.post(f"{switch}/release")
+        for order in orders(STEADY):
+            demo.post(f"/orders/{order['id']}/cancel")

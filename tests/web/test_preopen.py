@@ -82,6 +82,7 @@ def free_space(monkeypatch):
 @pytest.fixture
 def morning(desk):
     """A good one."""
+    apply(limit=[{"name": "size", "max_order_quantity": 100}])
     addresses.replace("P07", 20, [LISTED | {"backup": 0}])
     desk.hear(heartbeat(ahead=0.3), numbered=False)  # ahead, as a slow machine makes it look older
     set_state(Line.objects.get(), "live")

@@ -11,7 +11,7 @@ from console.config import sections
 from console.launcher.command import LaunchCommand
 from console.launcher.supervisor import Child, Supervisor
 from console.models import NameServers
-from demo_app import data_sample, sample, stock_sample
+from demo_app import data_sample, runaway, sample, stock_sample
 from depository_app.models import Depository
 from files_app.models import Account
 from files_app.sockets import asking
@@ -44,7 +44,7 @@ class Command(LaunchCommand):
         # The servers' ports may have moved. Whatever people have done to the lines stays.
         document = {"dns": sample.name_servers(self.folder), "sftp": sample.accounts(self.folder)}
         if not Line.objects.filter(name__in=[each.name for each in sample.SAMPLES]).exists():
-            document |= {"schedule": sample.SCHEDULES, "line": sample.lines()}
+            document |= {"schedule": sample.SCHEDULES, "line": sample.lines(), "limit": runaway.LIMITS}
         known = set(Line.objects.values_list("name", flat=True))
         moved = [row for row in stock_sample.addresses(self.folder) if row["name"] in known]
         document["line"] = document.get("line", []) + (moved or stock_sample.lines(self.folder))

@@ -40,7 +40,7 @@ def draft(
     client_id: str,
     sender: str,
 ) -> Request:
-    """Check a caller's message, and make its request. A new bid gets an order too."""
+    """Check a caller's message, and make its request. A new bid gets an order too, which intake stores."""
     try:
         fields = bid_format.check(function, body, line.broker, SocketSettings.of(line).socket_id)
     except RecordError as error:
@@ -55,7 +55,7 @@ def draft(
             Text("Order number %(number)s is already in use in this session.", number=order.order_no)
         )
     if kind == Kind.NEW:
-        order = _create(line, scope, business, bid_format, fields, client_id, sender)
+        order = _new_bid(line, scope, business, bid_format, fields, client_id, sender)
     elif order:
         _check_is_same_bid(order, fields)
     return Request(
@@ -107,7 +107,7 @@ def _known_bid(scope: OrderNumberScope, business: Business, order_no: str) -> Or
     return same.exclude(pk__in=never_stood).order_by("id").last()
 
 
-def _create(
+def _new_bid(
     line: Line,
     scope: OrderNumberScope,
     business: Business,
@@ -116,7 +116,7 @@ def _create(
     client_id: str,
     sender: str,
 ) -> Order:
-    order = Order(
+    return Order(
         line=line,
         number_scope=scope,
         order_no=fields["ORDER-NO"],
@@ -133,8 +133,6 @@ def _create(
         quantity=fields["QUANTITY"],
         leaves=fields["QUANTITY"],
     )
-    state.create([order])
-    return order
 
 
 def _check_is_same_bid(order: Order, fields: Values) -> None:

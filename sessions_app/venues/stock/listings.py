@@ -36,6 +36,9 @@ def replace(code: str, market: str, records: Iterable[Values]) -> int:
                 ceiling=each.get("BULL-PRICE"),
                 floor=each.get("BEAR-PRICE"),
                 shares_a_unit=each.get("TRADE-UNIT"),
+                currency=(each["CURRENCY"].strip().replace("NTD", "TWD") or "TWD")
+                if "CURRENCY" in each
+                else None,
             )
             for each in unique(records, "STOCK-NO")
         ]

@@ -23,6 +23,7 @@ from sessions_app.models import Line, Order, Request
 from sessions_app.orders import queue, tickets
 from sessions_app.venues.stock import backup_site, bid_orders, day, doubts, listings, sockets
 from sessions_app.venues.stock.accounts import StockAccountRules
+from sessions_app.venues.stock.instruments import StockInstruments
 from sessions_app.venues.stock.routing import StockRouting
 from sessions_app.venues.stock.sending import StockSender
 from sessions_app.venues.stock.settings import SocketSettings, business_now
@@ -44,6 +45,7 @@ class StockOrderRules(OrderRules):
     sender = StockSender()
     accounts = StockAccountRules()
     routing = StockRouting
+    instruments = StockInstruments()
     chores_when_up_to_date = (backup_site.settle, doubts.close_gone_orders)
     chores_always = (doubts.ask_about_doubts,)
 

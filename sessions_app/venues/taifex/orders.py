@@ -24,6 +24,7 @@ from sessions_app.venues.taifex import branches
 from sessions_app.venues.taifex.accounts import TaifexAccountRules
 from sessions_app.venues.taifex.block_trades import replies as block_replies
 from sessions_app.venues.taifex.block_trades.sending import act, query_block_trades
+from sessions_app.venues.taifex.instruments import TaifexInstruments
 from sessions_app.venues.taifex.kill_rules import BUSY
 from sessions_app.venues.taifex.market import states
 from sessions_app.venues.taifex.reference import contracts, products
@@ -56,6 +57,7 @@ class TaifexOrderRules(OrderRules):
     sender = queue.PipelinedSender()
     accounts = TaifexAccountRules()
     routing = TaifexRouting
+    instruments = TaifexInstruments()
     # The exchange takes one R13 in ten seconds (2.6.1). The rest is for the network.
     spacing = timedelta(seconds=10.3)
     chores = (

@@ -28,6 +28,11 @@ from sessions_app.venues.taifex import branches
 from sessions_app.venues.taifex.reference import products
 from sessions_app.venues.taifex.settings import PROTOCOLS, TaifexSettings, taifex_lines
 
+# By P09's code.
+CURRENCIES = dict(
+    zip("12345678A", ("TWD", "USD", "EUR", "JPY", "GBP", "AUD", "HKD", "CNY", "ZAR"), strict=True)
+)
+
 
 def replace(code: str, system_type: int, records: Iterable[Values], actor: Actor) -> int:
     """Returns the number of records. Raises RecordError, and then the old table stays."""
@@ -60,6 +65,8 @@ def _contracts(table: ReferenceTable, records: Iterable[Values]) -> int:
             name=each["name"].strip(),
             stock_id=each["stock_id"],
             allows_block_trades=each["block_trade_flag"] == "Y",
+            multiplier=each.get("contract_size"),
+            currency=CURRENCIES.get(each.get("currency", "")),
         )
         for each in unique(records, "kind_id")
     ]
