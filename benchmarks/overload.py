@@ -1,13 +1,20 @@
 """The kill switch behind 300 orders in flight, or a 500 MB upload, against idle; the web process's memory."""
 
+import re
+import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from functools import partial
+from itertools import pairwise
 from multiprocessing.synchronize import Event
 from statistics import median
+from urllib.parse import urlencode
 
 import httpx
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect
 
 from benchmarks.bench import Bench, Result, log_in, peak_megabytes, running
 from benchmarks.latency import Client, time_kill_switch
@@ -20,6 +27,7 @@ TARGET_RATIO, TARGET_MEGABYTES = 5, 300
 # Three senders, so that all 300 orders are admitted under the cap for one.
 SENDERS, CLIENTS_EACH = 3, 100
 UPLOAD_MEGABYTES = 500
+STALE_SECONDS = 3
 
 
 def run() -> Iterator[Result]:
@@ -30,19 +38,46 @@ def run() -> Iterator[Result]:
         api = Client(instance.port, instance.token)
         idle = median([time_kill_switch(bench, api, tap) for _ in range(WARM_UP + ROUNDS)][WARM_UP:]) * 1000
         for what, load in _loads(bench).items():
-            with under(load) as answers:
+            with under(load) as answers, _page_silences(instance) as silences:
                 times = [time_kill_switch(bench, api, tap) * 1000 for _ in range(ROUNDS)]
             ratio = median(times) / idle
             yield Result(
                 f"Kill switch behind {what}: median {median(times):.1f} ms, idle {idle:.1f} ms: {ratio:.2f}x "
-                f"(target {TARGET_RATIO}x); worst {max(times):.0f} ms; the load's answers {answers}",
-                ratio <= TARGET_RATIO,
+                f"(target {TARGET_RATIO}x); worst {max(times):.0f} ms; the load's answers {answers}; "
+                f"a page's longest silence {max(silences):.1f} s (stale at {STALE_SECONDS} s)",
+                ratio <= TARGET_RATIO and max(silences) < STALE_SECONDS,
             )
         peak = peak_megabytes(instance.child("daphne").pid)
     yield Result(
         f"The web process's peak memory under these: {peak} MB (target {TARGET_MEGABYTES} MB)",
         peak < TARGET_MEGABYTES,
     )
+
+
+@contextmanager
+def _page_silences(instance: Instance) -> Iterator[list[float]]:
+    """Keep the dashboard open. The list gets the seconds between its updates when the block ends."""
+    with closing(log_in(instance)) as browser:
+        topics = urlencode(
+            [("topic", each) for each in re.findall(r'data-live="([^"]+)"', browser.get("/").text)]
+        )
+        headers = {"Cookie": f"sessionid={browser.cookies['sessionid']}", "Origin": instance.url}
+    url, times, silences = (
+        f"{instance.url.replace('http', 'ws')}/live?{topics}",
+        [time.monotonic()],
+        list[float](),
+    )
+    with connect(url, additional_headers=headers, proxy=None) as socket:
+
+        def watch() -> None:
+            with suppress(ConnectionClosed):
+                for _ in socket:
+                    times.append(time.monotonic())
+                    socket.send("seen")
+
+        threading.Thread(target=watch, daemon=True).start()
+        yield silences
+        silences += [later - earlier for earlier, later in pairwise([*times, time.monotonic()])]
 
 
 def _loads(bench: Bench) -> dict[str, Load]:

@@ -20,4 +20,5 @@ def register() -> None:
     allow_uploads(Permission.CONFIGURE, "/lines/import")
     for destination in ("lines/(?P<line>[^/]+)", "pools/(?P<pool>[^/]+)"):
         registry.direct_routes[f"/api/v1/{destination}/orders"] = "sessions_app.api.gateway.place"
+    registry.direct_routes["/api/v1/kill-switches"] = "sessions_app.api.kill_switches.engage_directly"
     caching.watch(ApiToken, Line, Schedule, Pool, Pool.lines.through, ReferenceTable, StockTable)

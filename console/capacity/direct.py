@@ -13,6 +13,7 @@ from functools import lru_cache
 from io import BytesIO
 from typing import Any, NamedTuple
 
+import pydantic
 from django.conf import settings
 from django.core.exceptions import DisallowedHost
 from django.core.handlers.asgi import ASGIRequest
@@ -22,6 +23,7 @@ from django.middleware.clickjacking import XFrameOptionsMiddleware
 from django.middleware.security import SecurityMiddleware
 from django.utils import translation
 from django.utils.module_loading import import_string
+from ninja.errors import ValidationError
 
 from console import api, registry, views
 from console.capacity import workloads
@@ -55,6 +57,8 @@ class Answer(NamedTuple):
 
     @classmethod
     def of_error(cls, error: Exception) -> "Answer":
+        if isinstance(error, pydantic.ValidationError):
+            error = ValidationError([dict(each) for each in error.errors()])
         if isinstance(error, api.EXPECTED_ERRORS):
             status, detail = api.describe(error)
         else:

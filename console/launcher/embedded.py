@@ -47,6 +47,7 @@ def postgres(folder: DataFolder) -> Child:
         # A failed statement would be logged with its values.
         "log_min_error_statement": "panic",
         "log_min_messages": "fatal",
+        "max_connections": 200,
         "max_wal_size": "2GB",
         "shared_buffers": "512MB",
     }

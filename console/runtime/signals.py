@@ -31,8 +31,9 @@ class Wakeup:
         self._event.clear()
         return was_woken
 
-    async def wait(self, at_most: float) -> None:
+    async def wait(self, at_most: float) -> bool:
+        """Returns whether it was woken."""
         with suppress(TimeoutError):
             async with asyncio.timeout(at_most):
                 await self._event.wait()
-        self._event.clear()
+        return self.take()

@@ -3,26 +3,21 @@
 import asyncio
 import json
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any
 
-from django.db import connection
 from ninja.errors import AuthenticationError
 
 from console import views
 from console.access import Actor
-from console.capacity import workloads
 from console.capacity.direct import Answer, Call
 from console.capacity.in_flight import IN_FLIGHT
+from console.capacity.threads import in_thread
 from console.capacity.workloads import SHARES, Workload
 from console.errors import Busy, Invalid, Refusal
 from protocols.text import Text
 from sessions_app.api import access, orders, unread
 from sessions_app.lines import board
 from sessions_app.orders import intake, placing, tickets
-
-T = TypeVar("T")
 
 # Each action's workload. What reduces risk is never refused for load.
 ACTIONS = {
@@ -32,10 +27,6 @@ ACTIONS = {
     "reduce": Workload.CANCELS,
     "reprice": Workload.ORDERS,
     "query": Workload.ORDERS,
-}
-_THREADS = {
-    each: ThreadPoolExecutor(SHARES[each].connections, "order-entry", workloads.current.set, (each,))
-    for each in (Workload.CANCELS, Workload.ORDERS, Workload.API, Workload.PRESENCE)
 }
 
 
@@ -65,18 +56,6 @@ def take_route(body: dict[str, Any]) -> tuple[str, dict[str, str]]:
     if type(order_id := body.pop("order_id", None)) is not int or not 0 <= order_id < 2**63:
         raise Invalid(Text("order_id must be an order's id: a whole number."))
     return action, {"order_id": str(order_id)}
-
-
-def in_thread(workload: Workload, work: Callable[..., T], *arguments: Any) -> "asyncio.Future[T]":
-    """Run database work with one of the workload's connections."""
-
-    def run() -> T:
-        try:
-            return work(*arguments)
-        finally:
-            connection.close()
-
-    return asyncio.wrap_future(_THREADS[workload].submit(run))
 
 
 def trader(token: str) -> Actor:

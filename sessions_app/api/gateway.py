@@ -7,17 +7,15 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from django.db import connection
 from ninja.errors import AuthenticationError
 
 from console import views
 from console.caching import Cache
-from console.capacity import workloads
 from console.capacity.direct import Answer, Call
 from console.capacity.in_flight import IN_FLIGHT
+from console.capacity.threads import in_thread
 from console.capacity.workloads import SHARES, Workload
 from console.errors import Busy
 from console.runtime.pacing import Pacer
@@ -42,7 +40,6 @@ class Gateway:
         self._waiting: deque[_Waiting] = deque()
         self._cache = Cache()
         self._pacer = Pacer(slow=200, least=0, fast=500, most=GATHER_SECONDS)
-        self._thread = ThreadPoolExecutor(1, "gateway", workloads.current.set, (Workload.GATEWAY,))
         self._running: asyncio.Task[None] | None = None
 
     def place(self, call: Call) -> "asyncio.Future[Answer]":
@@ -61,9 +58,8 @@ class Gateway:
             await IN_FLIGHT.let_switches_pass()
             if group := self._next_group():
                 next_at = time.monotonic() + self._pacer.pause_after(len(group))
-                stored = self._thread.submit(self.answer_all, [each.call for each in group])
-                self._thread.submit(_return_connection)
-                for each, answer in zip(group, await asyncio.wrap_future(stored), strict=True):
+                answers = await in_thread(Workload.GATEWAY, self.answer_all, [each.call for each in group])
+                for each, answer in zip(group, answers, strict=True):
                     if not each.answer.done():
                         each.answer.set_result(answer)
                 if len(self._waiting) < MAX_GROUP:
@@ -117,11 +113,6 @@ def _answer(call: Call, result: Submission | Exception) -> Answer:
         except Exception as error:
             return Answer.of_error(error)
         return Answer(201 if receipt.is_new else 200, body)
-
-
-def _return_connection() -> None:
-    """The pool checks a connection as it lends it, so the first order after an outage gets a sound one."""
-    connection.close()
 
 
 place = Gateway().place

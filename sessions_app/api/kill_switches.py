@@ -1,3 +1,4 @@
+from collections.abc import Awaitable
 from datetime import datetime
 from typing import Any
 
@@ -5,9 +6,13 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext
 from ninja import Query, Router, Schema, Status
+from ninja.errors import AuthenticationError
 
-from console.access import Permission, actor_of
+from console.access import Actor, Permission, actor_of
 from console.api import Page, Paging, TokenAuth, paginate
+from console.capacity.direct import Answer, Call
+from console.capacity.threads import in_thread
+from console.capacity.workloads import Workload
 from sessions_app.api import access
 from sessions_app.kill_switch import sweep, switches, targets
 from sessions_app.models import KillLeg, KillSwitch
@@ -56,7 +61,7 @@ def present(switch: KillSwitch) -> dict[str, Any]:
         for leg in switch.legs.all()
     ]
     return {
-        **vars(switch),
+        **{name: value for name, value in vars(switch).items() if name in SwitchOut.model_fields},
         "releasing": switch.is_releasing,
         "legs": legs,
         "open_orders": sweep.count_open(switch),
@@ -76,17 +81,17 @@ def _seen_by(request: HttpRequest) -> QuerySet[KillSwitch]:
     return found.filter(pk__in=KillLeg.objects.filter(lines__name__in=actor.lines).values("switch"))
 
 
-def _require_scope(request: HttpRequest, scope: str, target: str) -> None:
+def _require_scope(actor: Actor, scope: str, target: str) -> None:
     """A token that is limited to named lines works the switches of those lines, and no wider one."""
     if scope == KillSwitch.Scope.LINE:
-        actor_of(request).require_line(target.strip())
+        actor.require_line(target.strip())
     else:
-        actor_of(request).require_every_line()
+        actor.require_every_line()
 
 
 def _require_switch(request: HttpRequest, switch_id: int) -> None:
     switch = switches.get(switch_id)
-    _require_scope(request, switch.scope, switch.target)
+    _require_scope(actor_of(request), switch.scope, switch.target)
 
 
 @router.get("/kill-switches", response=Page[SwitchOut])
@@ -96,9 +101,28 @@ def list_switches(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]
 
 @router.post("/kill-switches", response={201: SwitchOut}, auth=may_kill)
 def engage_switch(request: HttpRequest, body: SwitchIn) -> dict[str, Any]:
-    _require_scope(request, body.scope, body.target or "")
+    return _engage(actor_of(request), body)
+
+
+def _engage(actor: Actor, body: SwitchIn) -> dict[str, Any]:
+    _require_scope(actor, body.scope, body.target or "")
     targets.require_known(body.scope, body.target or "")
-    return present(switches.engage(body.scope, body.target or "", body.reason, actor_of(request)))
+    return present(switches.engage(body.scope, body.target or "", body.reason, actor))
+
+
+def engage_directly(call: Call) -> Awaitable[Answer]:
+    """The same route, ahead of Django's request cycle."""
+    return in_thread(Workload.KILL_SWITCH, answer_call, call)
+
+
+def answer_call(call: Call) -> Answer:
+    with call.speaking():
+        try:
+            if not (actor := may_kill.holder_of(call.token)):
+                raise AuthenticationError
+            return Answer(201, _engage(actor, SwitchIn.model_validate(call.body)))
+        except Exception as error:
+            return Answer.of_error(error)
 
 
 @router.get("/kill-switches/{int:id}", response=SwitchOut)

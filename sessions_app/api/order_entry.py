@@ -20,12 +20,13 @@ from console.access import Actor
 from console.capacity import refusals
 from console.capacity.direct import Answer, Call
 from console.capacity.in_flight import IN_FLIGHT
+from console.capacity.threads import in_thread
 from console.capacity.workloads import Workload
 from console.errors import Refusal, TooMany
 from console.live import stream
 from protocols.text import Text
 from sessions_app.api import entry_requests, gateway, unread
-from sessions_app.api.entry_requests import ACTIONS, Changes, in_thread, trader
+from sessions_app.api.entry_requests import ACTIONS, Changes, trader
 from sessions_app.api.order_events import refuse_unknown
 from sessions_app.orders import presence
 

@@ -57,9 +57,14 @@ _DUE = Statement(_due_legs_in_full)
 _CARRIERS = Statement(_possible_carriers)
 
 
-def due_commands(holder: str, carriers: dict[int, Carrier]) -> list[KillCommand]:
-    """Store the commands that these lines should send now, and return them."""
-    if not _ANY_DUE():
+def due_commands(
+    holder: str, carriers: dict[int, Carrier], *, is_expected: bool = False
+) -> list[KillCommand]:
+    """Store the commands that these lines should send now, and return them.
+
+    Unless one `is_expected`, it looks for any before it takes the lock.
+    """
+    if not (is_expected or _ANY_DUE()):
         return []
     with Lock.KILL_SWITCHES.transaction():
         statuses = _CARRIERS(holder=holder, ours=list(carriers))

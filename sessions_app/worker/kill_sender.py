@@ -43,15 +43,15 @@ class KillSwitchSender:
         database = Database("kill-switch")
         try:
             while True:
-                await self._wakeup.wait(POLL_SECONDS)
+                was_woken = await self._wakeup.wait(POLL_SECONDS)
                 try:
-                    await self._deliver(database)
+                    await self._deliver(database, was_woken=was_woken)
                 except Unavailable:
                     await self._wakeup.wait(RETRY_SECONDS)
         finally:
             database.close()
 
-    async def _deliver(self, database: Database) -> None:
+    async def _deliver(self, database: Database, *, was_woken: bool) -> None:
         if self._break_glass.is_using_numbers:
             return
         while self._answers:
@@ -64,7 +64,9 @@ class KillSwitchSender:
             for line_id, runner in self._runners.items()
             if runner.is_live and runner.line.venue.kill_rules
         }
-        for command in await database.run(dispatch.due_commands, self._host.token, carriers):
+        for command in await database.run(
+            dispatch.due_commands, self._host.token, carriers, is_expected=was_woken
+        ):
             if runner := self._runners.get(command.line_id):
                 runner.last_kill_command = command
                 if connection := runner.connection:

@@ -94,7 +94,7 @@ def test_orders_over_a_cap_are_refused_at_once_and_nothing_that_stops_trading_is
         held += await site.hold(b"b", 2)
         status, retry, detail = await site.post(b"c")
         assert (status, retry, "8 orders are in flight" in detail) == (429, b"1", True)
-        for path in ("/api/v1/kill-switches", "/api/v1/orders/1/cancel", "/api/v1/orders/1/reduce"):
+        for path in ("/api/v1/kill-switches/1/release", "/api/v1/orders/1/cancel", "/api/v1/orders/1/reduce"):
             assert (await site.post(b"a", path))[0] == 201
         assert site.started == [Workload.ORDERS] * 4 + [Workload.KILL_SWITCH] + [Workload.CANCELS] * 2
 

@@ -5,7 +5,7 @@ import json
 from datetime import timedelta
 
 import pytest
-from django.db import connection
+from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
@@ -13,12 +13,13 @@ from console import statements
 from console.access import command_line
 from console.capacity.direct import Answer, Call, DirectRoutes
 from console.models import ApiToken, AuditEntry
+from sessions_app.api import kill_switches
 from sessions_app.api.gateway import Gateway
 from sessions_app.api.orders import OrderOut
 from sessions_app.kill_switch import switches
 from sessions_app.models import Line, Order, OrderEvent, ReferenceTable, Request
 from sessions_app.orders import numbers
-from tests.web.conftest import add_line, load
+from tests.web.conftest import Api, add_line, load
 from tests.web.desk import ORDER
 
 
@@ -114,6 +115,25 @@ def test_a_fault_that_undoes_a_group_costs_only_its_own_order(oms):
 def test_each_caller_hears_its_own_language(oms):
     oms.statuses(oms.call("a", price="x", language="zh-hant"), oms.call("b", price="x"))
     assert [each.body["detail"].isascii() for each in oms.answers] == [False, True]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        {"scope": "line", "target": "期貨-1", "reason": "drill"},
+        {"scope": "line", "target": "nowhere", "reason": "drill"},
+        {"scope": "world", "target": 7},
+        {"scope": "all", "reason": "\0"},
+    ],
+)
+@pytest.mark.parametrize("role", ["admin", "trader"])
+def test_a_kill_switch_is_answered_alike_by_both_routes(client, line, role, body):
+    with transaction.atomic():
+        ordinary = Api(client, role).post("/kill-switches", body)
+        transaction.set_rollback(True)
+    status, direct = kill_switches.answer_call(Call(ApiToken.issue(role, role), "en", {}, body))
+    own = dict.fromkeys({"id", "engaged_at"} & direct.keys())
+    assert (status, direct | own) == (ordinary.status_code, ordinary.json() | own)
 
 
 async def busy(call):
