@@ -45,8 +45,8 @@ def settle(
     """
     heard = list(heard)
     accepted, others = _sort_awaited(family, heard)
-    for status, ids in accepted.items():
-        statements.execute(_ACCEPT, [status, as_array(ids)])
+    for code, ids in accepted.items():
+        statements.execute(_ACCEPT, [code, as_array(ids)])
     if not others:
         return bool(accepted)
     awaited: defaultdict[tuple[int, str], list[Request]] = defaultdict(list)

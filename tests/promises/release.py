@@ -19,7 +19,7 @@ def is_in_history():
         return False
 
 
-def extract(folder):
+def extract(folder: Path | str) -> None:
     """Without its tests, so that `tests.promises` is always today's."""
     archive = subprocess.check_output(["git", "archive", COMMIT, ".", ":!tests"], cwd=TODAY)
     subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
