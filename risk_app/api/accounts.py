@@ -14,7 +14,7 @@ router = Router(tags=["risk"])
 AccountStatus = Literal["active", "closing_only", "suspended", "closed"]
 
 
-class AccountOut(Schema):
+class RegisteredAccountOut(Schema):
     broker: str
     account: str
     name: str
@@ -45,14 +45,14 @@ def present(account: Account) -> dict[str, Any]:
     return vars(account) | {"account": account.shown_number, "investor_flag": account.investor_flag or None}
 
 
-@router.get("/accounts", response=Page[AccountOut])
+@router.get("/accounts", response=Page[RegisteredAccountOut])
 def list_accounts(request: HttpRequest, query: Query[AccountQuery], paging: Query[Paging]) -> dict[str, Any]:
     refuse_unknown(request.GET, [*AccountQuery.model_fields, *Paging.model_fields])
     found = register.search(query.q, query.broker, query.status or "")
     return paginate(request, found.order_by("id"), paging, present)
 
 
-@router.post("/accounts", response=AccountOut, auth=TokenAuth(Permission.RISK))
+@router.post("/accounts", response=RegisteredAccountOut, auth=TokenAuth(Permission.RISK))
 def save_account(request: HttpRequest, body: AccountIn) -> dict[str, Any]:
     """Add an account to the register, or change it."""
     refuse_unknown(request.GET, [])
