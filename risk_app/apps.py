@@ -13,6 +13,7 @@ class RiskConfig(AppConfig):
         from risk_app.accounts.check import AccountCheck
         from risk_app.limits import setup as limits
         from risk_app.models import Register
+        from risk_app.positions import live
         from risk_app.refusals import overload, recording
         from sessions_app.orders.submissions import CHECKS
 
@@ -23,4 +24,5 @@ class RiskConfig(AppConfig):
         order_turned_away.connect(overload.note)
         caching.watch(Register)
         allow_uploads(Permission.RISK, "/(trading-accounts|positions)/import")
+        registry.panels["positions"] = registry.Panel("risk_app/panels/positions.html", live.panel)
         registry.menu.append(registry.MenuItem(_("Risk"), "positions", order=12))

@@ -17,6 +17,8 @@ TURNOVER = time(6)
 SATURDAY = 5
 # No run of holidays is longer.
 LONGEST_BREAK = timedelta(days=20)
+# Inside `Day`, `date` is its field.
+Date = date
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Day:
     and the next day's opening positions may be imported at any time before then.
     """
 
-    date: date
+    date: Date
     calendar: Calendar
     at: datetime
     includes_tonight: bool
@@ -62,7 +64,7 @@ class Day:
         return cls(calendar.on_or_after(latest(TURNOVER, at).date()), calendar, at, includes_tonight=True)
 
     @classmethod
-    def of(cls, day: date) -> Self:
+    def of(cls, day: Date) -> Self:
         calendar = Calendar.load()
         return cls(calendar.on_or_after(day), calendar, timezone.now(), includes_tonight=False)
 

@@ -4,6 +4,8 @@ from risk_app.views import accounts, limits, positions, refusals
 
 urlpatterns = [
     path("positions", positions.overview, name="positions"),
+    path("positions/import", positions.import_openings, name="positions-import"),
+    path("positions/clear", positions.clear_openings, name="positions-clear"),
     path("trading-accounts", accounts.overview, name="trading-accounts"),
     path("trading-accounts.csv", accounts.export, name="trading-accounts-export"),
     path("trading-accounts/import", accounts.import_accounts, name="trading-accounts-import"),

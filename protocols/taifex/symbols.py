@@ -130,6 +130,10 @@ def forms_with(name: str) -> list[str]:
     return forms
 
 
+def is_outright(text: str) -> bool:
+    return bool(_OUTRIGHT.fullmatch(text))
+
+
 def is_option(typed: str) -> bool:
     return bool((outright := _OUTRIGHT.fullmatch(parse(typed).legs[0])) and outright["strike"])
 

@@ -153,7 +153,9 @@ def _judge(submission: Submission, request: Request, lookup: Lookup) -> None:
     actor, rules, order = submission.actor, _rules(request.line), request.order
     if lookup.is_empty and not lookup.refuses_unknown and not _is_limited(actor):
         return
-    if order:
+    if order and request.kind == Request.Kind.NEW:
+        uses = [Use(order.account)]
+    elif order:
         # A new price changes neither the flag nor the purpose that the order was accepted with.
         asked = order.requests.filter(kind=Request.Kind.NEW).values_list("asked", flat=True).first()
         uses = [Use(order.account, only_closes=rules.use(order.account, asked or {}).only_closes)]

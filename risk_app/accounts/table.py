@@ -18,7 +18,6 @@ HEADER = ("broker", "account", "name", "investor_flag", "status")
 # How many new accounts, and how many changed ones, a review lists. The audit trail names more.
 SHOWN, AUDITED = 20, 1000
 EXPORT_PAGE = 5000
-DASHES = ("-", "－", "–", "—", "N/A", "n/a")
 
 _JOINED = """
     SELECT new.broker COLLATE "C" AS broker, new.number, old.id, old.name AS old_name,
@@ -57,7 +56,7 @@ def _read_row(record: Record) -> tuple[Any, ...]:
     def optional(key: str, *reader: Any) -> Any:
         if key not in record.cells:
             return None
-        return "" if record.cells[key] in DASHES and key != "status" else cell(record, key, *reader)
+        return "" if record.cells[key] in values.DASHES and key != "status" else cell(record, key, *reader)
 
     broker = cell(record, "broker", values.branch)[0]
     return (

@@ -11,6 +11,8 @@ from risk_app.models.accounts import MAX_NAME, Account
 from sessions_app.interfaces import FAMILIES, OrderRules
 
 Status = Account.Status
+# What a table has for "none".
+DASHES = ("-", "－", "–", "—", "N/A", "n/a")
 _NUMBER = re.compile("[0-9]{1,7}")
 _FORMATTED = re.compile(r"[-+]?([0-9]+|[0-9]{1,3}(,[0-9]{3})+)(\.0+)?")
 _FLAG = re.compile("[0-9A-Za-z]")

@@ -28,6 +28,10 @@ class AccountRules:
     def check(self, broker: str, account: int) -> None:
         """Raise TextError if the branch cannot have this account, as by its check digit."""
 
+    def read_holding(self, typed: str) -> str:
+        """Return the symbol of something that an account can hold. Raises TextError. It needs no database."""
+        return typed
+
     def use(self, account: int, terms: Mapping[str, Any]) -> Use:
         """Read a new order's terms. One that is missing has its default."""
         return Use(account)

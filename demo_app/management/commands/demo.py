@@ -11,7 +11,7 @@ from console.config import sections
 from console.launcher.command import LaunchCommand
 from console.launcher.supervisor import Child, Supervisor
 from console.models import NameServers
-from demo_app import data_sample, runaway, sample, stock_sample
+from demo_app import data_sample, register_sample, runaway, sample, stock_sample
 from depository_app.models import Depository
 from files_app.models import Account
 from files_app.sockets import asking
@@ -53,6 +53,7 @@ class Command(LaunchCommand):
         document["feed"] = data_sample.feeds(self.folder, set(Feed.objects.values_list("name", flat=True)))
         document["depository"] = data_sample.depositories(self.folder)
         sections.apply(document, command_line())
+        register_sample.fill()
         if not moved:
             _ask_for_files()
         Account.objects.update(next_poll_at=timezone.now())

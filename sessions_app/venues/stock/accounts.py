@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from console.errors import Invalid
+from protocols.text import Text
 from protocols.twse import accounts
 from sessions_app.interfaces.accounts import AccountRules, Use
 from sessions_app.interfaces.tickets import Ticket
@@ -21,6 +23,14 @@ class StockAccountRules(AccountRules):
 
     def check(self, broker: str, account: int) -> None:
         accounts.check_account(broker, f"{account:07}")
+
+    def read_holding(self, typed: str) -> str:
+        """Excel turns 0050 into 50, and 006208 into another stock's code, so no zeros are guessed."""
+        if not re.fullmatch("[0-9][0-9A-Z]{3,5}", code := typed.upper()):
+            raise Invalid(
+                Text("A stock code has four to six characters, like 0050. Format the column as text.")
+            )
+        return code
 
     def use(self, account: int, terms: Mapping[str, Any]) -> Use:
         return Use(account, only_closes=(terms.get("side"), terms.get("financing", "0")) in _CLOSING)

@@ -4,8 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from console.errors import Invalid
 from console.fields import half_width
 from protocols.taifex import symbols
+from protocols.text import Text
 from sessions_app.interfaces.accounts import AccountRules, Use
 from sessions_app.interfaces.tickets import Ticket
 from sessions_app.models import Request
@@ -23,6 +25,12 @@ class TaifexAccountRules(AccountRules):
 
     def check(self, broker: str, account: int) -> None:
         symbols.account_number(broker, str(account))
+
+    def read_holding(self, typed: str) -> str:
+        symbol = symbols.parse(typed)
+        if len(symbol.legs) > 1 or not symbols.is_outright(symbol.text):
+            raise Invalid(Text("Write one product's symbol, like TXFA7. Give a spread as its two legs."))
+        return symbol.text
 
     def use(self, account: int, terms: Mapping[str, Any]) -> Use:
         effect = terms.get("position_effect")
