@@ -39,7 +39,8 @@ class LimitCheck(Check):
             return
         while (breaches := _judge(submissions, version)) is None:
             pass  # the limits changed while it waited for the lock
-        MEMORY.notes.store(breaches)
+        if breaches:
+            MEMORY.notes.store(breaches)
 
     def on_refused(self, submissions: Sequence[Submission]) -> None:
         errors = [each.error for each in submissions if isinstance(each.error, OverLimit)]
@@ -57,9 +58,9 @@ def _judge(submissions: Sequence[Submission], version: memory.Version) -> list[B
     with MEMORY.without_delay():
         MEMORY.update(version)
         cases = _cases(submissions, index := MEMORY.index)
-    matched = {limit.id: limit for case in cases.values() for *_, own in case.legs for limit in own}.values()
-    needs_totals = any(limit.bounds_totals for limit in matched)
-    needs_prices = any(limit.bounds_prices for limit in matched)
+    needs_totals = any(case.additions for case in cases.values())
+    legs = [each for case in cases.values() for each in case.legs]
+    needs_prices = any(limit.bounds_prices for _, _, limits in legs for limit in limits)
     keys = {key for case in cases.values() for key in case.paced}
     now, known = paces.lock_and_read(keys) if needs_totals or needs_prices or keys else (0, {})
     let_through = []
@@ -69,7 +70,7 @@ def _judge(submissions: Sequence[Submission], version: memory.Version) -> list[B
         if needs_totals or needs_prices:
             MEMORY.follow()
         if needs_prices:
-            MEMORY.prices.read_feed(leg.instrument for case in cases.values() for _, leg, _ in case.legs)
+            MEMORY.prices.read_feed(leg.instrument for _, leg, _ in legs)
         judge = Judge(MEMORY.totals, known, MEMORY.prices.of)
         for submission, case in cases.items():
             if (breaches := judge.weigh(case, now)) and breaches[0].refuses:

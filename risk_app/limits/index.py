@@ -22,14 +22,15 @@ class Index:
         self._mixes = sorted({tuple(map(bool, key)) for key in by_selectors}, reverse=True)
 
     def matching(self, holder: Holder, products: Collection[str]) -> list[Limit]:
-        broker, account, sender = holder
+        (broker, account, sender), look_up = holder, self._by_selectors.get
         found: list[Limit] = []
         for by_broker, by_account, by_sender, by_product in self._mixes:
             # An empty value must not be taken for a selector that is not set.
             if (by_broker and not broker) or (by_account and not account) or (by_sender and not sender):
                 continue
-            whose = broker if by_broker else "", account if by_account else 0, sender if by_sender else ""
+            branch, number = broker if by_broker else "", account if by_account else 0
+            name = sender if by_sender else ""
             for product in products if by_product else _ANY:
-                if (product or not by_product) and (limits := self._by_selectors.get((*whose, product))):
+                if (product or not by_product) and (limits := look_up((branch, number, name, product))):
                     found += limits
         return found

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from risk_app.limits import paces, sizes
+from risk_app.limits import sizes
 from risk_app.limits.breaches import NEAR_PERCENT, Breach, figures
 from risk_app.limits.drafts import LOT, Draft, Holder, Item, Leg
 from risk_app.limits.index import Index
 from risk_app.limits.paces import Pace
-from risk_app.limits.totals import WORKING, Exposure, Key, Totals, owner
+from risk_app.limits.totals import WORKING, Key, Totals, owner
 from risk_app.models import Limit, Measure
+
+# A total that a draft would add to: its key, by how much, the most that it may be, and whose bound that is.
+Addition = tuple[Key, int, int, Limit, Holder]
 
 
 class Case(NamedTuple):
@@ -18,24 +21,30 @@ class Case(NamedTuple):
 
     terms: str
     legs: Sequence[tuple[Item, Leg, Sequence[Limit]]]
+    additions: Sequence[Addition]
     # The limits on its pace, by the key of each one's `Pace`. A quote or a spread is one order to these.
     paced: Mapping[str, tuple[Limit, Holder]]
 
 
 def case_of(draft: Draft, index: Index) -> Case:
-    legs = [
-        (item, leg, limits)
-        for item in draft.items
-        for leg in item.legs
-        if (limits := index.matching(item.holder, leg.products))
-    ]
-    paced = {
-        paces.key_of(limit, item.holder): (limit, item.holder)
-        for item, _, limits in legs
-        for limit in limits
-        if limit.bounds_pace
-    }
-    return Case(draft.terms, legs, paced)
+    legs, paced = [], {}
+    additions: list[Addition] = []
+    for item in draft.items:
+        holder = item.holder
+        for leg in item.legs:
+            if limits := index.matching(holder, leg.products):
+                legs.append((item, leg, limits))
+            symbol, side = leg.instrument.symbol, leg.sign if item.is_buy else -leg.sign
+            adds = item.adds * leg.weight
+            for limit in limits:
+                pk, broker, account = owner(limit, holder)
+                if adds and (most := limit.max_working_quantity) is not None:
+                    additions.append(((pk, broker, account, "", WORKING), adds, most, limit, holder))
+                if adds and (most := limit.max_position) is not None:
+                    additions.append(((pk, broker, account, symbol, side), adds, most, limit, holder))
+                if limit.max_orders_per_second or limit.max_repeats:
+                    paced[f"{pk} {broker} {account}"] = limit, holder
+    return Case(draft.terms, legs, additions, paced)
 
 
 class Judge:
@@ -47,46 +56,37 @@ class Judge:
     def weigh(self, case: Case, now: int) -> list[Breach]:
         """Return the case's breaches. Unless one of them refuses it, it counts against later cases."""
         found: list[Breach] = []
+        stored, added, paces = self._stored, self.added, self._paces
         for item, leg, limits in case.legs:
             found += sizes.breaches(item, leg, limits, self._prices)
-        self._add(case, 1)
-        for item, leg, limits in case.legs:
-            if item.adds:
-                found += self._over_totals(item, leg, limits)
-        for key, (limit, holder) in case.paced.items():
-            found += _over_pace(self._paces.setdefault(key, Pace()), limit, holder, case.terms, now)
-        if is_refused := any(breach.refuses for breach in found):
-            self._add(case, -1)
+        for key, adds, _, _, _ in case.additions:
+            added[key] += adds
+        for key, _, most, limit, holder in case.additions:
+            if (total := stored.get(key, 0) + added[key]) > most * LOT:
+                found.append(_over_total(limit, holder, key, total))
+        for name, (limit, holder) in case.paced.items():
+            if name not in paces:
+                paces[name] = Pace()
+            found += _over_pace(paces[name], limit, holder, case.terms, now)
+        if is_refused := bool(found) and any(breach.refuses for breach in found):
+            for key, adds, _, _, _ in case.additions:
+                added[key] -= adds
             found = [breach for breach in found if breach.refuses]
-        for key, (limit, _) in case.paced.items():
-            if limit.max_orders_per_second is not None and not is_refused:
-                self._paces[key].count_order(now)
-            if limit.max_repeats is not None and case.terms:
-                self._paces[key].count_repeat(case.terms, now, is_accepted=not is_refused)
+        for name, (limit, _) in case.paced.items():
+            if limit.max_orders_per_second and not is_refused:
+                paces[name].count_order(now)
+            if limit.max_repeats and case.terms:
+                paces[name].count_repeat(case.terms, now, is_accepted=not is_refused)
         return found
 
-    def _add(self, case: Case, sign: int) -> None:
-        for item, leg, limits in case.legs:
-            if item.adds:
-                self.added.add(limits, item.holder, leg, bool(item.is_buy), Exposure(sign * item.adds))
 
-    def _total(self, key: Key) -> int:
-        return self._stored.get(key, 0) + self.added[key]
-
-    def _over_totals(self, item: Item, leg: Leg, limits: Sequence[Limit]) -> Iterator[Breach]:
-        holder, symbol, side = item.holder, leg.instrument.symbol, leg.sign if item.is_buy else -leg.sign
-        for limit in limits:
-            most = limit.max_working_quantity
-            if most is not None and (total := self._total((*owner(limit, holder), "", WORKING))) > most * LOT:
-                text = figures(limit, Measure.WORKING, Decimal(total) / LOT)
-                yield Breach(limit, Measure.WORKING, holder, text)
-            most = limit.max_position
-            if (
-                most is not None
-                and (total := self._total((*owner(limit, holder), symbol, side))) > most * LOT
-            ):
-                text = figures(limit, Measure.POSITION, Decimal(side * total) / LOT, symbol=symbol)
-                yield Breach(limit, Measure.POSITION, holder, text)
+def _over_total(limit: Limit, holder: Holder, key: Key, total: int) -> Breach:
+    (*_, symbol, side), lots = key, Decimal(total) / LOT
+    if side == WORKING:
+        return Breach(limit, Measure.WORKING, holder, figures(limit, Measure.WORKING, lots))
+    return Breach(
+        limit, Measure.POSITION, holder, figures(limit, Measure.POSITION, side * lots, symbol=symbol)
+    )
 
 
 def _over_pace(pace: Pace, limit: Limit, holder: Holder, terms: str, now: int) -> Iterator[Breach]:

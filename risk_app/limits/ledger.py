@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import Max
 from django.utils import timezone
@@ -30,6 +30,15 @@ from sessions_app.orders.state import IN_DOUBT, OPEN, QUEUED, SENT
 # An order's scope, account, sender, symbol, business and side. Orders that share them share the tuple.
 Place = tuple[int, int, str, str, str, int]
 ACTIVE = frozenset({QUEUED, SENT, IN_DOUBT, OPEN})
+
+
+class Traits(NamedTuple):
+    """What the day and the venue say of one scope's orders in one business."""
+
+    is_open: bool
+    counts: bool
+    tracks_removed: bool
+    may_grow: bool
 
 
 class Restarted(Exception):
@@ -55,6 +64,7 @@ class Ledger:
         self._day, self._index, self._catalogue, self._prices = day, index, catalogue, prices
         self.totals = Totals()
         self._scopes: dict[int, OrderNumberScope] = {}
+        self._known_traits: dict[tuple[int, str], Traits] = {}
         self._places: dict[Place, Place] = {}
         # By id: each order's place, and what is working and filled. One that has neither is left out.
         self._orders: dict[int, tuple[Place, int, int]] = {}
@@ -111,20 +121,31 @@ class Ledger:
         self._take(reading.lately_filled())
 
     def _take(self, rows: Iterable[list[Any]]) -> None:
-        for pk, *where, state, quantity, filled, leaves, removed, trade in rows:
-            place: Any = tuple(where)
-            scope_id, _, _, symbol, business, _ = place
-            instruments = instruments_of(scope := self._scope(scope_id))
-            removed = removed if instruments.tracks_removed(business) else None
-            working = working_of(state, quantity, filled, leaves, removed) if self._day.is_open(scope) else 0
-            self._replace(pk, place, working, filled if self._day.counts(scope) else 0)
-            if working and instruments.may_grow(business):
+        for pk, scope_id, account, sender, symbol, business, side, *standing, trade in rows:
+            state, quantity, filled, leaves, removed = standing
+            is_open, counts, tracks_removed, may_grow = self._traits(scope_id, business)
+            working = working_of(state, quantity, filled, leaves, removed if tracks_removed else None)
+            place = scope_id, account, sender, symbol, business, side
+            self._replace(pk, place, working if is_open else 0, filled if counts else 0)
+            if may_grow and working:
                 self._growable.add(pk)
-            else:
+            elif may_grow:
                 self._growable.discard(pk)
-            if trade and len(legs := self._catalogue.legs(scope, symbol, business)) == 1:
+            if trade and len(legs := self._catalogue.legs(self._scope(scope_id), symbol, business)) == 1:
                 at, price, decimals = trade
                 self._prices.note_fill(legs[0].instrument.symbol, Trade(at, Decimal(price).scaleb(-decimals)))
+
+    def _traits(self, scope_id: int, business: str) -> Traits:
+        if not (known := self._known_traits.get((scope_id, business))):
+            venue, day = instruments_of(scope := self._scope(scope_id)), self._day
+            known = Traits(
+                day.is_open(scope),
+                day.counts(scope),
+                venue.tracks_removed(business),
+                venue.may_grow(business),
+            )
+            self._known_traits[scope_id, business] = known
+        return known
 
     def _replace(self, pk: int, place: Place, working: int, filled: int) -> None:
         old_place, old_working, old_filled = self._orders.pop(pk, (place, 0, 0))

@@ -7,9 +7,6 @@ from dataclasses import dataclass, field
 
 from console import statements
 from console.locks import NAMESPACE, Lock
-from risk_app.limits import totals
-from risk_app.limits.drafts import Holder
-from risk_app.models import Limit
 
 SECOND = 1000
 # A pause this long ends a run of identical orders.
@@ -63,10 +60,6 @@ class Pace:
         if is_accepted or self.run(terms, now):
             self.repeats = self.run(terms, now) + is_accepted
             self.terms, self.repeated_at, self.is_changed = terms, now, True
-
-
-def key_of(limit: Limit, holder: Holder) -> str:
-    return "{} {} {}".format(*totals.owner(limit, holder))
 
 
 def lock_and_read(keys: Collection[str]) -> tuple[int, dict[str, Pace]]:

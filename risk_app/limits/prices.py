@@ -41,6 +41,8 @@ class ReferencePrices:
     def of(self, instrument: Instrument) -> Decimal | None:
         own = self._own.get(instrument.symbol)
         heard = self._feed.get(instrument.symbol) if instrument.is_on_feed else None
+        if not (own or heard):
+            return instrument.reference
         fresh = [trade for trade in (own, heard) if trade and is_fresh(trade.at)]
         return max(fresh).price if fresh else instrument.reference
 

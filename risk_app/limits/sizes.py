@@ -15,74 +15,81 @@ MARKET_MARGIN = Decimal("1.1")
 
 
 def breaches(item: Item, leg: Leg, limits: Sequence[Limit], prices: Prices) -> Iterator[Breach]:
+    instrument, holder = leg.instrument, item.holder
+    # Each is worked out once, if a limit needs it. A `Text` says why it cannot be.
+    value: Decimal | Text | None = None
+    distance: tuple[Decimal, Decimal] | Text | None = None
     for limit in limits:
         if (most := limit.max_order_quantity) is not None and item.quantity * leg.weight > most * LOT:
             lots = Decimal(item.quantity * leg.weight) / LOT
-            yield Breach(limit, Measure.QUANTITY, item.holder, figures(limit, Measure.QUANTITY, lots))
-        if limit.max_order_value is not None and (breach := _value(limit, item, leg, limits, prices)):
-            yield breach
-        if limit.max_price_deviation_percent is not None and (breach := _distance(limit, item, prices)):
-            yield breach
+            yield Breach(limit, Measure.QUANTITY, holder, figures(limit, Measure.QUANTITY, lots))
+        if (most := limit.max_order_value) is not None:
+            if instrument.currency and instrument.currency != limit.currency:
+                yield from _in_another_currency(limit, item, instrument, limits)
+            elif isinstance(value := value or _value(item, instrument, prices), Text):
+                yield Breach(limit, Measure.VALUE, holder, value, is_measured=False)
+            elif value > most:
+                text = figures(limit, Measure.VALUE, value, currency=limit.currency)
+                yield Breach(limit, Measure.VALUE, holder, text)
+        if (percent := limit.max_price_deviation_percent) is not None and item.price is not None:
+            if isinstance(distance := distance or _distance(item.price, item.legs, prices), Text):
+                yield Breach(limit, Measure.DEVIATION, holder, distance, is_measured=False)
+            elif distance[0] > percent:
+                both = {"price": shown(item.price), "reference": shown(distance[1])}
+                yield Breach(
+                    limit, Measure.DEVIATION, holder, figures(limit, Measure.DEVIATION, distance[0], **both)
+                )
 
 
-def _value(limit: Limit, item: Item, leg: Leg, limits: Sequence[Limit], prices: Prices) -> Breach | None:
-    instrument = leg.instrument
-    if instrument.multiplier is None or not (currency := instrument.currency):
-        text = Text(
+def _value(item: Item, instrument: Instrument, prices: Prices) -> Decimal | Text:
+    if instrument.multiplier is None or not instrument.currency:
+        return Text(
             "The multiplier and currency of %(symbol)s are not known. Import %(file)s again.",
             symbol=instrument.symbol,
             file=instrument.multiplier_file or "?",
         )
-        return Breach(limit, Measure.VALUE, item.holder, text, is_measured=False)
-    if currency != limit.currency:
-        if any(_bounds_value_in(currency, other, limit) for other in limits):
-            return None
+    if item.price is not None and len(item.legs) == 1:
+        # A sell that is priced below the market trades at the market.
+        price = item.price if item.is_buy else max(item.price, prices(instrument) or Decimal(0))
+    elif reference := prices(instrument):
+        price = reference * MARKET_MARGIN
+    else:
+        return _unpriced(instrument)
+    return price * instrument.multiplier * item.quantity
+
+
+def _in_another_currency(
+    limit: Limit, item: Item, instrument: Instrument, limits: Sequence[Limit]
+) -> Iterator[Breach]:
+    """Another limit may stand in for this one, unless that only warns and this one refuses."""
+    others = [
+        each for each in limits if each.max_order_value is not None and each.currency == instrument.currency
+    ]
+    if not any(each.action != Limit.Action.WARN or limit.action == Limit.Action.WARN for each in others):
         text = Text(
             "%(symbol)s trades in %(currency)s. Add a limit on its value in that currency.",
             symbol=instrument.symbol,
-            currency=currency,
+            currency=instrument.currency or "",
         )
-        return Breach(limit, Measure.VALUE, item.holder, text, is_measured=False)
-    reference = prices(instrument)
-    if item.price is not None and len(item.legs) == 1:
-        # A sell that is priced below the market trades at the market.
-        price = item.price if item.is_buy else max(item.price, reference or 0)
-    elif reference:
-        price = reference * MARKET_MARGIN
-    else:
-        return _unpriced(limit, Measure.VALUE, item, instrument)
-    if (value := price * instrument.multiplier * item.quantity) <= (limit.max_order_value or 0):
-        return None
-    return Breach(limit, Measure.VALUE, item.holder, figures(limit, Measure.VALUE, value, currency=currency))
+        yield Breach(limit, Measure.VALUE, item.holder, text, is_measured=False)
 
 
-def _bounds_value_in(currency: str, other: Limit, limit: Limit) -> bool:
-    """A limit that only warns cannot stand in for one that refuses."""
-    is_as_strict = other.action != Limit.Action.WARN or limit.action == Limit.Action.WARN
-    return other.max_order_value is not None and other.currency == currency and is_as_strict
+def _distance(price: Decimal, legs: Sequence[Leg], prices: Prices) -> tuple[Decimal, Decimal] | Text:
+    """Return the distance in percent, and the reference price.
 
-
-def _distance(limit: Limit, item: Item, prices: Prices) -> Breach | None:
-    """A spread's reference may be zero, so its distance is taken as a share of its dearer leg's."""
-    if item.price is None:
-        return None
+    A spread's reference may be zero, so its distance is taken as a share of its dearer leg's.
+    """
     reference = base = Decimal(0)
-    for leg in item.legs:
+    for leg in legs:
         if not (own := prices(leg.instrument)):
-            return _unpriced(limit, Measure.DEVIATION, item, leg.instrument)
+            return _unpriced(leg.instrument)
         reference, base = reference + leg.sign * own, max(base, own)
-    if (distance := abs(item.price - reference) * 100) <= (limit.max_price_deviation_percent or 0) * base:
-        return None
-    text = figures(
-        limit, Measure.DEVIATION, distance / base, price=shown(item.price), reference=shown(reference)
-    )
-    return Breach(limit, Measure.DEVIATION, item.holder, text)
+    return abs(price - reference) * 100 / base, reference
 
 
-def _unpriced(limit: Limit, measure: Measure, item: Item, instrument: Instrument) -> Breach:
-    text = Text(
+def _unpriced(instrument: Instrument) -> Text:
+    return Text(
         "%(symbol)s has no reference price: no fresh trade, and none in today's %(file)s.",
         symbol=instrument.symbol,
         file=instrument.reference_file or "?",
     )
-    return Breach(limit, measure, item.holder, text, is_measured=False)

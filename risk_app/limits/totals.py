@@ -1,7 +1,7 @@
 """How much of each limit on working quantity or position is in use."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from risk_app.limits.drafts import Holder, Leg
@@ -34,19 +34,17 @@ class Totals(defaultdict[Key, int]):
     def __init__(self) -> None:
         super().__init__(int)
 
-    def add(self, limits: Iterable[Limit], holder: Holder, leg: Leg, is_buy: bool, change: Exposure) -> None:
-        working, filled, unreported = change
-        side, symbol, weight = leg.sign if is_buy else -leg.sign, leg.instrument.symbol, leg.weight
-        for limit in limits:
-            if working and limit.max_working_quantity is not None:
-                self[*owner(limit, holder), "", WORKING] += working * weight
-            if limit.max_position is not None:
-                self[*owner(limit, holder), symbol, side] += (working + filled + unreported) * weight
-                if filled:
-                    self[*owner(limit, holder), symbol, -side] -= filled * weight
-
     def count(
         self, index: Index, holder: Holder, legs: Sequence[Leg], is_buy: bool, change: Exposure
     ) -> None:
+        working, filled, unreported = change
         for leg in legs:
-            self.add(index.matching(holder, leg.products), holder, leg, is_buy, change)
+            side, symbol, weight = leg.sign if is_buy else -leg.sign, leg.instrument.symbol, leg.weight
+            for limit in index.matching(holder, leg.products):
+                pk, broker, account = owner(limit, holder)
+                if working and limit.max_working_quantity is not None:
+                    self[pk, broker, account, "", WORKING] += working * weight
+                if limit.max_position is not None:
+                    self[pk, broker, account, symbol, side] += (working + filled + unreported) * weight
+                    if filled:
+                        self[pk, broker, account, symbol, -side] -= filled * weight

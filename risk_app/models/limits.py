@@ -16,7 +16,7 @@ class Measure(models.TextChoices):
 
     QUANTITY = "max_order_quantity", _("Order quantity")
     VALUE = "max_order_value", _("Order value")
-    DEVIATION = "max_price_deviation_percent", _("Distance from the reference price (percent)")
+    DEVIATION = "max_price_deviation_percent", _("Price deviation (percent)")
     WORKING = "max_working_quantity", _("Working quantity")
     POSITION = "max_position", _("Position if everything fills")
     RATE = "max_orders_per_second", _("Orders a second")
@@ -64,10 +64,6 @@ class Limit(models.Model):
     @property
     def bounds_totals(self) -> bool:
         return self.max_working_quantity is not None or self.max_position is not None
-
-    @property
-    def bounds_pace(self) -> bool:
-        return self.max_orders_per_second is not None or self.max_repeats is not None
 
     @property
     def bounds_prices(self) -> bool:
