@@ -65,6 +65,8 @@ def _is_alike(earlier: Day, later: Day) -> bool:
 class Memory:
     """Hold `lock` to use any of it. Never wait for a database lock or a connection while holding that."""
 
+    _day: Day | None
+
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.forget()

@@ -72,7 +72,7 @@ class Migration(migrations.Migration):
             name='LimitBreach',
             fields=[
                 ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('measure', models.TextField(choices=[('max_order_quantity', 'Order quantity'), ('max_order_value', 'Order value'), ('max_price_deviation_percent', 'Distance from the reference price (percent)'), ('max_working_quantity', 'Working quantity'), ('max_position', 'Position if everything fills'), ('max_orders_per_second', 'Orders a second'), ('max_repeats', 'Identical orders in a row')])),
+                ('measure', models.TextField(choices=[('max_order_quantity', 'Order quantity'), ('max_order_value', 'Order value'), ('max_price_deviation_percent', 'Price deviation (percent)'), ('max_working_quantity', 'Working quantity'), ('max_position', 'Position if everything fills'), ('max_orders_per_second', 'Orders a second'), ('max_repeats', 'Identical orders in a row')])),
                 ('is_near', models.BooleanField()),
                 ('at', models.DateTimeField(db_index=True)),
                 ('text', console.models.fields.SentenceField(default=console.models.fields.no_text)),
