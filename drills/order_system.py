@@ -1,7 +1,7 @@
 """An order system in a process of its own, built on `twlink_client`. It may be killed at any moment.
 
 It stores each request before it sends it, and its book with the cursor that the book has reached.
-It starts and stops trading on a line of standard input: a rate and a seed.
+Standard input has its settings, and then the arguments of each call of `trade_at`, as lines of JSON.
 """
 
 import json
@@ -23,6 +23,8 @@ PATIENCE_SECONDS = 120
 STEP_SECONDS = 0.02
 # It sends nothing new while this many requests are unanswered.
 MOST_UNANSWERED = 300
+# After a break it catches up, by this much at most.
+MOST_SECONDS_BEHIND = 1
 # The share of futures orders that rest, to be cancelled. The others are IOC.
 RESTING_CHANCE = 0.05
 EVENTS_A_STEP = 500
@@ -53,12 +55,13 @@ class OrderSystem:
         """Each of `pools` has its `share` of the orders, and their `terms`."""
         self._store, self._entry, self._pools = store, entry, pools
         self._answers: SimpleQueue[tuple[str, Future[Any]]] = SimpleQueue()
+        self._commands: SimpleQueue[tuple[float, str, float]] = SimpleQueue()
         self._unanswered = 0
         self._rate, self._random = 0.0, Random()
         self._owed, self._paced_at = 0.0, time.monotonic()
 
-    def trade_at(self, rate: float, seed: str) -> None:
-        self._rate, self._random = rate, Random(seed)
+    def trade_at(self, rate: float, seed: str, seconds_behind: float) -> None:
+        self._commands.put((rate, seed, seconds_behind))
 
     def resume(self) -> None:
         for client_id, action, terms in self._store.execute(
@@ -83,7 +86,10 @@ class OrderSystem:
 
     def _new_orders(self) -> list[tuple[str, str, dict[str, Any]]]:
         now = time.monotonic()
-        self._owed = min(self._owed + (now - self._paced_at) * self._rate, self._rate)
+        while not self._commands.empty():
+            self._rate, seed, seconds_behind = self._commands.get()
+            self._random, self._owed, self._paced_at = Random(seed), 0, now - seconds_behind
+        self._owed = min(self._owed + (now - self._paced_at) * self._rate, self._rate * MOST_SECONDS_BEHIND)
         count = max(0, min(int(self._owed), MOST_UNANSWERED - self._unanswered))
         self._owed, self._paced_at = self._owed - count, now
         return [(f"oms-{uuid4().hex}", "place", self._terms()) for _ in range(count)]

@@ -29,9 +29,8 @@ def summarize(results: list[Result]) -> str:
         f"with {orders:,} orders and {reports:,} reports compared."
     ]
     if seconds := sum(each.trading_seconds for each in results):
-        lines.append(
-            f"{orders / seconds:.0f} orders a second were accepted, outages and kill switches included."
-        )
+        rate = sum(each.pooled for each in results) / seconds
+        lines.append(f"The order system sent {rate:.0f} orders a second through the pools, outages included.")
     if failed:
         lines.append(f"Seeds that failed: {', '.join(failed)}.")
     for name, fault in FAULTS.items():

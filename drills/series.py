@@ -34,7 +34,8 @@ class Result:
     seconds: float = 0
     orders: int = 0
     reports: int = 0
-    # How long the orders flowed.
+    # How many orders the order system sent, and for how long it traded.
+    pooled: int = 0
     trading_seconds: float = 0
     problems: list[str] = field(default_factory=list)
     # Of a failure: where the instance's data and output are kept.
@@ -71,8 +72,8 @@ class Drills:
         env.reset_lockout_counters()
         if fault.needs_a_standby:
             env.wait_for_a_standby()
-        before, began = env.at_exchanges(), time.monotonic()
-        with self._traffic.flowing(result.seed), self._gateway.flowing(result.seed):
+        before, pooled, began = env.at_exchanges(), self._gateway.count_orders(), time.monotonic()
+        with self._gateway.flowing(result.seed), self._traffic.flowing(result.seed):
             time.sleep(random.uniform(0.5, 1))
             try:
                 result.figure = fault.cause(run)
@@ -84,6 +85,7 @@ class Drills:
             time.sleep(0.3)
         result.trading_seconds = time.monotonic() - began
         result.problems += self._settle()
+        result.pooled = self._gateway.count_orders() - pooled
         for line, status in env.at_exchanges().items():
             if fault.drops_no_line and status["logons"] != before[line]["logons"]:
                 result.problems.append(f"{line.name} was dropped.")
