@@ -20,6 +20,11 @@ from sessions_app.models.lines import CONNECTED_STATES
 
 TONE_ORDER = ("bad", "warn", "good", "idle")
 IS_HELD = Q(status__lease_until__gt=Now())
+_LIVE_LINES = Statement(
+    lambda: Line.objects.filter(IS_HELD, enabled=True, status__state=LineState.LIVE).select_related(
+        "status", "schedule"
+    )
+)
 # What a worker changes with nearly every write.
 TICKING = {"gauges", "writes", "position", "stored_seq", "sent_seq", "lease_until", "last_live_at", "_state"}
 
@@ -154,5 +159,4 @@ def named(name: str) -> LineView:
 
 
 def live_lines() -> list[Line]:
-    live = Line.objects.filter(IS_HELD, enabled=True, status__state=LineState.LIVE)
-    return list(live.select_related("status", "schedule"))
+    return _LIVE_LINES()

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from django.db import connection
 from django.utils import timezone
 
 from console.access import Actor
@@ -27,6 +28,14 @@ TERMS = {
     Action.REDUCE: {"quantity"},
     Action.REPRICE: {"price", "type", "time_in_force"},
 }
+# Most changes match neither, and asking in SQL costs far less than the querysets that it then saves.
+_HAS_CLIENT_ID = """
+    SELECT FROM sessions_app_request AS own WHERE order_id = %(order)s AND %(client_id)s IN (
+        SELECT own.client_id
+        UNION ALL SELECT client_id FROM sessions_app_extraclientid WHERE request_id = own.id
+    )
+"""
+_HAS_QUEUED = "SELECT FROM sessions_app_request WHERE order_id = %(order)s AND state = 'queued'"
 
 
 class _Moved(Exception):
@@ -57,7 +66,7 @@ def change(order: Order, action: Action, ticket: ChangeTerms, actor: Actor) -> R
     def draft(line: Line) -> Request:
         if action is Action.CANCEL and (earlier := _cancel_here(order, line, actor)):
             return earlier
-        order.refresh_from_db()
+        _refresh(order)
         if order.line_id != owner_id:
             raise _Moved
         _check(order, action, line)
@@ -112,11 +121,12 @@ def can_carry(line: Line, order: Order) -> bool:
 
 def _carrier(order: Order, action: Action, ticket: ChangeTerms) -> Line:
     # A repeat must meet its first request, whichever line that went by.
-    if ticket.client_id and (earlier := order.requests.filter(client_id=ticket.client_id).first()):
-        return earlier.line
-    extra = ExtraClientId.objects.filter(client_id=ticket.client_id, request__order__in=order.sides)
-    if ticket.client_id and (answered := extra.first()):
-        return answered.line
+    if ticket.client_id and _may_match(_HAS_CLIENT_ID, order, client_id=ticket.client_id):
+        if earlier := order.requests.filter(client_id=ticket.client_id).first():
+            return earlier.line
+        extra = ExtraClientId.objects.filter(client_id=ticket.client_id, request__order__in=order.sides)
+        if answered := extra.first():
+            return answered.line
     if ticket.line:
         return board.line_named(ticket.line)
     if action is Action.CANCEL or not can_carry(order.line, order):
@@ -126,12 +136,31 @@ def _carrier(order: Order, action: Action, ticket: ChangeTerms) -> Line:
 
 def _cancel_here(order: Order, line: Line, actor: Actor) -> Request | None:
     """What settles a cancel with no new message: the order's own request, withdrawn, or a queued cancel."""
+    if not _may_match(_HAS_QUEUED, order):
+        return None
     requests = Request.objects.filter(order__in=order.sides)
     reason = Text("Withdrawn by %(name)s before it was sent.", name=actor.name)
     if queue.withdraw(requests.filter(kind=Request.Kind.NEW), reason, OrderState.CANCELLED):
         AuditEntry.record(actor.name, "order.withdraw", order.line.name, order_no=order.order_no)
         return requests.get(kind=Request.Kind.NEW)
     return requests.filter(kind=Request.Kind.CANCEL, state=Request.State.QUEUED, line=line).first()
+
+
+def _may_match(query: str, order: Order, **terms: str) -> bool:
+    """A quote always may, since its requests can be under either side."""
+    if order.is_quote:
+        return True
+    with connection.cursor() as cursor:
+        cursor.execute(query, {"order": order.pk, **terms})
+        return bool(cursor.rowcount)
+
+
+def _refresh(order: Order) -> None:
+    """Read it again, but keep its line and scope unless it has moved."""
+    line, scope = order.line, order.number_scope
+    order.refresh_from_db()
+    if (order.line_id, order.number_scope_id) == (line.pk, scope.pk):
+        order.line, order.number_scope = line, scope
 
 
 def _check(order: Order, action: Action, line: Line) -> None:
@@ -143,7 +172,8 @@ def _check(order: Order, action: Action, line: Line) -> None:
     if action is Action.QUERY:
         is_allowed = order.holds_number and order.state != OrderState.QUEUED
     elif action is Action.CANCEL:
-        is_allowed = any(side.is_active or side.state == OrderState.EXPIRED for side in order.sides)
+        sides = list(order.sides) if order.is_quote else [order]
+        is_allowed = any(side.is_active or side.state == OrderState.EXPIRED for side in sides)
     else:
         is_allowed = order.state == OrderState.OPEN
     if not is_allowed:
