@@ -17,7 +17,7 @@ from drills.topology import POOLS, TAIFEX, TICKETS
 
 ORDERS_A_SECOND = 300
 # A stock socket takes one request at a time, so the stock pool gets few.
-SHARES = {TAIFEX: 0.97, "twse": 0.03}
+SHARES = {TAIFEX: 0.98, "twse": 0.02}
 # When it is killed, from a drill's start: before the fault, or during it. And how long it stays down.
 KILL_AFTER_SECONDS, DOWN_SECONDS = (0.3, 1.5), (0.05, 0.4)
 
@@ -63,6 +63,9 @@ class Gateway:
     def count_orders(self) -> int:
         """How many it has made, whatever became of them."""
         return int(self.read("SELECT count(*) FROM request WHERE action = 'place'")[0][0])
+
+    def is_waiting(self) -> bool:
+        return bool(self.read("SELECT 1 FROM request WHERE refusal IS NULL LIMIT 1"))
 
     def read(self, query: str) -> list[Any]:
         self._require_running()

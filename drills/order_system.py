@@ -26,7 +26,7 @@ MOST_UNANSWERED = 300
 # After a break it catches up, by this much at most.
 MOST_SECONDS_BEHIND = 1
 # The share of futures orders that rest, to be cancelled. The others are IOC.
-RESTING_CHANCE = 0.05
+RESTING_CHANCE = 0.02
 EVENTS_A_STEP = 500
 
 SCHEMA = """

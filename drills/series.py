@@ -98,6 +98,9 @@ class Drills:
         deadline = time.monotonic() + TIMEOUT_SECONDS
         while True:
             time.sleep(LOOK_SECONDS)
+            # Gathering is hard work for the web process, so let it finish the order system's requests first.
+            if self._gateway.is_waiting() and time.monotonic() < deadline:
+                continue
             self.evidence = evidence.gather(self._env, self._gateway, self._traffic.accepted, self._checked)
             if not (problems := checks.problems(self.evidence)) or time.monotonic() > deadline:
                 self._checked.update({name: len(sent) for name, sent in self.evidence.sent.items()})
