@@ -1,6 +1,7 @@
 """Starting and stopping a line. These change what is wanted; a worker then makes it so."""
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from console.access import Actor
@@ -55,3 +56,8 @@ def stop(line: Line, actor: Actor) -> None:
 def announce_change() -> None:
     notify(LINES)
     refresh_browsers()
+
+
+def lock_in_order(lines: QuerySet[Line]) -> None:
+    """Call before changing several lines. New orders lock them by id, so any other order can deadlock."""
+    list(lines.order_by("pk").select_for_update(of=["self"], no_key=True).values_list("pk"))

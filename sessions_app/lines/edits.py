@@ -13,7 +13,7 @@ from console.models import AuditEntry, Event, Level
 from protocols.text import Text
 from sessions_app.lines import pool_config
 from sessions_app.lines.board import LineView
-from sessions_app.lines.controls import announce_change
+from sessions_app.lines.controls import announce_change, lock_in_order
 from sessions_app.lines.forms import assign, column, form_of, settings_of
 from sessions_app.models import BlotterMark, Line, LineStatus
 from sessions_app.models.requests import PENDING
@@ -159,6 +159,7 @@ def _sources(line: Line) -> dict[str, tuple[str, int | None]]:
 def save(edits: list[Edit], actor: Actor) -> None:
     if not (edits := [edit for edit in edits if edit.differences]):
         return
+    lock_in_order(Line.objects.filter(pk__in=[edit.after.pk for edit in edits if edit.before]))
     for edit in edits:
         line = edit.after
         line.revision += edit.changes_settings

@@ -64,6 +64,7 @@ def host_failed(heard_on: Line) -> None:
     """Whichever host it was, every down line tries its backup, and every live one checks itself."""
     now = timezone.now()
     is_news = Q(host_failed_at=None) | Q(host_failed_at__lt=now - SAME_NOTICE)
-    if Line.objects.filter(is_news, protocol=heard_on.protocol).update(host_failed_at=now):
+    controls.lock_in_order(untold := Line.objects.filter(is_news, protocol=heard_on.protocol))
+    if untold.update(host_failed_at=now):
         heard_on.event(Level.WARNING, Text("The exchange announced that a host had failed (P39).")).save()
         announce_change()

@@ -13,7 +13,7 @@ from console.models import Level
 from protocols.records import Values
 from protocols.taifex.systems import FIRM_CODE_LENGTH, SystemType
 from protocols.text import Text
-from sessions_app.lines.controls import announce_change
+from sessions_app.lines.controls import announce_change, lock_in_order
 from sessions_app.models import AddressList, Line
 from sessions_app.venues.taifex.settings import TaifexSettings, taifex_lines
 
@@ -43,7 +43,8 @@ def replace(code: str, system_type: int, records: Iterable[Values]) -> int:
     with Lock.CONFIGURATION.transaction():
         for firm, entries in by_firm.items():
             AddressList.objects.create(code=code, system_type=system_type, firm=firm, entries=entries)
-        for line in taifex_lines(system_type=system_type):
+        lock_in_order(lines := taifex_lines(system_type=system_type))
+        for line in lines:
             before, line.listed = line.addresses, listed_for(line)
             has_moved = line.addresses != before
             Line.objects.filter(pk=line.pk).update(
