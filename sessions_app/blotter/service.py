@@ -78,18 +78,23 @@ class Blotter:
         throttle = Throttle()
         while not self._host.stopping.is_set():
             is_behind, started = False, time.monotonic()
-            with suppress(Unavailable):
-                is_allowed = await throttle.allows_a_step(self._database)
-                is_behind = not is_allowed or await self._database.run(self._step)
-            self._is_behind = is_behind
+            try:
+                if await throttle.allows_a_step(self._database):
+                    is_behind = await self._database.run(self._step)
+                else:
+                    is_behind = self._is_behind = True
+            except Unavailable:
+                self._is_behind = True  # the lines stay up, and store what they heard once they can
             if not is_behind:
                 worked = time.monotonic() - started
                 await asyncio.sleep(min(REST_RATIO * worked, GATHER_SECONDS - worked))
                 await self._host.wakeups[JOURNAL].wait(RETRY_SECONDS)
 
     def _step(self) -> bool:
+        self._is_behind = True  # in case it fails
         with self._cache.in_use():
-            return follower.step(self._ahead)
+            self._is_behind = follower.step(self._ahead)
+        return self._is_behind
 
     async def keep_up_chores(self) -> None:
         while not self._host.stopping.is_set():
@@ -103,9 +108,15 @@ class Blotter:
             await asyncio.sleep(CHORES_SECONDS)
 
     async def _take_turns(self, chores: list[Chore], when_up_to_date: list[Chore]) -> None:
-        for chore in (*chores, *when_up_to_date):
-            if chore in chores or not self._is_behind:
-                await self._database.run(_do, chore)
+        for chore in chores:
+            await self._database.run(_do, chore)
+        for chore in when_up_to_date:
+            await self._database.run(self._do_if_up_to_date, chore)
+
+    def _do_if_up_to_date(self, chore: Chore) -> None:
+        """Asked when its turn comes, since the step ahead of it may have found a backlog."""
+        if not self._is_behind:
+            _do(chore)
 
     async def close(self) -> None:
         with suppress(Unavailable):
