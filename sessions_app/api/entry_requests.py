@@ -5,6 +5,7 @@ import json
 import time
 from typing import Any
 
+from django.db import OperationalError
 from ninja.errors import AuthenticationError
 
 from console import views
@@ -14,6 +15,7 @@ from console.capacity.in_flight import IN_FLIGHT
 from console.capacity.threads import in_thread
 from console.capacity.workloads import SHARES, Workload
 from console.errors import Busy, Invalid, Refusal
+from console.postgresql import pools
 from protocols.text import Text
 from sessions_app.api import access, orders, unread
 from sessions_app.lines import board
@@ -87,7 +89,7 @@ def _answer(action: str, call: Call, deadline: float | None) -> Answer:
     with call.speaking():
         try:
             if deadline and time.monotonic() > deadline:
-                raise Busy(views.BUSY)
+                raise OperationalError() if pools.is_cut_off(ACTIONS[action]) else Busy(views.BUSY)
             actor = trader(call.token)
             return _quote(actor, call) if action == "quote" else _change(actor, action, call)
         except Exception as error:

@@ -18,6 +18,7 @@ from console.capacity.in_flight import IN_FLIGHT
 from console.capacity.threads import in_thread
 from console.capacity.workloads import SHARES, Workload
 from console.errors import Busy
+from console.postgresql import pools
 from console.runtime.pacing import Pacer
 from sessions_app.api import access, orders, unread
 from sessions_app.orders import placing
@@ -76,7 +77,10 @@ class Gateway:
                 continue
             unread.turn_away(each.call, Busy(views.BUSY))
             with each.call.speaking():
-                each.answer.set_result(Answer(503, {"detail": views.busy_text()}))
+                cause = (
+                    views.describe_outage(None) if pools.is_cut_off(Workload.GATEWAY) else views.busy_text()
+                )
+                each.answer.set_result(Answer(503, {"detail": cause}))
         return group
 
     def answer_all(self, calls: Sequence[Call]) -> list[Answer]:

@@ -82,12 +82,16 @@ def place_all(waiting: Sequence[Submission]) -> None:
 
 
 def _without_repeats(waiting: Sequence[Submission]) -> Iterator[list[Submission]]:
-    """Split off a client_id that comes twice, since its answer depends on the first one's outcome."""
+    """Split off a client_id that comes twice, since its answer depends on the first one's outcome.
+
+    Its sender's later orders go with it, so that none overtakes it.
+    """
     while waiting:
-        batch, later = dict[str | None, Submission](), []
+        batch, later, held = dict[str | None, Submission](), [], set[str]()
         for each in waiting:
-            if batch.setdefault(each.ticket.client_id, each) is not each:
+            if each.actor.name in held or batch.setdefault(each.ticket.client_id, each) is not each:
                 later.append(each)
+                held.add(each.actor.name)
         yield list(batch.values())
         waiting = later
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from django.db import connection, transaction
@@ -12,8 +13,10 @@ from django.utils import timezone
 from console import statements
 from console.access import command_line
 from console.capacity.direct import Answer, Call, DirectRoutes
+from console.capacity.workloads import SHARES, Share, Workload
 from console.models import ApiToken, AuditEntry
-from sessions_app.api import kill_switches
+from console.postgresql.pools import POOLS
+from sessions_app.api import entry_requests, kill_switches
 from sessions_app.api.gateway import Gateway
 from sessions_app.api.orders import OrderOut
 from sessions_app.kill_switch import switches
@@ -62,6 +65,26 @@ def test_each_order_of_a_group_gets_its_own_answer(oms, desk):
     assert sorted(Order.objects.values_list("client_id", "sender")) == [(each, "token:oms") for each in "abd"]
     assert OrderEvent.objects.count() == AuditEntry.objects.filter(action="order.new").count() == 3
     assert len(desk.take()) == 3
+
+
+def test_a_client_id_that_another_sender_has_on_another_line_keeps_its_place(oms):
+    other = {"line": add_line(name="other", session_id=2).name, "token": ApiToken.issue("algo", "trader")}
+    assert oms.statuses(oms.call("1"), oms.call("1", **other), oms.call("2", **other)) == [201] * 3
+    assert [each.client_id for each in Request.objects.filter(actor="token:algo")] == ["1", "2"]
+
+
+@pytest.mark.parametrize(("is_connected", "words"), [(True, "busy"), (False, "cannot be reached")])
+def test_a_request_that_waited_too_long_is_told_the_real_cause(oms, monkeypatch, is_connected, words):
+    for workload in (Workload.GATEWAY, Workload.ORDERS):
+        monkeypatch.setitem(POOLS, workload, SimpleNamespace(is_connected=is_connected))
+    monkeypatch.setitem(SHARES, Workload.ORDERS, Share(4, -1))
+
+    async def place():
+        return await oms.gateway.place(oms.call("a"))
+
+    query = oms.call("b")._replace(arguments={"order_id": "1"})
+    for status, body in (asyncio.run(place()), entry_requests._answer("query", query, deadline=-1)):
+        assert (status, words in body["detail"]) == (503, True)
 
 
 def test_a_group_fills_the_queue_exactly(oms):
