@@ -5,8 +5,9 @@ from django.db import migrations, models
 
 # See risk_app/limits/paces.py. A function, so that one statement can take the lock and then read afresh.
 # A cancel may be waiting for the caller's line, so the caller does not wait long.
+# A restore drops only triggers' functions, so this one may be there already.
 LOCK_LIMITS = """
-    CREATE FUNCTION risk_app_lock_limits(namespace int, number int, keys json) RETURNS json
+    CREATE OR REPLACE FUNCTION risk_app_lock_limits(namespace int, number int, keys json) RETURNS json
     LANGUAGE plpgsql SET lock_timeout = '500ms' AS $$
     BEGIN
         PERFORM pg_advisory_xact_lock(namespace, number);
