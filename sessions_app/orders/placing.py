@@ -23,11 +23,14 @@ from sessions_app.orders import gates, intake, numbers, pools, queue, repeats, s
 from sessions_app.orders.gates import Gate
 from sessions_app.orders.submissions import Receipt, Submission, unsettled
 
+# A group that waits for one line's lock holds up other lines' orders and cancels, so it gives up as busy.
+LOCK_SECONDS = 3
 # The plans are kept, and these tables grow faster than their statistics. So keep the planner to indexes.
 _LOCK = f"""
     SELECT set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true),
         set_config('enable_bitmapscan', 'off', true),
         set_config('plan_cache_mode', 'force_generic_plan', true),
+        set_config('lock_timeout', '{LOCK_SECONDS}s', true),
         (SELECT count(*) FROM ({intake.LOCK_LINES}) AS locked)
 """
 # Apart from the lock, so that it sees what the last holder committed.
