@@ -12,6 +12,7 @@ from tests.web import test_stocks
 from tests.web.conftest import Api, add_line
 from tests.web.desk import Desk, pass_time
 from tests.web.test_block_trades import ACCOUNT, B01, B31, STAMP
+from tests.web.test_stock_rules import send_bid
 from tests.web.test_the_day import r14
 
 OTHER_ACCOUNT = "1234570"
@@ -156,3 +157,10 @@ def test_a_mistyped_target_is_refused(desk):
         response = desk.api.post("/kill-switches", scope=scope, target=target, reason="drill")
         assert response.status_code == status, target
     assert not KillSwitch.objects.exists()
+
+
+@pytest.mark.parametrize(("scope", "target"), [("account", "9999/1234563"), ("product", "2330")])
+def test_a_new_bid_is_refused_and_not_stored(api, scope, target):
+    auction = test_stocks.Desk(api, business="auction")
+    engage(api, scope, target)
+    assert (send_bid(auction, "a").status_code, Order.objects.count()) == (409, 0)

@@ -3,6 +3,8 @@
 from datetime import time
 from typing import Any
 
+from django.db.models import Q
+
 from console.errors import Conflict, Invalid
 from protocols.link import Outgoing
 from protocols.orders import Action
@@ -13,6 +15,7 @@ from protocols.twse.bids import BidFormat
 from protocols.twse.codec import Message
 from protocols.twse.markets import PRICE_DECIMALS, Business
 from sessions_app.models import Line, Order, OrderNumberScope, OrderState, Request
+from sessions_app.models.requests import PENDING
 from sessions_app.orders import intake, state
 from sessions_app.venues.stock.settings import SocketSettings
 
@@ -26,7 +29,7 @@ EXPIRIES = {
     "auction": time(16, 35),
 }
 MAX_QUANTITY = 2_000_000_000
-# A change may raise the quantity, so it counts as a reprice, which a kill switch blocks.
+# A change may raise the quantity, so it counts as a reprice.
 KINDS = {bids.NEW: Kind.NEW, bids.CANCEL: Kind.CANCEL, bids.CHANGE: Kind.REPRICE, bids.QUERY: Kind.QUERY}
 FUNCTIONS = {Action.CANCEL: bids.CANCEL, Action.QUERY: bids.QUERY}
 
@@ -47,9 +50,11 @@ def draft(
         raise Invalid(error.text) from None
     if fields["QUANTITY"] > MAX_QUANTITY:
         raise Invalid(Text("An order is for up to %(most)s trading units.", most=MAX_QUANTITY))
-    kind, adds_risk = KINDS[function], function in (bids.NEW, bids.CHANGE)
+    kind, adds_risk = KINDS[function], function == bids.NEW
     scope = intake.admit(line, kind, adds_risk=adds_risk, broker=fields["BROKER-ID"])
     order = _known_bid(scope, business, fields["ORDER-NO"])
+    if function == bids.CHANGE and (adds_risk := not (order and _only_reduces(order, fields))):
+        intake.admit(line, kind, adds_risk=True, broker=fields["BROKER-ID"])
     if kind == Kind.NEW and order:
         raise Conflict(
             Text("Order number %(number)s is already in use in this session.", number=order.order_no)
@@ -68,7 +73,8 @@ def draft(
         business=business.name,
         message=f"{bid_format.prefix}10",
         body={"FUNCTION-CODE": function, **codec.plain(fields)},
-        subjects=None if order else [{"account": int(fields["IVACNO"]), "symbol": fields["STOCK-NO"]}],
+        # A new bid's order is not stored until the kill switches have been asked.
+        subjects=[{"account": int(fields["IVACNO"]), "symbol": fields["STOCK-NO"]}],
         adds_risk=adds_risk,
     )
 
@@ -105,6 +111,15 @@ def _known_bid(scope: OrderNumberScope, business: Business, order_no: str) -> Or
     )
     never_stood = same.filter(is_confirmed=False, state__in=[OrderState.REJECTED, OrderState.CANCELLED])
     return same.exclude(pk__in=never_stood).order_by("id").last()
+
+
+def _only_reduces(order: Order, fields: Values) -> bool:
+    """While another change is unanswered, the exchange may hold less than the order shows."""
+    is_unanswered = Q(state__in=PENDING) | Q(may_have_worked=True)
+    if order.requests.filter(is_unanswered, kind=Kind.REPRICE).exists():
+        return False
+    order.refresh_from_db()
+    return bool(fields["QUANTITY"] < order.leaves and fields["PRICE"] == order.shown_price)
 
 
 def _new_bid(

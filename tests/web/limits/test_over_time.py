@@ -175,6 +175,22 @@ def test_a_bid_counts_at_the_largest_quantity_that_has_been_asked_for(api):
     assert (in_use(), send(auction, "cancel", 2).status_code) == (["Working: 8 of 8."], 201)
 
 
+def test_a_change_that_only_lowers_a_bid_is_never_refused(api):
+    auction, bid = test_stocks.Desk(api, business="auction"), test_stock_rules.BID
+
+    def change(client_id, quantity, body=bid):
+        return test_stock_rules.send_bid(auction, client_id, 3, f"{body[:-1]}{quantity}").status_code
+
+    test_stock_rules.send_bid(auction, "a")
+    test_stock_rules.accept_bid(auction, 0, 5)
+    limit(max_order_quantity=1)
+    assert [change("dearer", 4, bid.replace("01000", "01005")), change("lower", 3)] == [409, 201]
+    assert change("it would raise the 3", 4) == 409
+    test_stock_rules.accept_bid(auction, 5, 3)
+    api.post("/kill-switches", scope="all", reason="drill")
+    assert [change("same", 3), change("lower still", 2)] == [409, 201]
+
+
 def test_a_block_order_is_working_until_it_ends_and_then_in_the_position(desk):
     first = desk.post("block-trades", B01).json()
     limit(max_working_quantity=205, max_position=210)
