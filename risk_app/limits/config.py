@@ -16,8 +16,10 @@ from console.fields import Choice, Code, Name, Number, half_width
 from console.locks import Lock
 from console.models import AuditEntry
 from protocols.text import Text
+from risk_app.accounts.values import branch
 from risk_app.models import Limit, LimitVersion, Measure
 from risk_app.models.limits import HOME_CURRENCY
+from sessions_app.models import Line
 from sessions_app.orders import products, selectors
 
 T = TypeVar("T")
@@ -37,6 +39,20 @@ class Bound(Number):
 class Percent(forms.DecimalField):
     def to_python(self, value: Any) -> Any:
         return super().to_python(half_width(value))
+
+
+def _read_branch(typed: str) -> str:
+    """Spell it as orders have it. A code that no order can have would make a limit that checks nothing."""
+    code = branch(typed)[0]
+    firms_lines = Line.objects.filter(broker__istartswith=code).exclude(broker__iexact=code)
+    if len(code) != len(typed) or (code[0].isalpha() and firms_lines.exists()):
+        raise Invalid(Text("A branch's code is like F123456 for futures, or 9999 for stocks."))
+    return code
+
+
+def _read_account(typed: str) -> selectors.Account:
+    number, broker = selectors.read_account(typed)
+    return selectors.Account(number, broker and _read_branch(broker))
 
 
 class LimitForm(forms.Form):
@@ -65,7 +81,10 @@ class LimitForm(forms.Form):
         return [field for field in self if field.name not in ("name", *SELECTORS, "action")]
 
     def clean_account(self) -> selectors.Account:
-        return self._read("account", selectors.read_account) or selectors.Account(0)
+        return self._read("account", _read_account) or selectors.Account(0)
+
+    def clean_broker(self) -> str:
+        return self._read("broker", _read_branch) or ""
 
     def clean_sender(self) -> str:
         return self._read("sender", selectors.read_sender) or ""

@@ -53,6 +53,14 @@ def test_a_bad_row_names_its_key_and_applies_nothing():
     assert not Limit.objects.exists()
 
 
+def test_a_branch_is_spelt_as_orders_have_it_or_else_refused(desk):
+    for keys in ({"broker": "F123"}, {"broker": "F12345"}, {"account": f"F123/{ACCOUNT}"}):
+        with pytest.raises(Invalid, match="A branch's code is like"):
+            limit(max_order_quantity=1, **keys)
+    limit(broker="f123456", max_order_quantity=1)
+    assert desk.post().status_code == 409
+
+
 def test_a_change_applies_to_the_gateways_next_group_and_a_dry_run_does_not(desk):
     oms = Client(desk.line)
     sections.apply({"limit": [{"name": "fence", "max_position": 0}]}, command_line(), dry_run=True)
