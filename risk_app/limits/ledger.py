@@ -23,7 +23,7 @@ from risk_app.limits.prices import ReferencePrices, Trade
 from risk_app.limits.reading import Unread
 from risk_app.limits.totals import Exposure, Totals
 from risk_app.trading_day import LONGEST_BREAK, Day
-from sessions_app.models import BlockTrade, OrderNumberScope, Request
+from sessions_app.models import BlockTrade, Line, OrderNumberScope, Request
 from sessions_app.orders import events
 from sessions_app.orders.state import IN_DOUBT, OPEN, QUEUED, SENT
 
@@ -39,10 +39,17 @@ class Traits(NamedTuple):
     counts: bool
     tracks_removed: bool
     may_grow: bool
+    is_only_cleared: bool
+    has_branch_code: bool
 
 
 class Restarted(Exception):
-    """The database server is not the one that the ledger was read from, and may have lost commits."""
+    """The ledger must be read again: a new database server may have lost commits, or a branch has a code."""
+
+
+def is_only_cleared(scope: OrderNumberScope) -> bool:
+    """Say whether it is another firm's. Its accounts may have our clients' numbers."""
+    return bool(scope.firm) and not Line.objects.filter(broker__startswith=scope.firm).exists()
 
 
 def working_of(state: str, quantity: int, filled: int, leaves: int, removed: int | None) -> int:
@@ -123,7 +130,11 @@ class Ledger:
     def _take(self, rows: Iterable[list[Any]]) -> None:
         for pk, scope_id, account, sender, symbol, business, side, *standing, trade in rows:
             state, quantity, filled, leaves, removed = standing
-            is_open, counts, tracks_removed, may_grow = self._traits(scope_id, business)
+            is_open, counts, tracks_removed, may_grow, is_cleared, has_code = self._traits(scope_id, business)
+            if is_cleared and not sender:
+                is_open = counts = False
+            elif sender and not has_code and OrderNumberScope.objects.get(pk=scope_id).broker:
+                raise Restarted
             working = working_of(state, quantity, filled, leaves, removed if tracks_removed else None)
             place = scope_id, account, sender, symbol, business, side
             self._replace(pk, place, working if is_open else 0, filled if counts else 0)
@@ -143,6 +154,8 @@ class Ledger:
                 day.counts(scope),
                 venue.tracks_removed(business),
                 venue.may_grow(business),
+                is_only_cleared(scope),
+                bool(scope.broker),
             )
             self._known_traits[scope_id, business] = known
         return known

@@ -10,7 +10,7 @@ from risk_app.limits.breaches import Breach
 from risk_app.limits.drafts import BUY, Catalogue, Draft, Holder, Item, Leg
 from risk_app.limits.index import Index
 from risk_app.limits.judging import Judge
-from risk_app.limits.ledger import working_of
+from risk_app.limits.ledger import is_only_cleared, working_of
 from risk_app.limits.totals import Exposure, Totals
 from risk_app.models import Limit
 from risk_app.trading_day import Day
@@ -52,7 +52,8 @@ class _Replay:
     def __init__(self, limit: Limit) -> None:
         limit.id = limit.id or 0
         self._limit, self._index, self._day, self._catalogue = limit, Index([limit]), Day.now(), Catalogue()
-        self._scopes = {each.pk: each for each in self._day.scopes() if limit.broker in ("", each.broker)}
+        own = [each for each in self._day.scopes() if not is_only_cleared(each)]
+        self._scopes = {each.pk: each for each in own if limit.broker in ("", each.broker)}
         self._totals = Totals()
         self._judge = Judge(self._totals, {}, lambda instrument: instrument.reference)
 

@@ -157,6 +157,8 @@ def _describe_block(switch_id: int) -> Text:
 def _scope(line: Line, broker: str | None, trading_session: date) -> OrderNumberScope:
     branch = line.venue.branch(line, broker)
     scope = OrderNumberScope.of_branch(line, branch, timezone.now())
-    # A report may have made it before any file gave the branch's code.
+    # A report may have made it before any file or line gave the branch's code. Kill switches go by the row.
+    if not scope.broker:
+        OrderNumberScope.objects.filter(pk=scope.pk).update(broker=branch.broker, firm=branch.firm)
     scope.broker, scope.firm = branch.broker, branch.firm
     return scope

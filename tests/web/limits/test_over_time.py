@@ -7,6 +7,7 @@ import pytest
 from django.utils import timezone
 
 from console.access import command_line
+from files_app.intake import take_in
 from operations_app.alerts import conditions
 from protocols.text import Text
 from risk_app.limits import memory, paces, usage
@@ -17,6 +18,7 @@ from risk_app.trading_day import Day
 from sessions_app.kill_switch import switches
 from sessions_app.models import KillSwitch, Order, OrderNumberScope
 from sessions_app.orders import state, submissions
+from simulator.taifex.products import reference_files
 from tests.frames import report
 from tests.web import test_stock_rules, test_stocks
 from tests.web.conftest import add_line
@@ -99,6 +101,27 @@ def test_other_systems_fills_count_and_only_what_adds_to_them_is_refused(desk):
     limit(account=ACCOUNT, max_position=5)
     desk.hear(report(1, order_no="Z0001", qty=8, LastQty=8, CumQty=8, before_qty=8))
     assert statuses(desk, *lots(1), *lots(13, 1, side="sell")) == [409, 201, 409]
+
+
+def test_a_cleared_firms_account_with_the_same_number_offsets_nothing(desk):
+    listing = reference_files({"F123456": 610, "F999000": 900})["P06.20"]
+    assert not take_in("P06.20", listing, None, command_line()).problem
+    clearing = Desk(add_line(name="clearing", protocol="taifex-tmpcm", session_id=2), desk.api)
+    limit(account=ACCOUNT, max_position=5)
+    clearing.hear(report(1, fcm_id=900, Side=2, qty=8, LastQty=8, CumQty=8, before_qty=8))
+    assert Order.objects.get().number_scope.broker == "F999000"
+    assert statuses(desk, *lots(6, 5), *lots(5, side="sell")) == [409, 201, 201]
+
+
+def test_a_branch_that_traded_before_its_line_was_added_is_limited_and_stopped(desk):
+    desk.hear(report(1, fcm_id=611, order_no="Z0001"))
+    limit(broker="F123006", max_working_quantity=15)
+    assert (Order.objects.get().number_scope.broker, in_use()) == ("", [])
+    branch = Desk(add_line(name="branch", broker="F123006", fcm_id=611, session_id=2), desk.api)
+    branch.place()
+    assert branch.post().status_code == 409
+    switch = desk.api.post("/kill-switches", scope="account", target=f"F123006/{ACCOUNT}", reason="drill")
+    assert switch.json()["open_orders"] == 1
 
 
 def test_opening_positions_count_once_they_are_imported_and_not_for_a_sender(desk, api):
