@@ -42,7 +42,8 @@ _INSERT = """
 
 
 def _quantity(typed: str, sign: int | None) -> int:
-    text = values.plain(re.sub(r"^\((.*)\)$|^−(.*)", r"-\1\2", half_width(typed)))
+    """Back offices also write -3 as (3) or 3-."""
+    text = values.plain(re.sub(r"^\((.*)\)$|^−(.*)|^(.*)-$", r"-\1\2\3", half_width(typed)))
     if not re.fullmatch("[-+]?[0-9]{1,12}", text):
         raise Invalid(Text("Write a whole number of up to 12 digits, with a minus for a short position."))
     if sign and int(text) < 0:

@@ -35,6 +35,7 @@ def test_no_route_shows_or_touches_another_lines_work(desk, own):
         "requests": Request.objects.earliest("id").pk,
         "block-trades": BlockTrade.objects.earliest("id").pk,
         "kill-switches": switch["id"],
+        "order-cancellations": desk.api.post("/order-cancellations", reason="drill").json()["id"],
     }
     bodies = {
         "/lines/{name}/orders": {"client_id": "x", **ORDER},
@@ -46,6 +47,7 @@ def test_no_route_shows_or_touches_another_lines_work(desk, own):
         },
         "/lines/{name}/messages": {"client_id": "x", "function_code": 1, "body": "x"},
         "/block-trades/{id}/confirm": {"client_id": "x", "fields": {}},
+        "/order-cancellations": {"line": desk.line.name, "reason": "x"},
         "/kill-switches": {"scope": "line", "target": desk.line.name, "reason": "x"},
     }
 
@@ -55,9 +57,11 @@ def test_no_route_shows_or_touches_another_lines_work(desk, own):
     for route in discovery.routes("post"):
         response = own.api.post(filled(route), bodies.get(route))
         assert response.status_code == 403, (route, response.text)
-    for route in set(discovery.routes("get")) - PUBLIC - {"/lines"}:
+    for route in set(discovery.routes("get")) - PUBLIC - {"/lines", "/refused-orders"}:
         response = own.api.get(filled(route))
         assert response.status_code == 403 or response.json()["items"] == [], route
+    desk.post(quantity=0)
+    assert {each["sender"] for each in own.api.get("/refused-orders").json()["items"]} == {"token:trader"}
     assert [line["name"] for line in own.api.get("/lines").json()["items"]] == ["own"]
     assert own.api.get("/orders", line=desk.line.name).status_code == 403
     assert own.api.get("/orders", client_id=order["client_id"]).json()["items"] == []

@@ -153,6 +153,11 @@ def test_a_bad_opening_position_is_named_and_nothing_is_applied(open_with, row, 
     assert not OpeningPosition.objects.exists()
 
 
+@pytest.mark.parametrize("short", ["-3", "(3)", "3-", "−3", "－３.0"])
+def test_a_short_position_is_read_however_it_is_written(open_with, short):
+    assert "TXFA7 -3" in open_with(f"{HEADER}{HEAD},{OWN},TXFA7,{short},")
+
+
 def test_pages_miss_nothing_and_a_limited_token_sees_its_own(api, client, open_with):
     rows = [(f"{account:07}", symbol) for account in range(1, 6) for symbol in ("2317", "2330")]
     open_with(HEADER + "".join(f"999T,{account},{symbol},1,\n" for account, symbol in rows))

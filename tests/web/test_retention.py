@@ -96,7 +96,7 @@ def test_a_bad_number_of_days_is_refused(days, monkeypatch):
 
 
 def test_old_sessions_go_whole_and_the_line_goes_on(desk, orders, admin):
-    audit, files = list(AuditEntry.objects.all()), VenueFile.objects.count()
+    audit, files = list(AuditEntry.objects.order_by("id")), VenueFile.objects.count()
     alarm = Event.objects.create(level=Level.ALARM, at=timezone.now() - timedelta(days=50))
     first = Request.objects.first()
     Request.objects.create(
