@@ -52,4 +52,5 @@ class SessionsConfig(AppConfig):
         )
         registry.header_templates.append("sessions_app/kill_button.html")
         registry.menu.append(MenuItem(_("Orders"), "orders", order=10))
+        registry.menu.append(MenuItem(_("Lines"), "lines", order=50))
         registry.menu.append(MenuItem(_("Pools"), "pools", order=51))

@@ -1,9 +1,20 @@
 from django.urls import include, path
 
 from sessions_app.interfaces import FAMILIES
-from sessions_app.views import assignments, cancellations, kill_switches, lines, orders, pools, tables
+from sessions_app.views import (
+    assignments,
+    cancellations,
+    kill_switches,
+    line_list,
+    lines,
+    orders,
+    pools,
+    tables,
+)
 
 urlpatterns = [
+    path("lines", line_list.overview, name="lines"),
+    path("lines/act", line_list.act, name="lines-act"),
     path("lines/<int:pk>", lines.detail, name="line"),
     path("lines/<int:pk>/start", lines.start, name="line-start"),
     path("lines/<int:pk>/stop", lines.stop, name="line-stop"),

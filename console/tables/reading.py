@@ -24,7 +24,7 @@ ZIP_MARK = b"PK\x03\x04"
 COMPOUND_FILE_MARK = b"\xd0\xcf\x11\xe0"
 MAX_HEADER_LENGTH = 80
 MAX_PROBLEMS = 200
-# Headers of columns for people's own notes, which are ignored.
+# Headers of columns for people's own notes, which are ignored unless the table has such a setting.
 REMARKS = {
     *("note", "notes", "remark", "remarks", "comment", "comments", "description", "no", "#"),
     *("備註", "說明", "附註", "序號", "項次"),
@@ -203,7 +203,7 @@ class _Header:
     def _unknown(self, header: str) -> Text:
         if close := get_close_matches(fold(header)[:40], self._columns.keys, n=1):
             return Text("Unknown column. Did you mean %(key)s?", key=self._columns.keys[close[0]])
-        return Text("Unknown column. Remove it, or head it “notes” to have it passed over.")
+        return Text("Unknown column. Remove it, or head it “remarks” to have it passed over.")
 
     def is_replaced_by(self, cells: Cells) -> bool:
         """Whether this row is a new header.

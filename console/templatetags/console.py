@@ -63,4 +63,6 @@ def sparkline(counts: Sequence[int]) -> SafeString:
 def setting(value: object) -> object:
     if isinstance(value, bool):
         return yesno(value)
+    if isinstance(value, list):
+        value = ", ".join(map(str, value))
     return "–" if value is None or value == "" else value

@@ -7,7 +7,7 @@ from sessions_app.interfaces import FAMILIES
 
 _SHARED = [
     f"{__name__}.{part}.router"
-    for part in ("lines", "kill_switches", "orders", "order_events", "cancellations", "pools")
+    for part in ("lines", "kill_switches", "orders", "order_events", "cancellations", "pools", "line_actions")
 ]
 # OpenAPI names an operation by its function's module, and generated clients name their methods so.
 # These functions have moved, and keep the names that they were released with.

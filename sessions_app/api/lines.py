@@ -9,7 +9,7 @@ from console.access import Permission, actor_of
 from console.api import MAX_PAGE, Page, Paging, TokenAuth, link_to, paginate
 from sessions_app.api import access
 from sessions_app.journal import reading
-from sessions_app.lines import board, controls, failover
+from sessions_app.lines import board, controls, failover, selecting
 from sessions_app.lines.board import LineView
 from sessions_app.models import LineState, Route
 
@@ -34,6 +34,9 @@ class LineOut(Schema):
     stored_seq: int
     enabled: bool
     blocked: bool
+    tags: list[str]
+    circuit: str
+    notes: str
 
 
 class ReportOut(Schema):
@@ -68,15 +71,19 @@ def present(view: LineView) -> dict[str, Any]:
         "stored_seq": view.stored_seq,
         "enabled": line.enabled,
         "blocked": view.is_blocked,
+        "tags": line.tags,
+        "circuit": line.circuit,
+        "notes": line.notes,
     }
 
 
 @router.get("/lines", response=Page[LineOut])
-def list_lines(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+def list_lines(request: HttpRequest, paging: Query[Paging], tag: str | None = None) -> dict[str, Any]:
     actor = actor_of(request)
-    return paginate(
-        request, [view for view in board.views() if actor.may_use(view.line.name)], paging, present
-    )
+    views = [view for view in board.views() if actor.may_use(view.line.name)]
+    if tag is not None:
+        views = [view for view in views if selecting.has_tag(view.line, tag)]
+    return paginate(request, views, paging, present)
 
 
 @router.get("/lines/{name}", response=LineOut)

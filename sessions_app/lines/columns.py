@@ -13,6 +13,7 @@ from console.fields import half_width
 from console.tables.reading import Columns, fold
 from protocols.text import Text
 from sessions_app.interfaces import FAMILIES
+from sessions_app.lines import labels
 from sessions_app.lines.forms import BaseLineForm, every_field, form_of
 from sessions_app.models import Line
 
@@ -36,6 +37,8 @@ OTHER_HEADERS = {
     "backup_source_ip": ("備援來源 IP",),
     "enabled": ("啟用", "是否啟用"),
     "schedule": ("時段", "排程"),
+    "tags": ("tag",),
+    "circuit": ("電路", "電路代號", "專線號碼"),
 }
 # X is in neither: it ticks a box in English, and means no in Taiwan.
 BOOLEANS = {
@@ -73,7 +76,8 @@ def _spellings(label: object) -> set[str]:
 
 
 def exported_keys() -> tuple[str, ...]:
-    return tuple(key for key in dict.fromkeys((*FIRST_KEYS, *every_field())) if key != "password")
+    keys = dict.fromkeys((*FIRST_KEYS, *every_field()))
+    return (*(key for key in keys if key not in ("password", *labels.KEYS)), *labels.KEYS)
 
 
 def columns() -> Columns:
@@ -134,6 +138,8 @@ class CellReader:
     def _value(self, key: str, text: str) -> Any:
         if key == "name":
             return self.name(text)
+        if key in labels.KEYS:
+            return "" if half_width(text).lower() in NOTHING else text
         if text in self._choices.get(key, ()):
             return self._choices[key][text]
         field, text = self._fields.get(key), half_width(text)

@@ -46,7 +46,7 @@ class LineSection:
             {
                 key: value
                 for key, value in settings_of(line).items()
-                if value not in (None, "")
+                if value not in (None, "", [])
                 and (key not in form_of(line.protocol).DEFAULTS or key in line.venue.own_keys)
             }
             for line in Line.objects.all()
@@ -64,7 +64,8 @@ class LineSection:
 
     def export_table(self) -> list[list[object]]:
         keys = exported_keys()
-        return [list(keys), *([row.get(key) for key in keys] for row in self.export())]
+        rows = [row | {"tags": ", ".join(row.get("tags", ())) or None} for row in self.export()]
+        return [list(keys), *([row.get(key) for key in keys] for row in rows)]
 
 
 def plan_table(table: Table) -> list[Edit]:
@@ -141,6 +142,9 @@ def _misfit(form: type[BaseLineForm], key: str, row: Row) -> Text | None:
     # A form would read "no" as true, and dial.
     if isinstance(form.base_fields.get(key), BooleanField):
         return None if isinstance(value, bool) else Text("Write true or false, without quotes.")
+    if key == "tags":
+        is_text = all(isinstance(each, str) for each in (value if isinstance(value, list) else [value]))
+        return None if is_text else Text('Write a list of tags, like ["north", "vip"].')
     if isinstance(value, bool) or not isinstance(value, str | int):
         return Text("Write a whole number, or text in quotes.")
     if key == "password_env" and "password" in row:

@@ -11,7 +11,7 @@ from console.access import Actor
 from console.config.sections import HIDDEN, Change
 from console.models import AuditEntry, Event, Level
 from protocols.text import Text
-from sessions_app.lines import pool_config
+from sessions_app.lines import labels, pool_config
 from sessions_app.lines.board import LineView
 from sessions_app.lines.controls import announce_change, lock_in_order
 from sessions_app.lines.forms import assign, column, form_of, settings_of
@@ -21,6 +21,7 @@ from sessions_app.signals import lines_saved
 
 # Any other edit waits for the next connect.
 AT_ONCE = {"enabled", "name", "schedule", "order_prefix", "max_quantity", "max_queue", "max_queue_seconds"}
+AT_ONCE |= {*labels.KEYS}
 BATCH_SIZE = 500
 
 Problem = tuple["Edit", str, Text]
@@ -41,7 +42,7 @@ class Edit:
         differences, form, before_values = {}, form_of(after.protocol), settings_of(old) if old else {}
         for key in form.setting_keys():
             was = before_values.get(key)
-            if was != values[key] and (old or values[key] not in ("", form.DEFAULTS.get(key))):
+            if was != values[key] and (old or values[key] not in ("", [], form.DEFAULTS.get(key))):
                 differences[key] = (was, values[key])
         if values["password"] and values["password"].zfill(4) != _password_of(old):
             after.encrypted_password = secrets.encrypt(values["password"])

@@ -11,6 +11,7 @@ from console.fields import Code, Name, Number
 from console.network import is_host, is_ipv4
 from console.schedules import schedule_choices
 from sessions_app.interfaces import FAMILIES, VENUES, Settings
+from sessions_app.lines import labels
 from sessions_app.models import Line
 
 
@@ -74,6 +75,9 @@ class BaseLineForm(forms.Form):
         validators=[RegexValidator(r"^[A-Z0-9]\Z", _("Enter one letter or digit."))],
         help_text=_("Choose one that the broker's other systems do not use."),
     )
+    tags = labels.Tags(label=_("Tags"), required=False, help_text=_("With commas between them."))
+    circuit = labels.Remark(label=_("Circuit number"), required=False, max_length=64)
+    notes = labels.Remark(label=_("Notes"), required=False, max_length=300)
 
     def __init__(self, *args: Any, only_checks: bool = False, **options: Any) -> None:
         """A form that `only_checks` shares its class's fields: copying them is half its cost."""
@@ -84,8 +88,12 @@ class BaseLineForm(forms.Form):
             self.fields = type(self).base_fields
 
     @classmethod
+    def every_group(cls) -> tuple[tuple[Any, tuple[str, ...]], ...]:
+        return (*cls.GROUPS, (_("Tags and notes"), labels.KEYS))
+
+    @classmethod
     def setting_keys(cls) -> list[str]:
-        return [key for _title, keys in cls.GROUPS for key in keys if key != "password"]
+        return [key for _title, keys in cls.every_group() for key in keys if key != "password"]
 
     def clean(self) -> dict[str, Any]:
         values = self.cleaned_data
@@ -94,7 +102,7 @@ class BaseLineForm(forms.Form):
         }
 
     def groups(self) -> list[tuple[Any, list[forms.BoundField]]]:
-        return [(title, [self[key] for key in keys]) for title, keys in self.GROUPS]
+        return [(title, [self[key] for key in keys]) for title, keys in self.every_group()]
 
 
 def defaults(*keys: str, settings: type[Settings] = Settings) -> dict[str, Any]:

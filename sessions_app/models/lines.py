@@ -71,6 +71,11 @@ class Line(HasOldFields):
     enabled = models.BooleanField(default=False)
     schedule = models.ForeignKey(Schedule, models.PROTECT, null=True, related_name="+")
 
+    # For people. No worker reads them.
+    tags = models.JSONField(default=list, db_default=[])
+    circuit = models.CharField(max_length=64, blank=True, default="", db_default="")
+    notes = models.CharField(max_length=300, blank=True, default="", db_default="")
+
     max_quantity = models.PositiveIntegerField(default=499)
     max_queue = models.PositiveIntegerField(default=1000)
     max_queue_seconds = models.PositiveIntegerField(default=10)

@@ -26,7 +26,7 @@ from console.tables.grid import MAX_BYTES
 from console.tables.reading import MAX_PROBLEMS, Record, Table
 from protocols.text import Text
 from sessions_app.interfaces import FAMILIES
-from sessions_app.lines import config, edits
+from sessions_app.lines import config, edits, summary
 from sessions_app.lines.columns import columns
 from sessions_app.lines.edits import Edit
 from sessions_app.lines.forms import every_field
@@ -34,6 +34,8 @@ from sessions_app.views.assignments import review_of, version_of
 
 SESSION_KEY = "line-import"
 REVIEW_SECONDS = 30 * 60
+# A review of more lines than this is summarised.
+MOST_IN_FULL = 10
 
 
 def export(request: HttpRequest, kind: str) -> HttpResponseBase:
@@ -86,6 +88,8 @@ def _review(request: HttpRequest, name: str, table: Table, planned: list[Edit]) 
     added = sum(edit.before is None for edit in planned)
     counts = {"added": added, "changed": len(planned) - added, "same": len(table.records) - len(planned)}
     context = {"name": name, "review": review, "notes": table.notes, **counts, **review_of(planned)}
+    if len(planned) > MOST_IN_FULL:
+        context["summary"] = summary.of(planned)
     return render(request, "sessions_app/import_review.html", context)
 
 
