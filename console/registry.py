@@ -13,6 +13,7 @@ from console.access import Actor, Permission
 
 if TYPE_CHECKING:
     from console.config.sections import Section
+    from console.removal.base import Remover
     from console.runtime.host import Host
 
 
@@ -55,6 +56,8 @@ header_templates: list[str] = []
 # Static files linked from every page, since an app's panels can be on any of them.
 stylesheets: list[str] = []
 config_sections: dict[str, "Section"] = {}
+# By the name of the configuration section that adds what each removes.
+removers: dict[str, "Remover[Any]"] = {}
 # twlink's own record layouts, by code, as `[[layout]]` tables.
 layouts: dict[str, dict[str, Any]] = {}
 # Preset hours by name, as `[[schedule]]` tables; and the trading sessions that a period may name.

@@ -9,6 +9,7 @@ from django.views.i18n import set_language
 
 from console import audit, layouts, schedules, views
 from console.api import api
+from console.removal import views as removal
 
 urlpatterns: list[URLPattern | URLResolver] = [
     path("", views.dashboard, name="dashboard"),
@@ -17,6 +18,8 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("logout", auth_views.LogoutView.as_view(), name="logout"),
     path("password", views.PasswordView.as_view(), name="password"),
     path("language", login_not_required(set_language), name="set_language"),
+    path("remove/<kind>/<key>", removal.remove, name="remove"),
+    path("retired", removal.retired, name="retired"),
     path("audit", views.audit, name="audit"),
     path("audit.csv", audit.export, name="audit-export"),
     path("alarms/<int:pk>/acknowledge", views.acknowledge, name="acknowledge"),

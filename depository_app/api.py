@@ -9,6 +9,7 @@ from pydantic import ConfigDict
 
 from console.access import Permission, actor_of
 from console.api import Page, Paging, TokenAuth, paginate
+from console.removal import api as removal
 from depository_app import catalogue, downloads, history, outcomes, submitting
 from depository_app.models import Depository, State, Transaction
 
@@ -74,6 +75,11 @@ def _find(name: str, pk: int) -> Transaction:
     return history.get(
         pk, Transaction.objects.filter(depository=catalogue.depository_named(name)).defer("reply")
     )
+
+
+@router.delete("/depositories/{name}", response=removal.RemovalOut, auth=removal.may_remove)
+def remove_depository(request: HttpRequest, name: str) -> dict[str, Any]:
+    return removal.remove(request, "depository", name)
 
 
 @router.get("/depositories", response=Page[DepositoryOut])

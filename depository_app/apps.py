@@ -7,11 +7,12 @@ class DepositoryConfig(AppConfig):
 
     def ready(self) -> None:
         from console import registry
-        from depository_app import config, panels
+        from depository_app import config, panels, removal
 
         panels.register()
         registry.config_sections["depository"] = config.DepositorySection()
         registry.config_sections["tdcc_transaction"] = config.DeclarationSection()
         registry.repeat("depository_app.tasks.dispatch", seconds=2)
         registry.stylesheets.append("depository_app/depository.css")
+        registry.removers["depository"] = removal.DepositoryRemover()
         registry.menu.append(registry.MenuItem(_("TDCC"), "tdcc", order=40))

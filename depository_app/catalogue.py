@@ -87,7 +87,8 @@ class Entry:
 
 
 def depository_named(name: str) -> Depository:
-    if found := Depository.objects.filter(name=name).first():
+    """A retired one is found too. It is not enabled, so it can only be read."""
+    if found := Depository.with_retired.filter(name=name).first():
         return found
     raise NotFound(Text("There is no depository named %(name)s.", name=name[:64]))
 

@@ -1,5 +1,5 @@
 from datetime import timedelta
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from django.db import models
 from django.db.models.functions import Now
@@ -10,7 +10,7 @@ from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
 from console import network
-from console.models import Event, Level
+from console.models import Event, Level, Retirable
 from console.models.fields import SentenceField
 from protocols.tdcc.replies import Cause
 from protocols.text import Text
@@ -26,7 +26,7 @@ CAUSE_LABELS: dict[str, StrOrPromise] = {
 }
 
 
-class Depository(models.Model):
+class Depository(Retirable):
     """An address at TDCC, and the broker that twlink speaks for there."""
 
     name = models.CharField(max_length=64, unique=True)
@@ -43,6 +43,9 @@ class Depository(models.Model):
 
     class Meta:
         ordering = ["name"]
+
+    def get_absolute_url(self) -> str:
+        return f"{reverse('tdcc')}?{urlencode({'depository': self.name})}"
 
     @property
     def is_loopback(self) -> bool:

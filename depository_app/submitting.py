@@ -42,7 +42,11 @@ def submit(
     if len(client_id) > MAX_CLIENT_ID or not client_id.isprintable():
         raise Invalid(Text("A client_id is at most %(most)s printable characters.", most=MAX_CLIENT_ID))
     # The lock serializes requests with the same client_id, and stops the settings from changing meanwhile.
-    depository = Depository.objects.select_for_update(no_key=True).get(pk=depository.pk)
+    if not (
+        locked := Depository.with_retired.select_for_update(no_key=True).filter(pk=depository.pk).first()
+    ):
+        raise Conflict(Text("It has been removed."))
+    depository = locked
     entry, rq_uid = catalogue.entry(depository, code), uuid4()
     definition = entry.definition
     try:

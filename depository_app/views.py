@@ -23,10 +23,8 @@ FIRST_CODE = "334F"
 
 
 def overview(request: HttpRequest) -> HttpResponse:
-    depositories = Depository.objects.order_by("-enabled", "name")
-    if not (
-        depository := depositories.filter(name=request.GET.get("depository")).first() or depositories.first()
-    ):
+    asked_for = Depository.with_retired.filter(name=request.GET.get("depository")).first()
+    if not (depository := asked_for or Depository.objects.order_by("-enabled", "name").first()):
         return render(request, "depository_app/overview.html")
     entries = catalogue.entries(depository)
     entry = entries.get(request.GET.get("new", ""), entries[FIRST_CODE])
@@ -100,7 +98,7 @@ def settle(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def layouts(request: HttpRequest, pk: int) -> HttpResponse:
-    depository = get_object_or_404(Depository, pk=pk)
+    depository = get_object_or_404(Depository.with_retired, pk=pk)
     context = {"depository": depository, "entries": catalogue.entries(depository).values()}
     return render(request, "depository_app/layouts.html", context)
 

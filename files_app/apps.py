@@ -11,8 +11,9 @@ class FilesConfig(AppConfig):
         from console import registry
         from console.access import Permission
         from console.capacity.workloads import allow_uploads
-        from files_app import panels
+        from files_app import panels, removal
         from files_app.sftp import config, controls
+        from sessions_app.signals import line_leaving
         from sessions_app.venues.taifex.market.notices import file_announced
 
         panels.register()
@@ -20,5 +21,7 @@ class FilesConfig(AppConfig):
         allow_uploads(Permission.OPERATE, "/api/v1/(sftp|lines)/[^/]+/uploads")
         file_announced.connect(controls.on_notice)
         registry.config_sections["sftp"] = config.AccountSection()
+        registry.removers["sftp"] = removal.AccountRemover()
+        line_leaving.connect(removal.open_on)
         registry.repeat("files_app.tasks.dispatch", seconds=1)
         registry.menu.append(registry.MenuItem(_("Files"), "files", order=30))

@@ -40,7 +40,7 @@ def _new_files(argument: str) -> dict[str, Any]:
 
 
 def _account(argument: str) -> dict[str, Any]:
-    if not (account := Account.objects.select_related("schedule").filter(pk=row_id(argument)).first()):
+    if not (account := Account.with_retired.select_related("schedule").filter(pk=row_id(argument)).first()):
         return {}
     offers = [
         (

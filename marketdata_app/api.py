@@ -10,6 +10,7 @@ from console import exports
 from console.access import Permission, actor_of
 from console.api import MAX_PAGE, Page, Paging, TokenAuth, link_to, paginate
 from console.errors import Conflict, NotFound
+from console.removal import api as removal
 from marketdata_app import controls, halts, health, quotes
 from marketdata_app.health import FeedHealth, FeedState
 from marketdata_app.models import Fetch, Gap, Halt, Quote
@@ -188,12 +189,17 @@ def _fetch_of(name: str, id: int) -> Fetch:
 
 @router.get("/feeds", response=Page[FeedOut])
 def list_feeds(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
-    return paginate(request, health.of_feeds(), paging, _feed)
+    return paginate(request, health.of_feeds(retired_at=None), paging, _feed)
 
 
 @router.get("/feeds/{name}", response=FeedOut)
 def get_feed(request: HttpRequest, name: str) -> dict[str, Any]:
     return _feed(health.of_feeds(pk=controls.get(name=name).pk)[0])
+
+
+@router.delete("/feeds/{name}", response=removal.RemovalOut, auth=removal.may_remove)
+def remove_feed(request: HttpRequest, name: str) -> dict[str, Any]:
+    return removal.remove(request, "feed", name)
 
 
 @router.get("/feeds/{name}/gaps", response=Page[GapOut])

@@ -8,7 +8,7 @@ class MarketDataConfig(AppConfig):
     def ready(self) -> None:
         from console import registry
         from console.registry import MenuItem
-        from marketdata_app import config, panels
+        from marketdata_app import config, panels, removal
         from marketdata_app.worker.service import hold_feeds
         from protocols.tpex import broadcast
 
@@ -19,4 +19,5 @@ class MarketDataConfig(AppConfig):
         registry.sockets[r"^api/v1/feeds/(?P<name>[^/]+)/messages$"] = "marketdata_app.stream.MessageStream"
         registry.repeat("marketdata_app.tasks.drop_old_days", seconds=600)
         registry.stylesheets.append("marketdata_app/marketdata.css")
+        registry.removers["feed"] = removal.FeedRemover()
         registry.menu += [MenuItem(_("Quotes"), "quotes", order=32), MenuItem(_("Feeds"), "feeds", order=34)]

@@ -20,8 +20,9 @@ MAX_QUEUED = 20
 
 
 def get(**lookup: str | int) -> Feed:
+    """A retired feed is found too. It is switched off, so it can only be read."""
     is_storable = all(str(value).isprintable() for value in lookup.values())
-    if is_storable and (feed := Feed.objects.filter(**lookup).first()):
+    if is_storable and (feed := Feed.with_retired.filter(**lookup).first()):
         return feed
     raise NotFound(Text("There is no such feed."))
 

@@ -23,7 +23,7 @@ def register() -> None:
 
 
 def _feeds(argument: str) -> dict[str, Any]:
-    return {"feeds": health.of_feeds()}
+    return {"feeds": health.of_feeds(retired_at=None)}
 
 
 def _feed(argument: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ BATCH = 2000
 @shared_task
 def drop_old_days() -> None:
     with suppress(OperationalError):  # the next run makes up for it
-        for feed in Feed.objects.all():
+        for feed in Feed.with_retired.all():
             oldest = timezone.localdate() - timedelta(days=feed.retention_days - 1)
             old = feed.blocks.filter(day__lt=oldest).values("pk")
             while Block.objects.filter(pk__in=old[:BATCH]).delete()[0]:

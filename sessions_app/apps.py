@@ -30,7 +30,7 @@ class SessionsConfig(AppConfig):
         from sessions_app import capacity, panels, signals, tasks, venues
         from sessions_app.blotter.service import keep_blotter
         from sessions_app.kill_switch import switches
-        from sessions_app.lines import config, pool_config
+        from sessions_app.lines import config, pool_config, removal
         from sessions_app.orders import cancellations
         from sessions_app.worker.service import hold_lines
 
@@ -42,6 +42,7 @@ class SessionsConfig(AppConfig):
         signals.epoch_opened.connect(lambda line, **_: switches.reassert(line), weak=False)
         registry.config_sections["line"] = config.LineSection()
         registry.config_sections["pool"] = pool_config.PoolSection()
+        registry.removers["line"] = removal.LineRemover()
         registry.services.update(lines=hold_lines, blotter=keep_blotter)
         registry.repeat("sessions_app.tasks.drop_old_days", seconds=tasks.RETENTION_SECONDS)
         registry.sockets[r"^api/v1/lines/(?P<name>[^/]+)/reports$"] = "sessions_app.api.stream.ReportStream"

@@ -42,7 +42,7 @@ RECENT = timedelta(days=5)
 def drop_old(policy: Policy) -> Steps:
     if policy.sessions_from is None:
         return
-    lines = list(Line.objects.select_related("status", "blotter_mark"))
+    lines = list(Line.with_retired.select_related("status", "blotter_mark"))
     first_kept = min([policy.sessions_from, *map(_first_session_in_use, lines)])
     held = unsettled_sessions()
     held |= _recently_changed(first_kept, held)
@@ -122,7 +122,7 @@ def _drop_scope(scope: OrderNumberScope) -> Steps:
 def _drop_journal(line: Line, first_kept: date, held: set[date]) -> Steps:
     # However old, the last session is how a logon knows a venue that replays it from one that has news.
     last = line.numberings.filter(trading_session__lt=line.trading_session).last()
-    held = held | {last.trading_session} if last else held
+    held = held | {last.trading_session} if last and not line.retired_at else held
     is_kept = Q(trading_session__gte=first_kept) | Q(trading_session__in=held)
     kept_numberings = list(line.numberings.filter(is_kept).values_list("pk", flat=True))
 

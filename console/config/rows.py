@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from django.forms import Form
 from django.utils.translation import gettext
 
+from console import registry
 from console.access import Actor
 from console.config.sections import HIDDEN, Change, Problems, Row
 from console.models import AuditEntry
@@ -69,6 +70,10 @@ class RowSection(ABC):
     @abstractmethod
     def store(self, values: Row) -> None: ...
 
+    def _check_not_retired(self, name: str) -> None:
+        if (remover := registry.removers.get(self.section)) and remover.retired().filter(name=name):
+            raise RowError({self.keys[0]: Text("A retired one has this name.")})
+
     def apply(self, rows: list[Row], actor: Actor) -> list[Change]:
         stored = {row[self.keys[0]]: row for row in self.stored()}
         changes: list[Change] = []
@@ -83,6 +88,7 @@ class RowSection(ABC):
                     raise RowError({self.keys[0]: Text("An earlier row has this name.")})
                 seen.add(name)
                 after = self.check(self.merge(before, row))
+                self._check_not_retired(name)
             except RowError as error:
                 problems += error.located(place_of(self.section, number, name))
                 continue

@@ -2,6 +2,7 @@ from console.models.accounts import ApiToken, Policy, User
 from console.models.history import AuditEntry, Event, Level
 from console.models.layouts import LayoutSetting
 from console.models.names import NameServers
+from console.models.retirable import Retirable
 from console.models.schedules import Schedule
 from console.models.second_factor import Authenticator
 from console.models.workers import Leased, Worker
@@ -16,6 +17,7 @@ __all__ = [
     "Level",
     "NameServers",
     "Policy",
+    "Retirable",
     "Schedule",
     "User",
     "Worker",

@@ -8,6 +8,7 @@ from ninja import File, Query, Router, Schema, Status, UploadedFile
 from console.access import Permission, actor_of
 from console.api import Page, Paging, TokenAuth, link_to, paginate
 from console.errors import Conflict
+from console.removal import api as removal
 from files_app import checklist, reading
 from files_app.models import Account, SftpJob, VenueFile
 from files_app.sftp import controls, jobs
@@ -116,6 +117,11 @@ def list_accounts(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]
 @router.get("/sftp/{name}", response=AccountOut)
 def get_account(request: HttpRequest, name: str) -> dict[str, Any]:
     return present_account(controls.get(name=name))
+
+
+@router.delete("/sftp/{name}", response=removal.RemovalOut, auth=removal.may_remove)
+def remove_account(request: HttpRequest, name: str) -> dict[str, Any]:
+    return removal.remove(request, "sftp", name)
 
 
 @router.post("/sftp/{name}/uploads", response={201: ErrandOut}, auth=may_operate)

@@ -8,7 +8,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django_stubs_ext import StrOrPromise
 
-from console.models import Event, Level, Schedule
+from console.models import Event, Level, Retirable, Schedule
 from console.models.fields import SentenceField
 from files_app.models.archive import VenueFile
 from protocols.text import NO_TEXT, Text
@@ -19,7 +19,7 @@ WARN_AHEAD = timedelta(days=14)
 OVERDUE = timedelta(seconds=30)
 
 
-class Account(models.Model):
+class Account(Retirable):
     class State(models.TextChoices):
         WAITING = "waiting", _("Not yet tried")
         OK = "ok", _("Picking up")

@@ -22,7 +22,7 @@ CONTROLS = {"fetch": controls.fetch_now, "start": controls.start, "stop": contro
 
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
-        "account": controls.get(pk=pk),
+        "account": Account.with_retired.filter(pk=pk).first() or controls.get(pk=pk),
         "layouts": [layouts.get(f"{each}-upload") for each in jobs.DECLARATIONS],
     }
     return render(request, "files_app/account.html", context)

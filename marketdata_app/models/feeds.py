@@ -4,7 +4,7 @@ from django.db import models
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from console.models import Event, Leased, Level, Schedule
+from console.models import Event, Leased, Level, Retirable, Schedule
 from console.models.fields import SentenceField
 from protocols.feeds import Framing
 from protocols.mainboard import framing as mainboard
@@ -25,7 +25,7 @@ SYSTEMS = [
 ]
 
 
-class Feed(models.Model):
+class Feed(Retirable):
     name = models.CharField(max_length=64, unique=True)
     protocol = models.CharField(max_length=16, choices=Protocol)
     system = models.CharField(max_length=2, choices=SYSTEMS, blank=True)

@@ -82,7 +82,7 @@ def take(feed_id: int) -> Job | None:
     )
     if not (fetch or gaps):
         return None
-    feed = Feed.objects.get(pk=feed_id)
+    feed = Feed.with_retired.get(pk=feed_id)
     try:
         service = feed.recovery_halt or service_of(feed)
     except TextError as error:
@@ -128,7 +128,7 @@ def settle(feed_id: int, job: Job, problem: Text, content: bytes, *, is_final: b
             last=lost.last,
             reason=lost.reason,
         )
-        announce(Feed.objects.get(pk=feed_id), Level.ERROR, text)
+        announce(Feed.with_retired.get(pk=feed_id), Level.ERROR, text)
 
 
 def halt(feed_id: int, refusal: Text) -> None:

@@ -129,7 +129,7 @@ def read(
     # Checked last, since retention may have dropped events during the read.
     Gaps.load().check(after, position.last_taken)
     reached = rows[-1].id if len(rows) == limit else end or after
-    explaining = Line.objects.in_bulk({row.line_id for row in rows if row.status})
+    explaining = Line.with_retired.in_bulk({row.line_id for row in rows if row.status})
     items = [_present(row, explaining.get(row.line_id)) for row in rows]
     return Batch(items, reached, max(newest or 0, reached), position.is_held_back)
 

@@ -7,6 +7,7 @@ from ninja import Field, Query, Router, Schema
 
 from console.access import Permission, actor_of
 from console.api import MAX_PAGE, Page, Paging, TokenAuth, link_to, paginate
+from console.removal import api as removal
 from sessions_app.api import access
 from sessions_app.journal import reading
 from sessions_app.lines import board, controls, failover, selecting
@@ -92,6 +93,11 @@ def get_line(request: HttpRequest, name: str) -> dict[str, Any]:
     return present(board.named(name))
 
 
+@router.delete("/lines/{name}", response=removal.RemovalOut, auth=removal.may_remove)
+def remove_line(request: HttpRequest, name: str) -> dict[str, Any]:
+    return removal.remove(request, "line", name)
+
+
 @router.post("/lines/{name}/start", response=LineOut, auth=TokenAuth(Permission.OPERATE))
 def start_line(request: HttpRequest, name: str, counts_cleared: bool = False) -> dict[str, Any]:
     controls.start(board.line_named(name), actor_of(request), counts_cleared=counts_cleared)
@@ -115,7 +121,8 @@ def fail_over(
 @router.get("/lines/{name}/reports", response=Page[ReportOut])
 def list_reports(request: HttpRequest, name: str, query: Query[ReportQuery]) -> dict[str, Any]:
     actor_of(request).require_every_account()
-    line = access.line(request, name)
+    actor_of(request).require_line(name)
+    line = board.on_record(name)
     start = reading.Cursor.at(line, query.after, query.numbering, query.trading_session)
     found = reading.reports(line, start, query.limit + 1)
     items = [reading.as_json(line, *each) for each in found[: query.limit]]

@@ -154,6 +154,12 @@ def line_named(name: str) -> Line:
     raise NotFound(Text("No line is named %(name)s.", name=name))
 
 
+def on_record(name: str) -> Line:
+    """Like `line_named`, but a retired line is found too. Use it only to read records."""
+    retired = Line.with_retired.exclude(retired_at=None)
+    return ("~" in name and name.isprintable() and retired.filter(name=name).first()) or line_named(name)
+
+
 def named(name: str) -> LineView:
     return views(pk=line_named(name).pk)[0]
 

@@ -5,7 +5,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from console.access import Actor
-from console.errors import Conflict
+from console.errors import Conflict, NotFound
 from console.live.refresh import refresh_browsers
 from console.models import AuditEntry, Level
 from console.runtime.signals import notify
@@ -19,7 +19,8 @@ LINES = "lines"
 @transaction.atomic
 def start(line: Line, actor: Actor, *, counts_cleared: bool = False) -> None:
     """`counts_cleared` is the operator's word that the exchange has reset the line's lock-out counts."""
-    Line.objects.filter(pk=line.pk).update(enabled=True)
+    if not Line.objects.filter(pk=line.pk).update(enabled=True):
+        raise NotFound(Text("It has been removed."))
     status = LineStatus.objects.select_for_update().get(line=line)
     if status.is_halted or (counts_cleared and status.field_errors):
         budget = LockoutCounters(line, status)

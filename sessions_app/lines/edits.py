@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from django.db.models import QuerySet
+
 from console import secrets
 from console.access import Actor
 from console.config.sections import HIDDEN, Change
@@ -23,6 +25,14 @@ from sessions_app.signals import lines_saved
 AT_ONCE = {"enabled", "name", "schedule", "order_prefix", "max_quantity", "max_queue", "max_queue_seconds"}
 AT_ONCE |= {*labels.KEYS}
 BATCH_SIZE = 500
+COUNTS = (
+    "trading_session",
+    "connections",
+    "flow_violations",
+    "bad_logons",
+    "unanswered_logons",
+    "field_errors",
+)
 
 Problem = tuple["Edit", str, Text]
 
@@ -76,8 +86,11 @@ def problems(edits: list[Edit]) -> Iterator[Problem]:
         yield from ((edit, key, text) for key, text in _own_problems(edit))
     edited = [edit.after.pk for edit in edits if edit.before]
     taken = _Taken(list(Line.objects.exclude(pk__in=edited)))
+    retired = {line.name for line in _retired()}
     for edit in edits:
         yield from ((edit, key, text) for key, text in taken.clashes(edit.after))
+        if edit.after.name in retired:
+            yield edit, "name", Text("A retired one has this name.")
         taken.add(edit.after)
     yield from _pool_problems(edits)
 
@@ -169,7 +182,7 @@ def save(edits: list[Edit], actor: Actor) -> None:
             # Only what changed, so that a stop made a moment ago is not undone.
             line.save(update_fields={*map(column, edit.differences), "revision", "listed", "identity"})
     added = Line.objects.bulk_create([edit.after for edit in edits if not edit.before], BATCH_SIZE)
-    LineStatus.objects.bulk_create([LineStatus(line=line) for line in added], BATCH_SIZE)
+    LineStatus.objects.bulk_create(_first_statuses(added), BATCH_SIZE)
     BlotterMark.objects.bulk_create([BlotterMark(line=line) for line in added], BATCH_SIZE)
     Event.objects.bulk_create([_event(edit, actor) for edit in edits], BATCH_SIZE)
     for edit in edits:
@@ -177,6 +190,20 @@ def save(edits: list[Edit], actor: Actor) -> None:
         AuditEntry.record(actor.name, action, edit.after.name, **edit.differences)
     lines_saved.send(Line, lines=[edit.after for edit in edits])
     announce_change()
+
+
+def _retired() -> QuerySet[Line]:
+    return Line.with_retired.exclude(retired_at=None).order_by("retired_at")
+
+
+def _first_statuses(added: list[Line]) -> list[LineStatus]:
+    """The venue counts toward a lock-out by session, so a new line goes on from a retired one's counts."""
+    before = {line.venue.identity(line): vars(line.status) for line in _retired().select_related("status")}
+    return [
+        LineStatus(line=line, **{key: old[key] for key in COUNTS if key in old})
+        for line in added
+        for old in [before.get(line.venue.identity(line), {})]
+    ]
 
 
 def _event(edit: Edit, actor: Actor) -> Event:

@@ -1,18 +1,19 @@
 """A line as admins set it, and as its worker last saw it."""
 
-from datetime import date
-from typing import TYPE_CHECKING, Any
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from django.db import models
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from console.models import Event, Leased, Level, Schedule
+from console.models import Event, Leased, Level, Retirable, Schedule
 from console.models.fields import SentenceField
+from console.models.retirable import InUseManager
 from console.network import Address, is_loopback
 from protocols.text import Text
-from sessions_app.models.old_fields import HasOldFields
+from sessions_app.models.old_fields import HasOldFields, OldFieldsManager
 
 if TYPE_CHECKING:
     from sessions_app.interfaces.session import Venue
@@ -49,9 +50,15 @@ class LineState(models.TextChoices):
 
 
 CONNECTED_STATES = (LineState.LOGGING_ON, LineState.REPLAYING, LineState.LIVE)
+# The exchange drops a silent peer after 35 s. Until then a frozen holder has the only logon.
+VENUE_TIMEOUT = timedelta(seconds=40)
 
 
-class Line(HasOldFields):
+class LineManager(InUseManager["Line"], OldFieldsManager["Line"]):
+    pass
+
+
+class Line(HasOldFields, Retirable):
     name = models.CharField(max_length=64, unique=True)
     protocol = models.CharField(max_length=32)
     broker = models.CharField(max_length=7)
@@ -96,6 +103,8 @@ class Line(HasOldFields):
 
     # Rises with each edit, so that a page can tell a stale form or a connection made with older settings.
     revision = models.PositiveIntegerField(default=0)
+
+    objects: ClassVar[LineManager] = LineManager()
 
     class Meta:
         ordering = ["name"]

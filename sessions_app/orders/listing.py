@@ -82,7 +82,7 @@ def _choose(filters: Filters) -> tuple[QuerySet[Order], range]:
     if filters.client_id:
         found = found.filter(client_id=filters.client_id)
     if filters.line:
-        line = board.line_named(filters.line)
+        line = board.on_record(filters.line)
         found = found.filter(line__in={line, line.venue.original_of(line) or line})
     if filters.state:
         found = found.filter(_is_in_state(filters.state))

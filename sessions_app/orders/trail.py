@@ -38,7 +38,7 @@ def of(order: Order, most: int | None = None) -> list[Step]:
         line = reply.request.carrier or reply.request.line
         frame = Frame(type=line.venue.type_of(reply.frame), position=-reply.pk, data=reply.frame)
         steps.append(Step(reply.at, line, report=(frame, reading.read(line, frame))))
-    for line in Line.objects.filter(pk__in=positions):
+    for line in Line.with_retired.filter(pk__in=positions):
         for frame in line.frames.filter(position__in=positions[line.pk]).order_by("position"):
             steps.append(Step(frame.at, line, report=(frame, reading.read(line, frame))))
     for filed in FiledReport.objects.filter(pk__in=positions[FILED]).select_related("line").order_by("id"):

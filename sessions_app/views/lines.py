@@ -34,7 +34,7 @@ class LogSearch(forms.Form):
 
 
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
-    line = get_object_or_404(Line.objects.select_related("status"), pk=pk)
+    line = get_object_or_404(Line.with_retired.select_related("status"), pk=pk)
     if "timeline" in request.GET:
         page = Paginator(Event.objects.filter(subject=line.subject), PAGE_SIZE).get_page(
             request.GET.get("page")

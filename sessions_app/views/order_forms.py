@@ -113,7 +113,10 @@ class FilterForm(forms.Form):
     line = forms.ChoiceField(
         label=_("Line"),
         required=False,
-        choices=lambda: [("", _("All")), *((name, name) for name, _label in line_choices(bool))],
+        choices=lambda: [
+            ("", _("All")),
+            *Line.with_retired.order_by("-retired_at", "name").values_list("name", "name"),
+        ],
     )
     account = _short_field(_("Account"), 32, selectors.read_account)
     sender = _short_field(_("Sender"), selectors.MAX_SENDER, selectors.read_sender)

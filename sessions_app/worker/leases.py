@@ -1,6 +1,5 @@
 """Claims lines for a worker. The journal's writes renew the leases and give them up."""
 
-from datetime import timedelta
 from functools import partial
 
 from django.db import transaction
@@ -17,9 +16,8 @@ from protocols.text import NO_TEXT, Text
 from sessions_app.kill_switch.numbers import last_command
 from sessions_app.models import KillCommand, Line, LineState, LineStatus, Route
 from sessions_app.models.lines import CONNECTED_STATES
+from sessions_app.models.lines import VENUE_TIMEOUT as VENUE_TIMEOUT
 
-# The exchange drops a silent peer after 35 s. Until then a frozen holder has the only logon.
-VENUE_TIMEOUT = timedelta(seconds=40)
 _STILL_CONNECTED = RawSQL("SELECT application_name FROM pg_stat_activity WHERE application_name <> ''", [])
 
 

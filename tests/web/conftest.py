@@ -65,6 +65,9 @@ class Api:
     def post(self, path, body=None, /, **fields):
         return self._client.post(f"/api/v1{path}", body or fields, "application/json", headers=self._headers)
 
+    def delete(self, path):
+        return self._client.delete(f"/api/v1{path}", headers=self._headers)
+
 
 @pytest.fixture
 def api(client):

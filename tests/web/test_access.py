@@ -30,14 +30,14 @@ def lacks(needed, granted):
 def test_every_page_and_route_is_listed():
     assert set(pages()) == {page.partition(" ")[2] for page in PAGES} | OPEN_TO_ALL
     assert set(routes("post")) == set(API_POSTS)
-    assert not [path for method in ("put", "patch", "delete") for path in routes(method)]
+    assert not [path for method in ("put", "patch") for path in routes(method)]
 
 
 def test_nothing_opens_without_a_login(client):
     for page in PAGES:
         method, _, path = page.partition(" ")
         assert client.generic(method, f"/{path}").headers["Location"].startswith("/login"), page
-    for method in ("get", "post"):
+    for method in ("get", "post", "delete"):
         for path in routes(method):
             response = client.generic(method.upper(), f"/api/v1{path}", headers={"Authorization": "Bearer x"})
             assert response.status_code == 401, path
@@ -57,6 +57,8 @@ def test_each_role_can_do_just_what_it_is_granted(client, role, may_kill):
     api = Api(client, role, may_kill)
     for path, needed in API_POSTS.items():
         assert (api.post(path).status_code == 403) == lacks(needed, granted), path
+    for path in routes("delete"):
+        assert api.delete(path).status_code == (404 if Permission.CONFIGURE in granted else 403), path
     assert {api.get(path).status_code for path in routes("get")} <= {200, 404}
 
 

@@ -70,7 +70,7 @@ def _switch_for(request: SwitchRequest) -> KillSwitch | None:
 
 def _store_sending(switch: KillSwitch, sending: Sending) -> None:
     leg = switch.legs.filter(protocol=sending.protocol, target=sending.target).first()
-    if leg is None or not Line.objects.filter(pk=sending.line_id).exists():
+    if leg is None or not Line.with_retired.filter(pk=sending.line_id).exists():
         return
     fields = sending.model_dump(exclude={"protocol", "target", "status"})
     command, is_new = leg.commands.get_or_create(**fields, releases=False)

@@ -112,7 +112,9 @@ def _apply(
 def _claim(line: Line, orders: list[OrderRow]) -> None:
     """Give this order line the orders that were first seen on a line that only listens."""
     if others := {order.line_id for order in orders} - {line.pk}:
-        listeners = {each.pk for each in Line.objects.filter(pk__in=others) if not each.venue.order_rules}
+        listeners = {
+            each.pk for each in Line.with_retired.filter(pk__in=others) if not each.venue.order_rules
+        }
         for order in orders:
             if order.line_id in listeners:
                 order.line_id = line.pk
