@@ -11,7 +11,7 @@ from console.errors import Invalid
 from console.live.topics import row_id
 from console.registry import Panel
 from files_app import checklist, reading
-from files_app.models import Account, PasswordChange, SftpJob, Transfer, VenueFile
+from files_app.models import Account, PasswordChange, SftpJob, Transfer, VenueFile, WaitingPassword
 from files_app.sftp import jobs, keys
 from files_app.sockets import assignments, passwords
 from sessions_app.venues.stock import sockets
@@ -68,7 +68,12 @@ def _transfers(argument: str) -> dict[str, Any]:
 
 def _password_changes(argument: str) -> dict[str, Any]:
     recent = PasswordChange.objects.filter(changed_at__gt=timezone.now() - timedelta(hours=1))
-    return {"changes": list((passwords.unsettled() | recent).select_related("line")[:RECENT_JOBS])}
+    # Apart, so that a long run of changes cannot push one that is in doubt off the list.
+    changes = {*passwords.unsettled(), *recent.select_related("line")[:RECENT_JOBS]}
+    return {
+        "changes": sorted(changes, key=lambda change: -change.pk),
+        "waiting": list(WaitingPassword.objects.values_list("line__name", flat=True)),
+    }
 
 
 def _socket_checks(argument: str) -> dict[str, Any]:

@@ -9,13 +9,12 @@ from django.utils.translation import gettext_lazy as _
 from console.access import Actor
 from console.locks import alone_with
 from console.removal.base import RetiringRemover
-from files_app.models import Account, SftpJob, Transfer
+from files_app.models import Account, SftpJob, WaitingPassword
 from files_app.sftp import jobs
 from files_app.sockets import passwords
+from files_app.sockets.password_queue import UNFINISHED
 from protocols.text import NO_TEXT, Text
 from sessions_app.models import Line
-
-UNFINISHED = (Transfer.State.QUEUED, Transfer.State.SENT, Transfer.State.ACCEPTED)
 
 
 class AccountRemover(RetiringRemover[Account]):
@@ -47,6 +46,8 @@ class AccountRemover(RetiringRemover[Account]):
 def open_on(line: Line, **_: object) -> Text:
     if passwords.unsettled().filter(Q(line=line) | Q(transfer__line=line)).exists():
         return Text("Settle the password change on the Sockets page first.")
+    if WaitingPassword.objects.filter(line=line).exists():
+        return Text("Its new password is waiting to be sent.")
     if count := line.transfers.filter(state__in=UNFINISHED).count():
         return Text("Transfers not yet finished: %(count)s.", count=count)
     return NO_TEXT

@@ -3,7 +3,7 @@
 from django.db.models.functions import Now
 
 from console.backup.safety import MAY_HAVE_GONE
-from files_app.models import Account, SftpJob, Transfer
+from files_app.models import Account, SftpJob, Transfer, WaitingPassword
 from protocols.text import NO_TEXT
 
 
@@ -11,6 +11,7 @@ def make_safe() -> None:
     Transfer.objects.filter(state__in=[Transfer.State.QUEUED, Transfer.State.SENT]).update(
         state=Transfer.State.IN_DOUBT, problem=MAY_HAVE_GONE, encrypted_content="", changed_at=Now()
     )
+    WaitingPassword.objects.all().delete()
     jobs = SftpJob.objects.filter(state__in=[SftpJob.State.QUEUED, SftpJob.State.RUNNING])
     jobs.filter(kind=SftpJob.Kind.UPLOAD).update(state=SftpJob.State.IN_DOUBT, problem=MAY_HAVE_GONE)
     jobs.update(state=SftpJob.State.FAILED, problem=MAY_HAVE_GONE)

@@ -76,3 +76,15 @@ class PasswordChange(models.Model):
     @property
     def tone(self) -> str:
         return {"changed": "good", "pending": "warn", "unchanged": "idle"}.get(self.state, "bad")
+
+
+class WaitingPassword(models.Model):
+    """A change that waits for its turn. Nothing has been sent for it."""
+
+    line = models.OneToOneField(Line, models.CASCADE, related_name="+")
+    encrypted_password = models.TextField()
+    actor = models.CharField(max_length=200)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["id"]

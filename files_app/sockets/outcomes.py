@@ -19,7 +19,7 @@ from console.models import Level
 from files_app import intake
 from files_app.models import Transfer
 from files_app.ready import Ready
-from files_app.sockets import asking, passwords
+from files_app.sockets import asking, password_queue, passwords
 from protocols.link import MessageCame, SendingAnswered, SendingBroke
 from protocols.text import NO_TEXT, Text
 from protocols.twse import backup_site as backup_site_files
@@ -180,6 +180,7 @@ def tend() -> None:
         lost = waiting.filter(moved_on, state=State.SENT, changed_at__lt=timezone.now() - REPORTING_TIME)
         _broke(lost | old.filter(state=State.SENT), may_have_arrived=True)
     passwords.tend()
+    password_queue.advance()
 
 
 def _asked_for(line: Line, code: str) -> QuerySet[Transfer]:

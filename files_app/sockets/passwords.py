@@ -149,7 +149,9 @@ def _settle(pending: PasswordChange, state: PasswordChange.State, note: Text = N
         return
     if state == State.CHANGED:
         Line.objects.filter(pk=pending.line_id).update(
-            encrypted_password=pending.encrypted_password, has_changed_password=True
+            encrypted_password=pending.encrypted_password,
+            has_changed_password=True,
+            password_set_at=timezone.now(),
         )
         text = Text("The password is changed, from the next logon. %(note)s", note=note)
     else:

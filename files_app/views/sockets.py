@@ -15,7 +15,7 @@ from console.errors import Invalid, Refusal
 from console.fields import Code
 from console.views import go_back
 from files_app import reading
-from files_app.sockets import asking, passwords
+from files_app.sockets import asking, password_queue, passwords
 from protocols.text import Text
 from sessions_app.lines import board
 from sessions_app.venues.stock import sockets
@@ -81,6 +81,31 @@ def change_password(request: HttpRequest, pk: int) -> HttpResponse:
         "note": note,
     }
     return render(request, "console/form.html", context)
+
+
+@requires(Permission.CONFIGURE)
+def change_passwords(request: HttpRequest) -> HttpResponse:
+    lines, chosen = list(sockets.everywhere()), set(request.POST.getlist("line"))
+    form = PasswordForm(request.POST if request.method == "POST" else None)
+    if form.is_valid():
+        picked = [line for line in lines if str(line.pk) in chosen]
+        try:
+            count = password_queue.add(picked, form.cleaned_data["password"], actor_of(request))
+        except Refusal as refusal:
+            form.add_error(None, refusal.text.render(gettext))
+        else:
+            text = gettext("Passwords to change in turn: %(count)s.") % {"count": count}
+            messages.success(request, text if count else gettext("Nothing to change."))
+            return redirect("sockets")
+    rows = [(line, str(line.pk) in chosen) for line in lines]
+    return render(request, "files_app/passwords.html", {"form": form, "rows": rows})
+
+
+@require_POST
+@requires(Permission.CONFIGURE)
+def cancel_passwords(request: HttpRequest) -> HttpResponse:
+    password_queue.cancel(actor_of(request))
+    return go_back(request)
 
 
 @require_POST

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import QuerySet
+from django.utils import timezone
 
 from console import secrets
 from console.access import Actor
@@ -178,9 +179,13 @@ def save(edits: list[Edit], actor: Actor) -> None:
         line = edit.after
         line.revision += edit.changes_settings
         line.listed, line.identity = line.venue.listed_addresses(line), line.venue.identity(line)
+        columns = {*map(column, edit.differences), "revision", "listed", "identity"}
+        if "password" in edit.differences:
+            line.password_set_at = timezone.now()
+            columns.add("password_set_at")
         if edit.before:
             # Only what changed, so that a stop made a moment ago is not undone.
-            line.save(update_fields={*map(column, edit.differences), "revision", "listed", "identity"})
+            line.save(update_fields=columns)
     added = Line.objects.bulk_create([edit.after for edit in edits if not edit.before], BATCH_SIZE)
     LineStatus.objects.bulk_create(_first_statuses(added), BATCH_SIZE)
     BlotterMark.objects.bulk_create([BlotterMark(line=line) for line in added], BATCH_SIZE)

@@ -67,6 +67,8 @@ class Line(HasOldFields, Retirable):
     # Which session at the venue it is. No two lines have the same.
     identity = models.CharField(max_length=100, null=True)  # noqa: DJ001  nulls never clash
     encrypted_password = models.TextField()
+    # When it was entered here, or changed at the venue. Null if that is not known.
+    password_set_at = models.DateTimeField(null=True)
     host = models.CharField(max_length=253, blank=True)
     port = models.PositiveIntegerField(null=True)
     # What the venue's files give it, as [host, port]: the primary, then the backups.
@@ -145,6 +147,10 @@ class Line(HasOldFields, Retirable):
     @property
     def description(self) -> Text:
         return self.venue.describe(self)
+
+    @property
+    def password_days(self) -> int | None:
+        return None if self.password_set_at is None else (timezone.now() - self.password_set_at).days
 
     @property
     def subject(self) -> str:
