@@ -81,6 +81,10 @@ class RetiringRemover(Remover[Kept]):
         """Say whether a worker is still busy with it. Read it afresh."""
         return False
 
+    def is_winding_down(self, row: Kept) -> bool:
+        """Say whether a moment's wait may clear an obstacle."""
+        return self.is_held(row)
+
     def release(self, row: Kept, new_name: str, actor: Actor) -> None:
         """Undo its ties, in the transaction that retires it."""
 
@@ -98,7 +102,7 @@ class RetiringRemover(Remover[Kept]):
 
     def remove(self, row: Kept, actor: Actor) -> Removal:
         deadline = time.monotonic() + RELEASE_SECONDS
-        while not vars(row)["enabled"] and self.is_held(row) and time.monotonic() < deadline:
+        while not vars(row)["enabled"] and self.is_winding_down(row) and time.monotonic() < deadline:
             time.sleep(0.1)
         with Lock.CONFIGURATION.transaction():
             row = self._lock_and_check(row)

@@ -101,7 +101,9 @@ def _switch(action: Action, view: LineView, actor: Actor) -> tuple[Result, Text]
     if action.route == view.route:
         return Result.UNCHANGED, Text("It is on that route already.")
     failover.switch(view, action.route, actor, has_phoned=action.has_phoned)
-    return Result.DONE, Text("Leaving its host uses one more connection.") if view.is_connected else NO_TEXT
+    if not view.is_connected or view.line.backup_source:
+        return Result.DONE, NO_TEXT
+    return Result.DONE, Text("It moves only if the other host answers, and that uses one more connection.")
 
 
 def _edit(action: Action, lines: list[Line], actor: Actor, dry_run: bool) -> list[Outcome]:

@@ -46,6 +46,9 @@ class LineRemover(RetiringRemover[Line]):
         status = LineStatus.objects.filter(line=row).exclude(holder="")
         return status.filter(Q(lease_until__gt=Now()) | may_be_frozen).exists()
 
+    def is_winding_down(self, row: Line) -> bool:
+        return self.is_held(row) or _is_behind(row)
+
     def obstacles(self, row: Line) -> Iterator[Text]:
         yield from super().obstacles(row)
         yield from _switches(row)
@@ -105,10 +108,13 @@ def _switches(line: Line) -> Iterator[Text]:
         yield Text("Release kill switch #%(id)s first.", id=leg.switch_id)
 
 
+def _is_behind(line: Line) -> bool:
+    return BlotterMark.objects.filter(line=line, position__lt=F("line__status__position")).exists()
+
+
 def _unread(line: Line) -> Iterator[Text]:
     replies = Reply.objects.filter(Q(request__line=line) | Q(request__carrier=line), is_folded=False)
-    behind = BlotterMark.objects.filter(line=line, position__lt=F("line__status__position"))
-    if behind.exists() or replies.exists():
+    if _is_behind(line) or replies.exists():
         yield Text("The blotter has not read all of its reports yet.")
     if line.gaps.filter(is_filled=False, trading_session=line.trading_session).exists():
         yield Text("Some of its reports of this trading session are still missing.")
@@ -126,4 +132,7 @@ def _open_work(line: Line) -> Iterator[Text]:
         yield Text("Block trades not yet finished: %(count)s.", count=count)
     pair = {line, line.venue.original_of(line) or line}
     if Order.objects.filter(IS_PRESENT, line__in=pair, unmatched_since__isnull=False).exists():
-        yield Text("A drop copy and its order line disagree about a fill.")
+        yield Text(
+            "A drop copy and its order line disagree about a fill. "
+            "Wait until they agree, or the trading session ends."
+        )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from protocols.text import Text
 from sessions_app.lines.edits import Edit
 from sessions_app.lines.forms import form_of
 
@@ -28,13 +29,18 @@ class Summary:
     stopping: list[str]
     # Connected lines whose edit waits for the next connect.
     waiting: list[str]
+    # Each piece of advice, and the lines that it is for.
+    warnings: list[tuple[Text, list[str]]]
 
 
 def of(planned: Sequence[Edit]) -> Summary:
     added = defaultdict(list)
     changed: dict[str, Group] = {}
+    warnings: dict[str, tuple[Text, list[str]]] = {}
     for edit in planned:
         line = edit.after
+        if advice := line.venue.advice(line):
+            warnings.setdefault(str(advice), (advice, []))[1].append(line.name)
         if not edit.before:
             added[line.protocol, line.broker].append(line.name)
             continue
@@ -51,4 +57,5 @@ def of(planned: Sequence[Edit]) -> Summary:
         starting=[edit.after.name for edit in switched if edit.after.enabled],
         stopping=[edit.after.name for edit in switched if edit.before and not edit.after.enabled],
         waiting=[edit.after.name for edit in connected if edit.changes_settings],
+        warnings=list(warnings.values()),
     )

@@ -163,3 +163,13 @@ def test_a_large_import_is_summarised(admin):
         (1, (True, False)),
     ]
     assert (summary.stopping, summary.starting, "Will be stopped" in review.text) == (["f0"], [], True)
+
+
+def test_a_large_imports_warnings_are_given_once(admin):
+    header = "name,protocol,broker,socket_id,function,password,host,port,source_port\n"
+    table = header + "".join(
+        f"s{n},twse-tmp,9999,{n},order,1,127.0.0.1,20000,{22000 + n}\n" for n in range(11)
+    )
+    review = admin.post("/lines/import", {"file": SimpleUploadedFile("a.csv", table.encode())})
+    assert [len(names) for _text, names in review.context["summary"].warnings] == [11]
+    assert "▲ By convention" in review.text
