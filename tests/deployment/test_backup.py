@@ -149,6 +149,7 @@ def test_every_table_comes_back_as_it_was(desk, folder, tmp_path, monkeypatch):
         assert {table for table, rows in everything().items() if not rows} == {
             "console_worker",
             "django_session",
+            "files_app_waitingpassword",
             "sessions_app_presence",
         }
 
