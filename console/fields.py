@@ -12,6 +12,8 @@ from django.utils.translation import gettext
 from console import network
 
 ROC_YEAR_ZERO = 1911
+# 207 is 2027 with a digit missing, and not the Republic's year for 2118.
+FIRST_ROC_YEAR, LAST_ROC_YEAR = 2000 - ROC_YEAR_ZERO, 2099 - ROC_YEAR_ZERO
 MAX_DATES = 2000
 
 
@@ -72,15 +74,18 @@ class Dates(forms.Field):
         items = value if isinstance(value, list) else re.split(r"[\s,;、]+", half_width(str(value or "")))
         if len(items) > MAX_DATES:
             raise forms.ValidationError(gettext("Give at most %(most)s dates.") % {"most": MAX_DATES})
-        return sorted({_date(half_width(str(item))).isoformat() for item in items if item})
+        return sorted({read_date(half_width(str(item))).isoformat() for item in items if item})
 
 
-def _date(text: str) -> date:
+def read_date(text: str) -> date:
+    """Read a date that starts with its year, Western or the Republic of China's."""
     parts = re.fullmatch(r"(\d{3,4})[-/.年](\d\d?)[-/.月](\d\d?)日?", text) or re.fullmatch(
         r"(\d{3,4})(\d\d)(\d\d)", text
     )
     try:
         year, month, day = map(int, parts.groups() if parts else ())
+        if not FIRST_ROC_YEAR <= year <= LAST_ROC_YEAR and year < 1000:
+            raise ValueError(year)
         return date(year + ROC_YEAR_ZERO if year < 1000 else year, month, day)
     except ValueError:
         message = gettext("%(text)s is not a date like 2027-01-01 or 116/01/01.")

@@ -25,6 +25,7 @@ from console.config.sections import Row
 from console.errors import Conflict
 from console.fields import Clock, Dates, Lines, Name
 from console.locks import Lock
+from console.market_calendar import coverage
 from console.models import Schedule
 from console.models.schedules import DAY_NAMES, Period
 from protocols.text import Text
@@ -64,7 +65,15 @@ class ScheduleForm(forms.Form):
     holidays = Dates(
         label=_("Holidays"),
         required=False,
-        help_text=_("One date to a line. A night session belongs to the day on which it starts."),
+        help_text=_(
+            "For this schedule alone: the market's go in the market calendar. One date to a line. "
+            "A night session belongs to the day on which it starts."
+        ),
+    )
+    ignores_calendar = forms.BooleanField(
+        label=_("Ignore the market calendar"),
+        required=False,
+        help_text=_("For a test system, or files that come on closed days too."),
     )
     periods = Periods(
         label=_("Businesses"),
@@ -91,8 +100,9 @@ def _as_row(values: Row) -> Row:
         return value.isoformat("seconds" if value.second else "minutes") if isinstance(value, time) else value
 
     row = {key: plain(values[key]) for key in ScheduleForm.base_fields if values[key] is not None}
-    if not row["periods"]:
-        del row["periods"]
+    for key in ("periods", "ignores_calendar"):
+        if not row[key]:
+            del row[key]
     return row | {"days": [day for day in DAY_NAMES if day in values["days"]]}
 
 
@@ -116,6 +126,8 @@ class ScheduleSection(RowSection):
         return {**before, "periods": [], **preset, **row}
 
     def check(self, values: Row) -> Row:
+        if not isinstance(values.get("ignores_calendar", False), bool):
+            raise RowError({"ignores_calendar": Text("Write true or false, without quotes.")})
         return _as_row(cleaned(ScheduleForm({"days": WEEKDAYS, **values})))
 
     def store(self, values: Row) -> None:
@@ -166,7 +178,12 @@ def overview(request: HttpRequest) -> HttpResponse:
     now = timezone.now()
     rows = [(each, each.is_open(now), each.next_start(now)) for each in Schedule.objects.all()]
     offers = [offer for schedule, *_rest in rows if (offer := offer_for(schedule))]
-    context = {"rows": rows, "presets": registry.schedule_presets, "offers": offers}
+    context = {
+        "rows": rows,
+        "presets": registry.schedule_presets,
+        "offers": offers,
+        "gap": coverage.warning(),
+    }
     return render(request, "console/schedules.html", context)
 
 

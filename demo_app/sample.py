@@ -16,10 +16,7 @@ BROKER, FCM_ID, PASSWORD = "F123456", 610, "1234"
 RULES = {"heartbeat_seconds": 5, "flow_limit": 100, "check_products": True}
 # The firm's own fills, in R06.
 CLEARING_TARGET = 23
-SCHEDULES = [
-    {"name": "taifex-day", "start": "07:30", "close": "18:15", "end": "18:30"},
-    {"name": "taifex-night", "start": "14:30", "close": "05:00", "end": "05:15"},
-]
+SCHEDULES = [{"name": name, "preset": name} for name in ("taifex-day", "taifex-night")]
 HALVES = ("day", "night")
 
 Row = dict[str, Any]

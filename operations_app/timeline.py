@@ -22,7 +22,7 @@ EPOCH, MICROSECOND = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
 # The kinds of action that every user may see. Only admins see the rest, such as logins and account changes.
 OPEN_SUBJECTS = (
     *("alarm", "alert", "block", "demo", "depository", "dns", "feed", "file", "kill_switch", "layout"),
-    *("line", "order", "schedule", "sftp", "transfer"),
+    *("calendar", "line", "order", "schedule", "sftp", "transfer"),
 )
 # Entries of one instant go in this order, since an action causes its events.
 ACTIONS, EVENTS = 0, 1

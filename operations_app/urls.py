@@ -1,5 +1,6 @@
 from django.urls import path
 
+from operations_app.market_calendar import days, imports
 from operations_app.views import alerts, channels, metrics, preopen, timeline
 
 urlpatterns = [
@@ -14,5 +15,10 @@ urlpatterns = [
     path("alerts/channels/<int:pk>/remove", channels.remove, name="channel-remove"),
     path("timeline", timeline.overview, name="timeline"),
     path("timeline.csv", timeline.export, name="timeline-export"),
+    path("calendar", days.overview, name="calendar"),
+    path("calendar/day", days.change, name="calendar-day"),
+    path("calendar/import", imports.upload, name="calendar-import"),
+    path("calendar/propose", imports.propose, name="calendar-propose"),
+    path("calendar/apply", imports.apply, name="calendar-apply"),
     path("metrics", metrics.scrape, name="metrics"),
 ]

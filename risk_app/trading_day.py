@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Self
 
+from django.db.models import Max, Q, QuerySet
 from django.utils import timezone
 
-from console.models import Schedule
+from console.models import CalendarDay, DayState, Schedule
 from console.models.schedules import DAY, latest
 from risk_app.models import OpeningPosition
 from sessions_app.interfaces import FAMILIES
@@ -23,20 +24,35 @@ Date = date
 
 @dataclass(frozen=True)
 class Calendar:
-    """Weekdays, less the holidays that the lines' schedules agree on."""
+    """The market calendar's trading days, less the holidays that the lines' schedules agree on."""
 
     holidays: frozenset[str]
+    extra_days: frozenset[str] = frozenset()
 
     @classmethod
     def load(cls) -> Self:
         in_use = Schedule.objects.filter(pk__in=Line.objects.values("schedule"))
         lists = [frozenset(each) for each in in_use.values_list("holidays", flat=True) if each]
-        return cls(frozenset.intersection(*lists) if lists else frozenset())
+        states = {day.isoformat(): state for day, state in CalendarDay.objects.values_list("date", "state")}
+        closed = frozenset(day for day, state in states.items() if state == DayState.CLOSED)
+        extra = frozenset(day for day, state in states.items() if state == DayState.OPEN)
+        return cls(closed.union(frozenset.intersection(*lists) if lists else ()), extra)
+
+    def is_trading_day(self, day: date) -> bool:
+        text = day.isoformat()
+        return text not in self.holidays and (day.weekday() < SATURDAY or text in self.extra_days)
 
     def on_or_after(self, day: date) -> date:
-        while day.weekday() >= SATURDAY or day.isoformat() in self.holidays:
+        while not self.is_trading_day(day):
             day += DAY
         return day
+
+    def closed_before(self, day: date) -> list[date]:
+        """The days since the trading day before this one."""
+        found = []
+        while not self.is_trading_day(day := day - DAY):
+            found.append(day)
+        return found
 
     def day_of(self, scope: OrderNumberScope) -> date:
         """A night session belongs to the trading day that follows it."""
@@ -86,7 +102,15 @@ class Day:
         """Say whether the scope's orders may still be working."""
         return scope.ends_at > self.at
 
+    def opening_rows(self) -> QuerySet[OpeningPosition]:
+        """Those imported for a day that was then closed stand, until the branch has newer ones."""
+        rows, own = OpeningPosition.objects, Q(trading_day=self.date)
+        closed = rows.filter(trading_day__in=self.calendar.closed_before(self.date))
+        for broker, day in closed.values_list("broker").annotate(Max("trading_day")):
+            if not rows.filter(trading_day=self.date, broker=broker).exists():
+                own |= Q(trading_day=day, broker=broker)
+        return rows.filter(own)
+
     def openings(self) -> list[tuple[str, int, str, int]]:
         """Return each one's branch, account, symbol and quantity."""
-        rows = OpeningPosition.objects.filter(trading_day=self.date)
-        return list(rows.values_list("broker", "account", "symbol", "quantity"))
+        return list(self.opening_rows().values_list("broker", "account", "symbol", "quantity"))

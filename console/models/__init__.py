@@ -1,6 +1,7 @@
 from console.models.accounts import ApiToken, Policy, User
 from console.models.history import AuditEntry, Event, Level
 from console.models.layouts import LayoutSetting
+from console.models.market_calendar import CalendarDay, DayState
 from console.models.names import NameServers
 from console.models.retirable import Retirable
 from console.models.schedules import Schedule
@@ -11,6 +12,8 @@ __all__ = [
     "ApiToken",
     "AuditEntry",
     "Authenticator",
+    "CalendarDay",
+    "DayState",
     "Event",
     "LayoutSetting",
     "Leased",

@@ -1,6 +1,7 @@
 """What every format is read into, and the limits that they share."""
 
 from dataclasses import dataclass, field
+from datetime import date
 
 from console.errors import Invalid
 from protocols.text import Text
@@ -19,6 +20,12 @@ INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u202d\u2060\u
 Cell = str | Text
 # By column, counted from 1. Empty cells are left out.
 Cells = dict[int, Cell]
+
+
+class DateCell(Text):
+    """A cell that Excel holds as a date. In any column but one of dates, it is a problem."""
+
+    day: date
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from console.tables.grid import (
     USUAL_SIZE,
     Cell,
     Cells,
+    DateCell,
     Sheet,
     Size,
     too_many_rows,
@@ -44,6 +45,8 @@ class Columns:
     # From each header's folded spelling to its key.
     keys: Mapping[str, str]
     size: Size = USUAL_SIZE
+    # The keys whose cells may be Excel's dates. They are read as ISO dates.
+    dates: tuple[str, ...] = ()
 
     def key_of(self, header: Cell) -> str | None:
         return self.keys.get(fold(header)) if isinstance(header, str) else None
@@ -220,6 +223,8 @@ class _Header:
                 problems.append(Problem(self._sheet, row, column, "", Text("This cell has no header.")))
             elif (key := self._keys.get(column)) is None:
                 continue
+            elif isinstance(cell, DateCell) and key in self._columns.dates:
+                record.cells[key] = cell.day.isoformat()
             elif isinstance(cell, Text):
                 problems.append(record.problem(key, cell))
             elif len(cell) > MAX_CELL_LENGTH:

@@ -6,6 +6,8 @@ a file declares, however large.
 """
 
 import re
+from contextlib import suppress
+from datetime import date, timedelta
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS
 from openpyxl.utils import column_index_from_string
@@ -19,6 +21,7 @@ from console.tables.grid import (
     SPARE_ROWS,
     USUAL_SIZE,
     Cell,
+    DateCell,
     Sheet,
     Size,
     too_many_rows,
@@ -53,6 +56,8 @@ class _Workbook:
         self.strings = _strings(package, paths["sharedStrings"]) if "sharedStrings" in paths else []
         self.formats = _formats(package, paths["styles"]) if "styles" in paths else {}
         self.merged_cells_left = MAX_MERGED_CELLS
+        is_1904 = any(each.get("date1904") in ("1", "true") for each in package.find(WORKBOOK, "workbookPr"))
+        self.day_zero = date(1904, 1, 1) if is_1904 else date(1899, 12, 30)
 
     def sheets(self) -> list[Sheet]:
         if len(entries := self._package.find(WORKBOOK, "sheet")) > MAX_SHEETS:
@@ -147,7 +152,10 @@ class _SheetReader:
                 return Text("This cell shows an error in Excel.")
             case kind:
                 shape = "y" if kind == "d" else self._workbook.formats.get(attributes.get("s", "0"), "")
-                return _number(value, shape)
+                cell = _number(value, shape)
+                if isinstance(cell, Text) and re.search("[yd]", shape):
+                    return _dated(cell, value, self._workbook.day_zero)
+                return cell
 
     def _fill_down(self, reference: str) -> None:
         """Copy a merged cell's value to each row that it spans. Merging across columns copies nothing."""
@@ -189,3 +197,12 @@ def _number(stored: str, shape: str) -> Cell:
         return Text("Excel has made this a date, a percentage or a power of ten. Format the cell as text.")
     text = f"{float(stored):.15g}"
     return text.zfill(len(shape)) if shape and not shape.strip("0") else text
+
+
+def _dated(problem: Text, stored: str, day_zero: date) -> Text:
+    with suppress(ValueError, OverflowError):
+        cell = DateCell(problem.template)
+        is_iso = stored[4:5] == "-"
+        cell.day = date.fromisoformat(stored[:10]) if is_iso else day_zero + timedelta(int(float(stored)))
+        return cell
+    return problem

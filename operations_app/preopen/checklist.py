@@ -17,6 +17,7 @@ from operations_app.preopen.checks import (
     limits,
     lines,
     machines,
+    market_calendar,
     socket_hours,
 )
 from operations_app.preopen.results import Finding, Outcome, Report, Result, fail, not_applicable
@@ -41,6 +42,7 @@ CHECKS = {
     "lines": Check(Text("Lines"), lines.live),
     "investor_flags": Check(Text("Investor flags"), lines.investor_flags),
     "socket_hours": Check(Text("Socket hours"), socket_hours.cover_the_day),
+    "calendar": Check(Text("Market calendar"), market_calendar.covers_the_year),
     "feeds": Check(Text("Feeds"), feeds.flowing),
     "clocks": Check(Text("Clocks"), clocks.skew),
     "credentials": Check(Text("Credentials"), credentials.usable),

@@ -18,7 +18,6 @@ from protocols.text import Text
 from risk_app.limits import usage
 from risk_app.limits.drafts import Catalogue, instruments_of
 from risk_app.limits.ledger import ACTIVE, working_of
-from risk_app.models import OpeningPosition
 from risk_app.positions.position import Key, Position, Side
 from risk_app.trading_day import Day
 from sessions_app.models import Order, OrderNumberScope, ReferenceTable, StockTable
@@ -85,7 +84,7 @@ def page(filters: Filters, limit: int, actor: Actor | None = None) -> Page:
     """In order of account, branch and symbol. Raises Invalid for a filter that cannot be read."""
     day, after = day_of(filters), _read_after(filters.after)
     scopes, product = day.scopes(), products.read(filters.product) if filters.product else None
-    days_openings = OpeningPosition.objects.filter(trading_day=day.date)
+    days_openings = day.opening_rows()
     is_working = Q(state__in=ACTIVE, number_scope__in=[scope for scope in scopes if day.is_open(scope)])
     orders = Order.in_scopes(scopes).filter(Q(filled__gt=0) | is_working)
     orders = _narrow(orders, "number_scope__broker", filters, product, after, actor)

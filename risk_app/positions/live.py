@@ -11,7 +11,6 @@ from django.db import connection
 from django.utils import timezone
 
 from console.errors import Invalid
-from risk_app.models import OpeningPosition
 from risk_app.positions import counting
 from risk_app.positions.counting import Filters, Page
 from risk_app.trading_day import Day
@@ -102,5 +101,5 @@ def panel(argument: str) -> dict[str, Any]:
 
 
 def _is_short(day: Day) -> bool:
-    sources = Order.in_scopes(day.scopes()), OpeningPosition.objects.filter(trading_day=day.date)
+    sources = Order.in_scopes(day.scopes()), day.opening_rows()
     return not any(rows[SHORT_DAY:].exists() for rows in sources)

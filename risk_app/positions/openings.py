@@ -148,7 +148,9 @@ def apply(checked: Checked, day: date, actor: Actor) -> Review:
 def clear(day: date, actor: Actor) -> int:
     _check_day(day)
     with alone_in_transaction(_LOCK):
-        if rows := OpeningPosition.objects.filter(trading_day=day).delete()[0]:
+        # Those of the closed days before it would stand in for its own.
+        days = [day, *Day.now().calendar.closed_before(day)]
+        if rows := OpeningPosition.objects.filter(trading_day__in=days).delete()[0]:
             AuditEntry.record(actor.name, "position.clear", str(day), rows=rows)
             LimitVersion.note_new_positions()
     return rows

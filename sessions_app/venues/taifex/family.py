@@ -28,11 +28,17 @@ FAMILY = interfaces.Family(
     urls=f"{__package__}.urls",
     routers=tuple(f"{__package__}.{part}.router" for part in ("api", "market.api", "block_trades.api")),
 )
+# The last flow groups close at 18:15 by day, and at 05:00 by night.
+SCHEDULES = {
+    "taifex-day": {"start": "07:30", "close": "18:15", "end": "18:30"},
+    "taifex-night": {"start": "14:30", "close": "05:00", "end": "05:15"},
+}
 
 
 def register() -> None:
     interfaces.register(FAMILY)
     registry.layouts.update(files.DEFINITIONS)
+    registry.schedule_presets.update(SCHEDULES)
     add_panel("block-banner", panels.block_banner, "banner", 31)
     add_panel("market-states", panels.market_states, "dashboard", 21)
     add_panel("mismatches", panels.mismatches)
