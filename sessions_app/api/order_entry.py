@@ -42,6 +42,8 @@ _ENCODER = DjangoJSONEncoder()
 class OrderEntry:
     """One connection."""
 
+    # As for `TokenStream`. Each request is checked against the token's lines.
+    keeps_to_lines = True
     _open: ClassVar[set["OrderEntry"]] = set()
 
     @classmethod

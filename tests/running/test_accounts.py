@@ -144,7 +144,7 @@ def test_disabling_a_user_or_revoking_a_token_closes_their_sockets(demo, boss):
         boss.submit(re.search(r'href="(\S+)">leaver<', boss.get("/users").text)[1], role="viewer")
     for path, _ in streams(demo):
         with closed_by_the_end(
-            dial(demo, path, bearer(boss.issue("/tokens/new", name="gone", role="viewer")))
+            dial(demo, path, bearer(boss.issue("/tokens/new", name="gone", role="trader")))
         ):
             boss.submit(re.search(r'(?s)>gone<.*?formaction="(\S+)"', boss.get("/tokens").text)[1])
 
