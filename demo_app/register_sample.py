@@ -9,7 +9,7 @@ from risk_app.models import Register
 
 # The first six digits, the name, the investor flag and the status.
 FUTURES = [
-    ("100001", "示範投資公司", "0", "active"),
+    ("100001", "示範投資公司", "", "active"),
     ("100002", "示範自然人", "1", "active"),
     ("100003", "示範外資", "A", "active"),
     ("200001", "示範限平倉戶", "1", "closing_only"),

@@ -81,7 +81,8 @@ def code_for(seed, steps_ahead=0):
 
 def first_in(demo, collection):
     """The name or id of one of its rows."""
-    items = demo.api.get(f"/{collection}").json().get("items")
+    listed = demo.api.get(f"/{collection}")
+    items = listed.json().get("items") if listed.is_success else None
     return items[0] if items else {}
 
 

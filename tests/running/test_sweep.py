@@ -124,7 +124,8 @@ def test_a_stock_switch_covers_one_branch_or_the_whole_firm(instance, market, en
 
 def test_one_product_is_stopped_and_a_search_is_cancelled(instance, market, line, engage):
     (socket,) = market.open("order")
-    stock, future = socket.open(), open_order(line, line.venue.broker)
+    # Other tests leave the usual stock open on sockets that have stopped, where nothing can cancel it.
+    stock, future = socket.open(symbol="2317", price="200"), open_order(line, line.venue.broker)
     instance.wait_for(switch := engage("product", instance.get(stock)["symbol"]), state="confirmed")
     assert_cancelled_by(instance, stock, switch)
     later = open_order(line, line.venue.broker)
