@@ -14,7 +14,7 @@ from protocols.taifex.symbols import check_digit
 from simulator.taifex.products import reference_files
 
 LIMITS, ACCOUNTS = 10_000, 200_000
-ROUNDS, WARM_UP = 48, 8
+PACE_ROUNDS, ROUNDS, WARM_UP = 3, 48, 8
 TARGET_PACE, TARGET_TIME = 0.8, 1.2
 BROKER = str(SESSION["broker"])
 # Every bound is set, and none is reached.
@@ -50,12 +50,16 @@ def terms(number: int) -> dict[str, Any]:
 
 
 def run() -> Iterator[Result]:
-    with trading() as bench:
-        plain_pace, plain_time, _ = _measure(bench)
-    with trading() as bench:
+    # The two take turns, since the machine's speed drifts by more than the difference between them.
+    with trading() as plain, trading() as bench:
         _set_up(bench)
-        own_pace, own_time, ending = _measure(bench)
+        paces = [(_pace(plain), _pace(bench)) for _ in range(PACE_ROUNDS)]
+        clients = [Client(each.instance.port, each.instance.token) for each in (plain, bench)]
+        times = [[_time(api, number) for api in clients] for number in range(ROUNDS)][WARM_UP:]
         peak = peak_megabytes(bench.instance.child("daphne").pid)
+    plain_pace, own_pace = (median(rate for rate, _ in each) for each in zip(*paces, strict=True))
+    plain_time, own_time = map(median, zip(*times, strict=True))
+    ending = paces[-1][1][1]
     yield Result(
         f"Orders on the wire with {LIMITS:,} limits and {ACCOUNTS:,} accounts: {own_pace:,.0f} a second, "
         f"with none {plain_pace:,.0f}: {own_pace / plain_pace:.2f}x (target {TARGET_PACE}x); {ending}",
@@ -80,11 +84,11 @@ def _set_up(bench: Bench) -> None:
     bench.instance.apply(limit=limits())
 
 
-def _measure(bench: Bench) -> tuple[float, float, str]:
+def _pace(bench: Bench) -> tuple[float, str]:
     instance = bench.instance
-    rate, ending = pace(bench, Orders(instance.port, [instance.token] * CLIENTS, LINES, terms).by_http)
-    api, times = Client(instance.port, instance.token), []
-    for number in range(ROUNDS):
-        api.post(f"/api/v1/lines/{LINES[0]}/orders", client_id=number, **terms(0))
-        times.append((time.monotonic() - api.started) * 1000)
-    return rate, median(times[WARM_UP:]), ending
+    return pace(bench, Orders(instance.port, [instance.token] * CLIENTS, LINES, terms).by_http)
+
+
+def _time(api: Client, number: int) -> float:
+    api.post(f"/api/v1/lines/{LINES[0]}/orders", client_id=number, **terms(0))
+    return (time.monotonic() - api.started) * 1000
