@@ -35,9 +35,9 @@ class LineOut(Schema):
     stored_seq: int
     enabled: bool
     blocked: bool
-    tags: list[str]
-    circuit: str
-    notes: str
+    tags: list[str] = []
+    circuit: str = ""
+    notes: str = ""
 
 
 class ReportOut(Schema):
