@@ -24,7 +24,7 @@ from tests.promises import release
 
 CLIENTS, LINES = 32, [f"line-{number}" for number in range(1, 5)]
 SOCKETS, IN_FLIGHT_EACH = 2, 64
-WARM_UP_SECONDS, SECONDS = 2, 10
+ROUNDS, WARM_UP_SECONDS, SECONDS = 3, 2, 10
 TARGET_HTTP, TARGET_WEBSOCKET, TARGET_EVENT, TARGET_MEGABYTES = 10, 20, 10, 300
 EVENT_RATE, EVENT_SECONDS = 500, 15
 # So that the exchange is not what limits the pace.
@@ -68,25 +68,33 @@ def pace(bench: Bench, load: Load) -> tuple[float, str]:
 
 
 def throughput() -> Iterator[Result]:
-    with tempfile.TemporaryDirectory(prefix="twlink-release-") as tree:
+    """The two versions take turns, since a shared machine's speed drifts within a minute."""
+    with tempfile.TemporaryDirectory(prefix="twlink-release-") as tree, trading() as bench:
         release.extract(tree)
-        with trading(Path(tree)) as bench:
-            released = max(
-                pace(bench, clients(bench, lines=lines).by_http)[0] for lines in (LINES, LINES[:1])
-            )
-    with trading() as bench:
-        for what, target, load in (
-            (f"{CLIENTS} HTTP clients, {len(LINES)} lines", TARGET_HTTP, clients(bench).by_http),
-            (f"{CLIENTS} HTTP clients, one line", TARGET_HTTP, clients(bench, lines=LINES[:1]).by_http),
-            ("WebSocket", TARGET_WEBSOCKET, partial(clients(bench, SOCKETS).by_websocket, IN_FLIGHT_EACH)),
-        ):
-            ours, ending = pace(bench, load)
-            yield Result(
-                f"Orders on the wire, {what}: {ours:,.0f} a second, the release {released:.0f}: "
-                f"{ours / released:.1f}x (target {target}x); {ending}",
-                ours / released >= target,
-            )
+        loads: dict[tuple[str, int], Load] = {
+            (f"{CLIENTS} HTTP clients, {len(LINES)} lines", TARGET_HTTP): clients(bench).by_http,
+            (f"{CLIENTS} HTTP clients, one line", TARGET_HTTP): clients(bench, lines=LINES[:1]).by_http,
+            ("WebSocket", TARGET_WEBSOCKET): partial(clients(bench, SOCKETS).by_websocket, IN_FLIGHT_EACH),
+        }
+        with trading(Path(tree)) as old:
+            rounds = [
+                (
+                    pace(old, clients(old).by_http)[0],
+                    {case: pace(bench, load) for case, load in loads.items()},
+                )
+                for _ in range(ROUNDS)
+            ]
         peak = peak_megabytes(bench.instance.child("daphne").pid)
+    released = median(theirs for theirs, _ in rounds)
+    for case in loads:
+        (what, target), ours = case, median(own[case][0] for _, own in rounds)
+        ratios = sorted(own[case][0] / theirs for theirs, own in rounds)
+        yield Result(
+            f"Orders on the wire, {what}: {ours:,.0f} a second, the release {released:.0f}: "
+            f"{median(ratios):.1f}x ({ratios[0]:.1f} to {ratios[-1]:.1f}; target {target}x); "
+            f"{rounds[-1][1][case][1]}",
+            median(ratios) >= target,
+        )
     yield Result(
         f"The web process's peak memory under these: {peak} MB (target {TARGET_MEGABYTES} MB)",
         peak < TARGET_MEGABYTES,
